@@ -1,0 +1,19 @@
+// The ways into the kernel, which entry.S implements.
+#pragma once
+
+#include "arch/x86/frame.hpp"
+
+extern "C" {
+
+// 256 stubs, WEFT_STUB_SIZE bytes apart. Every gate must name an interrupt stack (IST), because
+// applications run in ring 0 and use the red zone. Entered from an application, a stub moves to
+// the thread's kernel stack. Entered from the kernel, or for an NMI, a double fault or a machine
+// check, it stays where it is and no thread switch may follow.
+extern const char interrupt_stubs[];
+
+// What every stub calls: acknowledges the interrupt and runs the hook for it.
+void dispatch_interrupt(arch::Frame& frame);
+
+// For IA32_LSTAR. IA32_FMASK must clear IF, DF, TF and AC.
+void linux_call_entry();
+}

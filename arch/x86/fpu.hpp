@@ -1,0 +1,43 @@
+// The x87, SSE and AVX registers. The kernel never computes with them, so they hold the running
+// thread's values throughout, and a switch saves only what the cause of entry leaves live.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "arch/x86/frame.hpp"
+
+namespace arch {
+
+struct FpuState {
+    enum class Saved : uint8_t { controls, sse, everything };
+
+    std::byte* area = nullptr;  // fpu_area_size() bytes, aligned to fpu_area_alignment.
+    uint32_t mxcsr = 0x1f80;    // The values that the System V ABI starts a program with.
+    uint16_t x87_control = 0x37f;
+    Saved saved = Saved::controls;
+};
+
+inline constexpr size_t fpu_area_alignment = 64;
+
+// Turns on this CPU's vector units, and the instructions that set the FS base.
+void init_fpu();
+
+size_t fpu_area_size();
+
+// Saves what is live after an entry for `cause`, and leaves the registers as they are.
+void save_fpu(FpuState& state, Cause cause);
+// The same, for a switch: it leaves the registers fit for any restore_fpu().
+void suspend_fpu(FpuState& state, Cause cause);
+void restore_fpu(const FpuState& state);
+
+// Gives the registers the values that a new program or a signal handler expects.
+void reset_fpu();
+
+// For signal frames: all registers to or from fpu_area_size() aligned bytes of kernel memory, in
+// the standard XSAVE layout (FXSAVE on a CPU without it). Loading first clears reserved bits.
+void store_all_fpu(std::byte* area);
+void load_all_fpu(std::byte* area);
+uint64_t xsave_components();  // XCR0, or 0 without XSAVE.
+
+}  // namespace arch

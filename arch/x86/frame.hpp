@@ -1,0 +1,55 @@
+// The application's registers, as every way into the kernel saves them at the top of the thread's
+// kernel stack.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "arch/x86/layout.h"
+
+namespace arch {
+
+// Why the kernel was entered: a vector (Intel SDM vol. 3, table 6-1) or one of three calls. It
+// decides how much state is live, and so what a switch must save and how the kernel returns.
+enum class Cause : uint64_t {
+    divide_error = 0,
+    debug = 1,
+    nmi = 2,
+    breakpoint = 3,
+    invalid_opcode = 6,
+    double_fault = 8,
+    stack_fault = 12,
+    protection_fault = 13,
+    page_fault = 14,
+    x87_error = 16,
+    alignment_check = 17,
+    machine_check = 18,
+    simd_error = 19,
+    first_interrupt = 32,
+    // `syscall` from anywhere: everything is live. Whoever rewrites a whole frame, as a signal
+    // does, sets this cause so that all of it is restored.
+    linux_call = WEFT_CAUSE_LINUX_CALL,
+    // `syscall` from libc, which was itself called as a function and is built for plain SSE: the
+    // flags, the x87 stack and the upper halves of the vector registers are dead.
+    libc_call = WEFT_CAUSE_LIBC_CALL,
+    // A function call: only callee-saved registers, RIP and RSP are in the frame.
+    native_call = WEFT_CAUSE_NATIVE_CALL,
+};
+
+struct Frame {
+    uint64_t r15, r14, r13, r12, rbp, rbx;
+    uint64_t r11, r10, r9, r8, rdi, rsi, rcx, rdx, rax;
+    Cause cause;
+    uint64_t detail;  // An exception's error code, or a Linux call's number.
+    uint64_t rip, cs, rflags, rsp, ss;
+
+    // Kernel stacks lie in the upper half of the address space, and no application's does.
+    bool from_kernel() const { return static_cast<int64_t>(rsp) < 0; }
+};
+static_assert(offsetof(Frame, cause) == WEFT_FRAME_CAUSE && sizeof(Frame) == WEFT_FRAME_SIZE);
+
+// Bits of a page fault's error code (Intel SDM vol. 3, 4.7).
+inline constexpr uint64_t fault_was_write = 1U << 1;
+inline constexpr uint64_t fault_was_fetch = 1U << 4;
+
+}  // namespace arch

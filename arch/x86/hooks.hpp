@@ -1,0 +1,40 @@
+// Everything that the architecture layer calls in the kernel above it. All of them run with
+// interrupts off.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "arch/x86/frame.hpp"
+#include "lib/base/address.hpp"
+
+namespace arch::hooks {
+
+// Interrupts, already acknowledged. A reschedule IPI has no hook: leaving the kernel does its work.
+void on_timer();
+void on_tlb_shootdown();
+void on_console_interrupt();
+
+// An NMI. It may have stopped anything, the holder of any lock included.
+void on_nmi(Frame& frame);
+
+// Any other exception. `address` is the faulting address of a page fault.
+void on_exception(Frame& frame, uintptr_t address);
+
+extern "C" {
+// A `syscall` instruction. The hook leaves the result in frame.rax.
+void on_linux_call(Frame& frame);
+// The last thing before any return to an application. It may switch threads, or end this one.
+void on_return_to_app(Frame& frame);
+// The first thing that a new thread does, on its own kernel stack.
+void on_thread_start();
+}
+
+// Zeroed, page-aligned memory that is never freed. Panics if there is none.
+void* allocate_forever(size_t bytes);
+
+// Makes firmware tables or device memory addressable.
+enum class Caching { normal, write_combining, uncached };
+void* map_physical(base::PhysicalRange range, Caching caching);
+
+}  // namespace arch::hooks

@@ -1,0 +1,51 @@
+// What the link put into the image: its parts, and its applications.
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "lib/base/address.hpp"
+
+// From the linker script, in address order and page-aligned. Each part is loaded at the physical
+// address that equals its virtual one.
+extern "C" {
+extern const char weft_image_start[];   // The ELF header and the program headers. Read-only.
+extern const char weft_text_start[];    // All code, the kernel's first.
+extern const char weft_rodata_start[];  // All constants, unwind tables and the TLS pattern.
+extern const char weft_kernel_data_start[];
+extern const char weft_kernel_data_end[];
+// The initial values of all applications' globals. Starts on a 2 MiB boundary, so that it shares
+// no leaf page table with the parts above. Processes map private copies over these addresses.
+extern const char weft_globals_start[];
+extern const char weft_image_end[];  // Zeroed globals follow, and take no room in the image.
+extern const char weft_globals_end[];
+}
+
+namespace kernel {
+
+// The link emits one for each application. Ranges are page-aligned, and may be empty.
+struct App {
+    enum class Kind : uint64_t { native, posix };
+
+    const char* name;
+    Kind kind;
+    uintptr_t entry;  // A weft::detail::AppEntry, or libc's _start.
+    base::VirtualRange data;
+    base::VirtualRange bss;
+};
+
+namespace image {
+
+// In link order: the first is the one that runs unless a boot option names another.
+std::span<const App> apps();
+const App* find_app(std::string_view name);
+
+// The room that a thread's TLS block needs below its thread pointer, and the pointer's alignment.
+struct TlsShape {
+    size_t size;
+    size_t alignment;
+};
+TlsShape tls_shape();
+
+}  // namespace image
+}  // namespace kernel

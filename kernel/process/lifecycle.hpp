@@ -1,0 +1,36 @@
+// Starting, copying, replacing and ending processes. Callers hold no lock.
+#pragma once
+
+#include "kernel/process/arguments.hpp"
+#include "kernel/process/process.hpp"
+
+namespace kernel::processes {
+
+// Starts the app that the boot options name. The run ends when that process does.
+void start_first();
+
+// Starts `app` as a child of the running process, with its descriptors.
+Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group);
+
+struct ForkOptions {
+    // As vfork: the child uses the parent's memory, and the caller waits until it execs or ends.
+    bool borrow_space = false;
+    // Last changes to the child's thread before it runs. A failure cancels the fork.
+    Status (*adjust)(Thread& child, void* context) = nullptr;
+    void* context = nullptr;
+};
+
+// The child resumes from the same kernel call, with a result of zero.
+Result<ProcessId> fork(const ForkOptions& options = {});
+
+// On ok, the running thread's frame is aimed at the new app, and must be left as it is.
+Status exec(const App& app, const Arguments& arguments);
+
+// Makes every thread of `process` exit as soon as it would return to the application. The first
+// status stands. It does not wait, and the caller may hold the family lock.
+void kill(Process& process, ExitStatus status);
+
+// For the last thread of a process, as it exits.
+void finish(Process& process);
+
+}  // namespace kernel::processes

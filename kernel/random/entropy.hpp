@@ -1,0 +1,11 @@
+// Random bytes for programs. With a seed they are the same in every run.
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+namespace kernel::entropy {
+
+void fill(std::span<std::byte> bytes);
+
+}  // namespace kernel::entropy

@@ -1,0 +1,87 @@
+// The scheduler: strict priorities, round-robin among equals, one run queue a CPU.
+//
+//   from      to        when                                    by
+//   blocked   ready     it is started or woken                  start(), wake()
+//   blocked   running   it is woken before it has left its CPU  wake()
+//   ready     running   it is first in its queue                the switch
+//   running   ready     it is preempted, or yields              preempt_if_due(), yield()
+//   running   blocked   it joins a wait queue                   the wait, then block()
+//   running   dying     it exits                                exit()
+//
+// The kernel is not preemptible: a thread loses its CPU only in block(), yield() and exit(), and
+// on its way back to the application.
+#pragma once
+
+#include <span>
+
+#include "kernel/sched/thread.hpp"
+
+namespace kernel::sched {
+
+// Beyond the native 0 to 63: POSIX's real-time priorities 1 to 99, then threads that are being
+// killed, which must not wait behind anybody to die.
+constexpr Priority realtime_priority(int level) {
+    return Priority(static_cast<int16_t>(static_cast<int>(Priority::highest) + level));
+}
+inline constexpr Priority killed_priority = realtime_priority(100);
+
+inline constexpr Duration time_slice = weft::milliseconds(10);
+
+// Once on the boot CPU, when all CPUs are counted and before any thread is made.
+void init();
+
+// Turns the calling boot stack, which must lie in the direct map, into this CPU's idle thread.
+[[noreturn]] void run();
+
+// Gives a new thread its creator's priority, slicing and affinity.
+void inherit(Thread& thread, const Thread& creator);
+
+// Makes a new thread ready, on the next CPU in turn. The scheduler holds a reference until exit().
+void start(Thread& thread);
+
+// Makes a blocked thread ready. For the wait primitive, which decides who may.
+void wake(Thread& thread);
+
+// Leaves the CPU, unless the running thread, marked as blocked, has been woken meanwhile.
+void block();
+
+// Goes behind the ready threads of the same priority on this CPU.
+void yield();
+
+// Between these two the running thread takes itself apart, and must not block.
+void begin_exit();
+[[noreturn]] void exit();
+// Waits until the threads that are between those calls now are gone altogether.
+void wait_for_exits();
+
+// Switches if a better thread is ready or the slice is over. Called when leaving the kernel.
+void preempt_if_due();
+
+// From the timer interrupt.
+void on_timer(Instant now);
+
+// Makes the run queues follow a change of Schedulable::priority.
+void priority_changed(Thread& thread);
+
+// Makes `thread` pass through the kernel soon, if it is running.
+void poke(Thread& thread);
+
+// invalid if the mask holds no CPU of this machine. The caller holds no lock.
+Status set_affinity(Thread& thread, std::span<const uint64_t> mask);
+// For a thread that has not started.
+void pin(Thread& thread, CpuIndex cpu);
+
+Duration cpu_time(Thread& thread);
+weft::CpuInfo cpu_info(CpuIndex cpu);
+
+// Running and ready threads on `cpu`.
+int load(CpuIndex cpu);
+
+// The thread on `cpu`, or null if it is idle. Only stable on that CPU, or once it is stopped.
+Thread* running_on(CpuIndex cpu);
+
+// Sets the priority of each ready thread on this CPU to `judge(thread)`, for a scheduler that has
+// no donation. The judge runs under the queue's lock.
+void rejudge_ready(Priority (*judge)(Thread&));
+
+}  // namespace kernel::sched

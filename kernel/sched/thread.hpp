@@ -1,0 +1,87 @@
+// The record of one thread. Each topic keeps its own part, and says what guards it.
+#pragma once
+
+#include <string_view>
+
+#include "arch/x86/context.hpp"
+#include "kernel/sched/cpu_set.hpp"
+#include "kernel/sched/feedback.hpp"
+#include "kernel/signal/state.hpp"
+#include "kernel/sync/ref.hpp"
+#include "kernel/wait/waiter.hpp"
+#include "lib/base/list.hpp"
+
+namespace kernel {
+
+// Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
+struct Schedulable {
+    Atomic<ThreadState> state{ThreadState::blocked};
+    Atomic<CpuIndex> cpu;
+    Atomic<bool> on_cpu;                               // Some CPU stands on its kernel stack.
+    Atomic<Priority> base_priority{Priority::normal};  // These two are written under
+    Atomic<Priority> priority{Priority::normal};       // Donations::lock.
+    Atomic<bool> sliced{true};                         // False for SCHED_FIFO.
+
+    base::TreeLink link;
+    bool queued = false;
+    bool pinned = false;  // Its affinity is a single CPU.
+    Priority rank{};      // Its priority, as the run queue last saw it.
+    int64_t turn = 0;     // Breaks ties in rank.
+    Duration slice_left;
+    Duration cpu_time;
+    CpuSet affinity;
+};
+
+// The thread's place in its process, guarded by Process::lock.
+struct Membership {
+    enum class Join : uint8_t { open, claimed, detached };
+
+    base::ListLink link;
+    Join join = Join::open;
+    Atomic<bool> ended;
+    void* result = nullptr;
+    VirtualRange stack;  // If the kernel made it.
+};
+
+// What only threads of POSIX programs use. The thread's own.
+struct LinuxThread {
+    uintptr_t clear_on_exit = 0;  // set_tid_address(2)
+    uintptr_t robust_list = 0;    // set_robust_list(2)
+    Atomic<int> policy;           // sched_setscheduler(2)
+};
+
+struct Thread {
+    Schedulable sched;
+    arch::Context context;
+    Atomic<uint8_t> interruptions;
+    ThreadId id = ThreadId::none;
+    Process* process = nullptr;     // A counted reference. Null for an idle thread.
+    AddressSpace* space = nullptr;  // Its process's, until the thread begins to exit.
+    uint64_t kernel_calls = 0;
+    RefCount references;
+    Thread* next_in_table = nullptr;
+
+    Waiter waiter;
+    Donations donations;
+    Atomic<bool> may_park;
+    feedback::ThreadState feedback;
+    Membership member;
+    signals::ThreadState signals;
+    LinuxThread linux_state;
+    char name[weft::name_capacity] = {};
+};
+
+inline Thread& current_thread() {
+    return *static_cast<Thread*>(WEFT_CPU_WORD(thread));
+}
+
+// A thread with a kernel stack and nothing else: no id, no process, and unknown to the scheduler.
+Result<Ref<Thread>> allocate_thread();
+
+// Cuts `name` to fit.
+void set_name(Thread& thread, std::string_view name);
+
+// Panics if the thread has run off the end of its kernel stack.
+void check_kernel_stack(const Thread& thread);
+
+}  // namespace kernel

@@ -1,0 +1,49 @@
+// One-shot timers, kept in deadline order by the CPU that started them.
+#pragma once
+
+#include "kernel/prelude.hpp"
+#include "lib/base/tree.hpp"
+
+namespace kernel {
+
+class Timer {
+public:
+    // Runs from the timer interrupt with no lock held. It may start its own timer again.
+    using Action = void (*)(Timer&);
+
+    constexpr explicit Timer(Action action) : action_(action) {}
+
+    // The timer must not be pending. Its owner keeps calls of start() and cancel() apart.
+    void start(Instant deadline);
+
+    // On return the action is neither pending nor running, so the timer may be destroyed. The
+    // caller must hold no lock that the action takes, and must not be the action.
+    void cancel();
+
+    Instant deadline() const { return deadline_; }
+
+private:
+    friend struct TimerQueue;
+    static constexpr CpuIndex nowhere = -1;
+
+    base::TreeLink link_;
+    Instant deadline_;
+    Action action_;
+    Atomic<CpuIndex> cpu_{nowhere};  // Set while it is pending or its action runs.
+    bool pending_ = false;
+};
+
+namespace timers {
+
+// Makes sure of a timer interrupt on this CPU no later than `deadline`. The request lasts until
+// the next such interrupt, and touches the hardware only if none is due by then anyway.
+void interrupt_by(Instant deadline);
+
+// Runs this CPU's timers that are due.
+void expire(Instant now);
+
+// Whether any timer is pending on `cpu`.
+bool any_pending(CpuIndex cpu);
+
+}  // namespace timers
+}  // namespace kernel

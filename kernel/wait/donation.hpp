@@ -1,0 +1,19 @@
+// Priorities as they follow from who waits for whom.
+#pragma once
+
+#include "kernel/wait/waiter.hpp"
+
+namespace kernel::donation {
+
+// Sets the priority that `thread` has without donations, and updates every queue that it stands
+// in and every holder that it waits for. The caller holds no lock from Rank::wait_queue on.
+void set_base_priority(Thread& thread, Priority priority);
+
+// Works out the thread's priority afresh after its donors have changed, and so on down the chain.
+void propagate(Ref<Thread> thread);
+
+// Whether the running thread, which has just joined a queue, now waits for itself through a chain
+// of holders none of which has a deadline.
+bool closes_cycle();
+
+}  // namespace kernel::donation

@@ -1,0 +1,68 @@
+// The one way to wait. Join, sleep, futexes, pipes and every blocking lock are built on it.
+//
+// Waiters on a key are ordered by priority, and first-come within one. A waker changes the state
+// first and then calls wake(); a waiter tests the state under the queue's lock, so that no wake-up
+// falls between its test and its sleep.
+#pragma once
+
+#include <climits>
+
+#include "kernel/wait/waiter.hpp"
+
+namespace kernel {
+
+// Why a thread should stop what it is doing. Bits of Thread::interruptions.
+enum class Interruption : uint8_t { kill = 1, signal = 2 };
+
+namespace wait {
+
+void init();
+
+namespace detail {
+WaitQueue& lock_queue(WaitKey key);
+void unlock_queue(WaitQueue& queue);
+Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms);
+}  // namespace detail
+
+// Blocks once, provided that `check()`, called under the queue's lock, returns ok. Returns what
+// else it returned, or ok when woken, or timed_out, or interrupted. The caller holds no lock.
+template <class Check>
+Status once(WaitKey key, const WaitTerms& terms, Check check) {
+    WaitQueue& queue = detail::lock_queue(key);
+    const Status status = check();
+    if (status == Status::ok) return detail::block_and_unlock(queue, key, terms);
+    detail::unlock_queue(queue);
+    return status;
+}
+
+// Blocks until `done()`, which is called under the queue's lock and so reads atomics.
+template <class Done>
+Status until(WaitKey key, const WaitTerms& terms, Done done) {
+    for (;;) {
+        const Status status =
+            once(key, terms, [&] { return done() ? Status::exists : Status::ok; });
+        if (status == Status::exists) return Status::ok;
+        if (status != Status::ok) return status;
+    }
+}
+
+// Blocks until the deadline (timed_out) or an interruption.
+Status sleep(const WaitTerms& terms);
+
+inline constexpr int everyone = INT_MAX;
+
+// Wakes the first `count` waiters, and returns how many there were. It only compares the key, so
+// the object behind it may be gone. The caller may hold locks that rank before wait_queue.
+int wake(WaitKey key, int count = everyone, uint32_t mask = ~0U);
+
+// Wakes `wakes` waiters of `from` and moves up to `moves` more to `to`, provided that
+// `check(context)`, called with both queues locked, returns ok. Returns how many it woke or moved.
+Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
+                    void* context);
+
+// Sets the bit, and makes `thread` notice: its wait ends, or its CPU enters the kernel. A thread
+// clears its own signal bit, before it looks for signals.
+void interrupt(Thread& thread, Interruption why);
+
+}  // namespace wait
+}  // namespace kernel

@@ -1,0 +1,58 @@
+// A thread's part in waiting and in priority donation.
+#pragma once
+
+#include "kernel/sync/ref.hpp"
+#include "kernel/sync/spinlock.hpp"
+#include "kernel/time/timer.hpp"
+#include "kernel/wait/key.hpp"
+#include "lib/base/tree.hpp"
+
+namespace kernel {
+
+struct WaitQueue;
+
+void retain(Thread& thread);
+void release(Thread& thread);
+
+// How to wait.
+struct WaitTerms {
+    const char* what = "";  // For `ps` and reports: "pipe", "join". It may be application memory.
+    Instant deadline = never;
+    bool signals_interrupt = true;  // A kill always does.
+    bool for_input = false;  // Something outside the machine can end it, so it is no deadlock.
+    uint32_t mask = ~0U;     // Only a wake whose mask overlaps this one counts.
+    ThreadId on_thread = ThreadId::none;  // Who has to act, where that is known. For reports.
+    uintptr_t address = 0;                // The application's word, if there is one. For reports.
+};
+
+// Guarded by the lock of `queue`, or the thread's own while that is null.
+struct Waiter {
+    Atomic<WaitQueue*> queue;
+    base::TreeLink link;
+    WaitKey key;
+    Priority rank{};       // The thread's priority, as the queue last saw it.
+    uint64_t arrival = 0;  // Breaks ties in rank.
+    uint64_t count = 0;    // How many waits the thread has begun.
+    WaitTerms terms;
+    Status outcome = Status::ok;
+    bool starving = false;  // It has lost a mutex to newcomers for too long.
+
+    // The first waiter on a key lends its rank to the key's owner, and so speaks for all.
+    Ref<Thread> owner;
+    base::TreeLink donor_link;  // These two are under the owner's Donations::lock.
+    Priority lent{};
+
+    static void time_out(Timer& timer);
+    Timer timeout{time_out};
+};
+
+struct Donations {
+    struct Higher {
+        bool operator()(const Waiter& a, const Waiter& b) const { return a.lent > b.lent; }
+    };
+
+    Spinlock<Rank::donation> lock;
+    base::Tree<Waiter, &Waiter::donor_link, Higher> donors WEFT_GUARDED_BY(lock);
+};
+
+}  // namespace kernel

@@ -1,0 +1,69 @@
+// Errors as values: Status for an operation with no result, Result<T> for one with.
+#pragma once
+
+#include <utility>
+
+namespace weft {
+
+// The numbers are Linux's errno values, so that a Linux call returns a Status by negating it.
+// clang-format off
+enum class [[nodiscard]] Status : int {
+    // clang-format on
+    ok = 0,
+    not_permitted = 1,
+    not_found = 2,
+    no_such_id = 3,
+    interrupted = 4,
+    too_big = 7,
+    bad_descriptor = 9,
+    no_child = 10,
+    try_again = 11,
+    no_memory = 12,
+    access_denied = 13,
+    bad_address = 14,
+    busy = 16,
+    exists = 17,
+    no_device = 19,
+    not_a_directory = 20,
+    is_a_directory = 21,
+    invalid = 22,
+    too_many_descriptors = 24,
+    not_a_terminal = 25,
+    file_too_big = 27,
+    no_space = 28,
+    not_seekable = 29,
+    broken_pipe = 32,
+    out_of_range = 34,
+    would_deadlock = 35,
+    name_too_long = 36,
+    not_implemented = 38,
+    not_empty = 39,
+    link_loop = 40,
+    overflow = 75,
+    not_supported = 95,
+    timed_out = 110,
+};
+
+// The status in words, such as "out of memory".
+const char* describe(Status status);
+
+// A value, or the reason why there is none. Test it before reading it.
+template <class T>
+class [[nodiscard]] Result {
+public:
+    constexpr Result(T value) : value_(std::move(value)) {}
+    constexpr Result(Status failure) : status_(failure) {}
+
+    constexpr explicit operator bool() const { return status_ == Status::ok; }
+    constexpr Status status() const { return status_; }
+    constexpr T& operator*() { return value_; }
+    constexpr const T& operator*() const { return value_; }
+    constexpr T* operator->() { return &value_; }
+    constexpr const T* operator->() const { return &value_; }
+
+private:
+    T value_{};
+    Status status_ = Status::ok;
+};
+
+}  // namespace weft
