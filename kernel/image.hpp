@@ -40,12 +40,5 @@ namespace image {
 std::span<const App> apps();
 const App* find_app(std::string_view name);
 
-// The room that a thread's TLS block needs below its thread pointer, and the pointer's alignment.
-struct TlsShape {
-    size_t size;
-    size_t alignment;
-};
-TlsShape tls_shape();
-
 }  // namespace image
 }  // namespace kernel

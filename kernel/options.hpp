@@ -3,8 +3,9 @@
 
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <string_view>
+
+#include "lib/base/bytes.hpp"
 
 namespace kernel {
 
@@ -15,25 +16,27 @@ struct BootOptions {
     std::string_view app;                       // app=NAME
     Scheduler scheduler = Scheduler::priority;  // sched=priority|mlfqs
     std::optional<uint64_t> seed;               // seed=N
-    bool strace = false;                        // strace
-    bool trace = false;                         // trace
-    bool virtual_clock = false;                 // clock=virtual
-    bool framed_console = false;                // console=plain|framed
-    uint16_t serial_port = 0x3f8;               // serial=PORT|off
-    uint32_t baud = 115200;                     // baud=N
-    OnExit on_exit = OnExit::automatic;         // on_exit=auto|halt|poweroff
+    uint64_t runs = 1;                          // runs=N
+    uint8_t terminals = 7;         // terminals=MASK, a bit for each of stdin, stdout and stderr
+    bool verbose = false;          // verbose
+    bool strace = false;           // strace
+    bool trace = false;            // trace
+    bool virtual_clock = false;    // clock=virtual
+    bool framed_console = false;   // console=plain|framed
+    uint16_t serial_port = 0x3f8;  // serial=PORT|off
+    uint32_t baud = 115200;        // baud=N
+    OnExit on_exit = OnExit::automatic;  // on_exit=auto|halt|poweroff
 
     // The first process's arguments, without its name, and its environment. Each string ends with
     // a zero byte.
     std::string_view arguments;
     std::string_view environment;
 
-    // Files to put in the file system.
-    struct File {
-        std::string_view path;
-        std::span<const std::byte> contents;
-    };
-    std::span<const File> files;
+    // Further arguments, apart by spaces: what follows `--` on the command line.
+    std::string_view argument_words;
+
+    // Files to put in the file system, as boot/command_line.hpp lays them out.
+    base::Bytes files;
 };
 
 inline constinit BootOptions options;

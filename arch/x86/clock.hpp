@@ -4,15 +4,24 @@
 #include <weft/detail/calls.hpp>
 #include <weft/duration.hpp>
 
+#include "arch/x86/calibration.hpp"
+
 namespace arch {
+
+// Once, on the boot CPU. The clock starts from zero.
+void init_clock(const ClockRates& rates);
+// On each CPU. `skew` is what its TSC lacks to the boot CPU's.
+void init_timer(int64_t skew);
+// Sets the clock back to zero, while nothing depends on it yet.
+void reset_clock();
 
 // Never goes backwards, whichever CPUs read it. Applications call it too, with interrupts on.
 inline weft::Instant now() {
     return {weft_read_clock()};
 }
 
-// The time from 1970 to the monotonic clock's zero, from the RTC.
-weft::Duration boot_date();
+// The time since 1970 by the RTC, or zero if there is none.
+weft::Duration read_date();
 
 // Asks for hooks::on_timer() on this CPU at `deadline`, in place of any earlier request. It comes
 // at once if the deadline has passed, and may come early.

@@ -18,12 +18,18 @@ struct Context {
     Frame& frame() const { return *(reinterpret_cast<Frame*>(stack_top) - 1); }
 };
 
+// On each CPU.
+void init_contexts();
+
 // Makes `context` begin with hooks::on_thread_start() and then return through its frame.
 void prepare_first_switch(Context& context);
 
 // Fills in a frame that calls `entry(first, second)` on the given stack.
 void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first = 0,
                uint64_t second = 0);
+
+// Makes the return to the application restore the whole frame, whatever the cause of entry.
+void widen_frame(Frame& frame);
 
 // Copies the running thread's application state, so that `child` resumes from the same call with
 // a result of zero.

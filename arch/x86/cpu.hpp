@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "arch/x86/frame.hpp"
 #include "arch/x86/percpu.hpp"
 
 namespace arch {
@@ -13,6 +14,14 @@ inline void halt_until_interrupt() {
     asm volatile("sti; hlt; cli" ::: "memory");
 }
 
+// Only for the idle loop, which holds no lock.
+inline void enable_interrupts() {
+    asm volatile("sti" ::: "memory");
+}
+inline void disable_interrupts() {
+    asm volatile("cli" ::: "memory");
+}
+
 // Handles the interrupts that are pending.
 inline void admit_interrupts() {
     asm volatile("sti; nop; cli" ::: "memory");
@@ -20,6 +29,14 @@ inline void admit_interrupts() {
 
 [[noreturn]] inline void halt_forever() {
     for (;;) asm volatile("cli; hlt");
+}
+
+// Where the caller is: what a backtrace starts from.
+[[gnu::always_inline]] inline Frame here() {
+    Frame frame{};
+    asm volatile("lea 0(%%rip), %0; mov %%rsp, %1; mov %%rbp, %2"
+                 : "=a"(frame.rip), "=c"(frame.rsp), "=d"(frame.rbp));
+    return frame;
 }
 
 enum class Ipi : uint8_t { reschedule, tlb_shootdown, nmi };

@@ -3,11 +3,12 @@
 
 #include <cstdint>
 
+#include "arch/x86/layout.h"
 #include "lib/base/address.hpp"
 
 namespace arch {
 
-inline constexpr uintptr_t direct_map_base = 0xffff'8000'0000'0000;
+inline constexpr uintptr_t direct_map_base = WEFT_DIRECT_MAP;
 
 template <class T = void>
 T* to_virtual(base::PhysicalAddress address) {

@@ -20,7 +20,7 @@ struct FpuState {
 
 inline constexpr size_t fpu_area_alignment = 64;
 
-// Turns on this CPU's vector units, and the instructions that set the FS base.
+// Turns on this CPU's vector units.
 void init_fpu();
 
 size_t fpu_area_size();

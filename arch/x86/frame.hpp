@@ -48,6 +48,20 @@ struct Frame {
 };
 static_assert(offsetof(Frame, cause) == WEFT_FRAME_CAUSE && sizeof(Frame) == WEFT_FRAME_SIZE);
 
+static_assert(offsetof(Frame, rdx) == WEFT_FRAME_RDX && offsetof(Frame, rax) == WEFT_FRAME_RAX);
+static_assert(offsetof(Frame, rip) == WEFT_FRAME_RIP && offsetof(Frame, rsp) == WEFT_FRAME_RSP);
+
+// Bits of RFLAGS (Intel SDM vol. 1, 3.4.3).
+namespace flags {
+inline constexpr uint64_t always_set = 1U << 1;
+inline constexpr uint64_t trap = 1U << 8;
+inline constexpr uint64_t interrupts = 1U << 9;
+inline constexpr uint64_t direction = 1U << 10;
+inline constexpr uint64_t nested_task = 1U << 14;
+inline constexpr uint64_t alignment_check = 1U << 18;
+inline constexpr uint64_t arithmetic = 0x8d5;
+}  // namespace flags
+
 // Bits of a page fault's error code (Intel SDM vol. 3, 4.7).
 inline constexpr uint64_t fault_was_write = 1U << 1;
 inline constexpr uint64_t fault_was_fetch = 1U << 4;

@@ -4,12 +4,26 @@
 #define WEFT_KERNEL_CS 0x08
 #define WEFT_KERNEL_SS 0x10
 
+#define WEFT_DIRECT_MAP 0xffff800000000000
+#define WEFT_CPU_STACKS_SIZE (56 * 1024)
+
+/* The way into long mode (Intel SDM vol. 3, 10.8.5). CR0 has paging, write protection in ring 0
+ * and native x87 errors on, and the caches too. */
+#define WEFT_CR0 0x80010033
+#define WEFT_CR4_PAE 0x20
+#define WEFT_MSR_EFER 0xc0000080
+#define WEFT_EFER_LONG_MODE_AND_NX 0x900
+
 /* arch::CpuWords, at GS. */
 #define WEFT_CPU_KERNEL_STACK 16
-#define WEFT_CPU_SCRATCH 24
+#define WEFT_CPU_SCRATCH 0
 
 /* arch::Frame. */
+#define WEFT_FRAME_RDX 104
+#define WEFT_FRAME_RAX 112
 #define WEFT_FRAME_CAUSE 120
+#define WEFT_FRAME_RIP 136
+#define WEFT_FRAME_RSP 160
 #define WEFT_FRAME_SIZE 176
 
 /* Values of Frame::cause beyond the 256 vectors. */

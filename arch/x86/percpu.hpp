@@ -12,11 +12,13 @@ namespace arch {
 using CpuIndex = int;
 
 struct CpuWords {
-    uintptr_t offset;   // From a per-CPU variable's address to this CPU's copy of it.
+    uintptr_t
+        scratch;  // Compilers take the word at GS:0 for a self-pointer, so C++ never reads it.
     int32_t thread_id;  // Applications read this word and the next.
     CpuIndex index;
     uintptr_t kernel_stack;  // The top of the running thread's.
-    uintptr_t scratch;
+    uintptr_t offset;        // From a per-CPU variable's address to this CPU's copy of it.
+    int64_t tsc_skew;
     void* thread;  // The kernel's record of the running thread; null until the scheduler starts.
 };
 static_assert(offsetof(CpuWords, kernel_stack) == WEFT_CPU_KERNEL_STACK);

@@ -1,13 +1,21 @@
 // The end of a run.
 #pragma once
 
+#include "kernel/console/log.hpp"
+
 namespace kernel {
 
 inline constexpr int status_deadlock = 123;
 inline constexpr int status_timeout = 124;
 inline constexpr int status_panic = 125;
 
-// Stops the other CPUs, logs "weft: exit STATUS" as the last line, and powers off or halts.
+// Stops the other CPUs, says "weft: exit STATUS" as the last line, and powers off or halts.
 [[noreturn]] void shut_down(int status);
+
+template <class... Arguments>
+[[noreturn]] void refuse_to_boot(std::string_view pattern, const Arguments&... arguments) {
+    log(pattern, arguments...);
+    shut_down(status_panic);
+}
 
 }  // namespace kernel

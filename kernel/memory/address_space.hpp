@@ -1,15 +1,34 @@
 // The memory of one process: its globals, break, stacks and mappings. Nothing here blocks.
+//
+// address_space.cpp has its life and its faults, mappings.cpp the calls that change it, and
+// stacks.cpp the stacks of native threads.
 #pragma once
 
 #include "kernel/image.hpp"
 #include "kernel/memory/memory_object.hpp"
-#include "kernel/sync/ref.hpp"
+#include "kernel/memory/view.hpp"
 #include "kernel/wait/key.hpp"
+#include "lib/base/list.hpp"
+#include "lib/base/range_map.hpp"
 
 namespace kernel {
 
 // The bits are Linux's PROT_ values.
 enum class Access : uint8_t { none = 0, read = 1, write = 2, read_write = 3, execute = 4 };
+
+constexpr bool includes(Access access, Access part) {
+    return (static_cast<uint8_t>(access) & static_cast<uint8_t>(part)) != 0;
+}
+
+// What a range of addresses holds.
+struct Backing {
+    Access access = Access::read_write;
+    bool shared = false;
+    bool from_image = false;   // It starts as what the image has at these addresses.
+    Ref<MemoryObject> object;  // If neither this nor that, it starts as zeros.
+    uint64_t origin = 0;       // Where the object's first byte would be mapped.
+    uintptr_t guard_end = 0;   // Below this no access is allowed.
+};
 
 struct MapRequest {
     enum class Place : uint8_t { anywhere, exactly, replacing };
@@ -17,21 +36,24 @@ struct MapRequest {
     size_t length = 0;
     Access access = Access::read_write;
     Place place = Place::anywhere;
-    uintptr_t address = 0;
+    uintptr_t address = 0;  // For `anywhere`, a wish.
     bool shared = false;
+    bool may_exceed_memory = false;
     MemoryObject* object = nullptr;  // Null for zeroed memory.
     uint64_t offset = 0;
 };
 
-enum class FaultOutcome : uint8_t {
-    resolved,
-    unmapped,
-    forbidden,
-    stack_overflow,  // The guard below a stack, ours or libc's.
-    past_end_of_object,
-    no_memory,
-};
+enum class FaultOutcome : uint8_t { resolved, unmapped, forbidden, past_end_of_object, no_memory };
 
+// The pages from `address`, which must be aligned, that hold `length` bytes.
+inline Result<VirtualRange> whole_pages(uintptr_t address, size_t length) {
+    constexpr uintptr_t limit = 1UL << 47;
+    if (address % page_size != 0 || address > limit || length > limit - address)
+        return Status::invalid;
+    return VirtualRange{address, address + base::align_up(length, page_size)};
+}
+
+// Ranges are page-aligned.
 class AddressSpace {
 public:
     // With fresh globals of `app`. In the shared view, unless the addresses are taken there.
@@ -39,18 +61,28 @@ public:
     // A copy-on-write twin at the same addresses, in a view of its own.
     Result<Ref<AddressSpace>> fork();
 
+    AddressSpace(const App& app, arch::PageTable& root, unsigned arena);
+
     // When one of these returns, no CPU can use the old mapping any more.
     Result<uintptr_t> map(const MapRequest& request);
     Status unmap(VirtualRange range);
     Status protect(VirtualRange range, Access access);
     Status discard(VirtualRange range);
-    // Returns the break as it was.
+    // As mremap(2). `target` is where it must go, or 0.
+    Result<uintptr_t> remap(VirtualRange old, size_t length, bool may_move, uintptr_t target);
+    // Both return the break as it was.
     Result<uintptr_t> move_break(intptr_t increment);
+    Result<uintptr_t> set_break(uintptr_t address);
+
+    bool is_mapped(VirtualRange range);
+    // The lowest mapping that ends above `address`. An empty range if there is none.
+    std::pair<VirtualRange, Access> mapping_after(uintptr_t address);
 
     // A lazy stack with a guard below it and its top page present. Returned ones are kept for
     // reuse, so the contents are arbitrary.
     Result<VirtualRange> take_stack(size_t size);
     void return_stack(VirtualRange stack);
+    void drop_spare_stacks();
 
     // Copies kernel memory in, whether or not this space is the active one.
     Status write(uintptr_t address, const void* from, size_t length);
@@ -61,13 +93,71 @@ public:
     // the second gives one key for all mappings of a shared word.
     WaitKey private_key(uintptr_t address) const { return {this, address}; }
     Result<WaitKey> shared_key(uintptr_t address);
+
+    arch::PageTable& root() const { return root_; }
+
+private:
+    friend void retain(AddressSpace& space);
+    friend void release(AddressSpace& space);
+
+    struct Region : base::MappedRange {
+        Backing backing;
+        bool is_spare_stack = false;
+        base::ListLink spare_link;
+    };
+    using PageEntry = arch::PageEntry;
+
+#define WEFT_LOCKED WEFT_REQUIRES(lock_)
+    Region* first_in(VirtualRange range) WEFT_LOCKED {
+        return static_cast<Region*>(regions_.first_in(range));
+    }
+    Region* region_at(uintptr_t address) WEFT_LOCKED {
+        return first_in({address, address + 1});
+    }
+    bool covers(VirtualRange range) WEFT_LOCKED;
+    bool may_hold(VirtualRange range) const;
+    Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
+    void erase(Region& region) WEFT_LOCKED;
+    void reshape(Region& region, VirtualRange range) WEFT_LOCKED;
+    Status split_at(uintptr_t address) WEFT_LOCKED;
+    void merge_at(uintptr_t address) WEFT_LOCKED;
+    Status remove(VirtualRange range) WEFT_LOCKED;
+    Status relocate(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
+    Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
+    void unlist_spare(Region& region) WEFT_LOCKED;
+    void trim_spare_stacks(size_t kept) WEFT_LOCKED;
+
+    // Takes rights from the pages in `range`, and returns what needs a shootdown.
+    VirtualRange restrict_pages(VirtualRange range, Access access) WEFT_LOCKED;
+    void flush(VirtualRange stale) WEFT_LOCKED;
+    void free_pages(VirtualRange range) WEFT_LOCKED;
+    void vacate(VirtualRange range) WEFT_LOCKED;
+    FaultOutcome resolve(uintptr_t address, Access access) WEFT_LOCKED;
+    Status copy_into(AddressSpace& child) WEFT_LOCKED;
+#undef WEFT_LOCKED
+
+    template <class Visit>
+    void for_each_page(VirtualRange range, Visit visit) {
+        root_.walk(range, visit, [](PageEntry&) {});
+    }
+    PageEntry* entry_for(uintptr_t address);
+    static PageEntry::Rights rights_for(Access access, bool may_write);
+
+    const App& app_;
+    arch::PageTable& root_;
+    const unsigned arena_;
+    RefCount references_;
+    Spinlock<Rank::address_space> lock_;
+    base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
+    uintptr_t break_ WEFT_GUARDED_BY(lock_);
+    base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
+    size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
 };
 
 void retain(AddressSpace& space);
 void release(AddressSpace& space);
 
-// Makes this CPU use the view that holds `space`, or the shared view if it is null. It is called
-// at every switch, and is nearly free if the view stays the same.
+// Makes this CPU use the view that holds `space`, or the shared view if it is null.
 void activate(AddressSpace* space);
 
 }  // namespace kernel

@@ -19,9 +19,6 @@ Result<std::string_view> read_string(std::span<char> buffer, uintptr_t from);
 Result<uint32_t> load_word(uintptr_t address);
 Result<uint32_t> compare_exchange(uintptr_t address, uint32_t expected, uint32_t desired);
 
-// If `rip` is in one of these accesses, where to resume so that it fails. Otherwise 0.
-uintptr_t recovery_address(uintptr_t rip);
-
 template <class T>
 Result<T> get(uintptr_t from) {
     T value;

@@ -10,13 +10,10 @@ namespace kernel::memory {
 // `ram` is all memory that the direct map must cover, and `free` the part of it that holds nothing
 // yet; both are sorted and page-aligned. Until this call the boot page tables map the first 4 GiB,
 // at their own addresses and in the direct map. It builds the shared view, and loads it.
-void init(std::span<const PhysicalRange> ram, std::span<const PhysicalRange> free);
+void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free);
 
 // The root of the shared view, for each further CPU to load before it touches allocated memory.
 PhysicalAddress shared_root();
-
-// Once on each CPU, before it enters the scheduler.
-void init_cpu();
 
 size_t total_pages();
 
@@ -24,7 +21,9 @@ size_t total_pages();
 // that a runaway program is refused while there is still enough left to kill it.
 bool can_grow();
 
-// Empties the caches first, so that equal states give equal counts.
+// Whether what is left is only for the first process, which may be the shell that does the killing.
+bool is_nearly_gone();
+
 weft::MemoryInfo info();
 
 }  // namespace kernel::memory

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "kernel/sync/ref.hpp"
+#include "kernel/sync/spinlock.hpp"
+#include "lib/base/tree.hpp"
 
 namespace kernel {
 
@@ -9,13 +11,32 @@ class MemoryObject {
 public:
     static Result<Ref<MemoryObject>> create(uint64_t size);
 
-    uint64_t size() const;
+    uint64_t size() const { return size_.load(Order::relaxed); }
     // Growing costs nothing until the new part is touched; it reads as zeros.
     void resize(uint64_t size);
 
-    // Between the object and kernel memory. The range must lie within size().
-    void read(uint64_t offset, void* to, size_t length);
-    Status write(uint64_t offset, const void* from, size_t length);
+    // The page that holds `offset`, of which the caller becomes an owner.
+    Result<PhysicalAddress> page_at(uint64_t offset);
+
+private:
+    friend void retain(MemoryObject& object);
+    friend void release(MemoryObject& object);
+
+    struct Page {
+        base::TreeLink link;
+        uint64_t offset;
+        PhysicalAddress address;
+    };
+    struct Lower {
+        bool operator()(const Page& a, const Page& b) const { return a.offset < b.offset; }
+    };
+
+    Page* first_from(uint64_t offset) WEFT_REQUIRES(lock_);
+
+    RefCount references_;
+    Atomic<uint64_t> size_;
+    Spinlock<Rank::memory_object> lock_;
+    base::Tree<Page, &Page::link, Lower> pages_ WEFT_GUARDED_BY(lock_);
 };
 
 void retain(MemoryObject& object);

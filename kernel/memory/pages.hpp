@@ -1,12 +1,35 @@
 // Physical pages, addressed through the direct map.
 #pragma once
 
+#include <span>
+
 #include "kernel/prelude.hpp"
 
 namespace kernel::pages {
 
+// Makes room for records of all pages below `top`, out of one of the ranges.
+void init(PhysicalAddress top, std::span<PhysicalRange> free);
+void add(PhysicalRange range);
+
 // 2^order contiguous pages with any contents, aligned to their size. Null if there are none.
 [[nodiscard]] void* allocate(unsigned order = 0);
 void free(void* block, unsigned order = 0);
+unsigned order_for(size_t bytes);
+
+// One page, as a copy of `pattern` or else zeroed.
+[[nodiscard]] void* allocate_filled(const void* pattern = nullptr);
+
+// The same for applications' memory, which has owners: one at first. The last one frees it.
+Result<PhysicalAddress> make_owned(const void* pattern = nullptr);
+void share(PhysicalAddress page);
+void disown(PhysicalAddress page);
+bool is_shared(PhysicalAddress page);
+
+size_t total_count();
+size_t free_count();
+
+// For tests; see calls::fail_allocation(). Every allocator asks failure_is_due() first.
+bool plan_failure(uint64_t nth);
+bool failure_is_due();
 
 }  // namespace kernel::pages

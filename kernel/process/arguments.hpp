@@ -19,8 +19,8 @@ public:
 
     // From two of the running application's null-terminated vectors. Either may be 0.
     Status read(uintptr_t argv, uintptr_t envp);
-    // From `name` and two runs of zero-terminated strings.
-    Status assign(std::string_view name, std::string_view arguments, std::string_view environment);
+    // From `name` and the boot options.
+    Status assign_first(std::string_view name);
 
     // All strings end to end: first argument_count() arguments, then the environment.
     std::string_view strings() const { return {buffer_, used_}; }
@@ -29,7 +29,7 @@ public:
 
 private:
     Status reserve(size_t size);
-    Status append(std::string_view bytes);
+    Status append(std::string_view strings, char separator);
     Status read_vector(uintptr_t vector);
 
     char* buffer_ = nullptr;

@@ -23,12 +23,16 @@ struct ChildFilter {
     ProcessId id = ProcessId::any;
     ProcessId group = ProcessId::any;
     bool reap = true;  // False leaves the child to be waited for again.
+    bool ended = true;
+    bool stopped = false;
+    bool continued = false;
 };
 
 struct EndedChild {
     ProcessId id = ProcessId::none;
     ExitStatus status;
     Duration cpu_time;
+    int change = 0;  // If it has not ended, the signal that stopped or continued it.
 };
 
 // Waits for a child of the running process. no_child, timed_out or interrupted otherwise.
@@ -37,5 +41,6 @@ Result<EndedChild> wait(ChildFilter filter, Instant deadline);
 // For the process life cycle. add() fails with interrupted if `parent` is ending.
 Status add(Process& process, Process* parent, bool new_group);
 void announce_end(Process& process);
+void announce_change(Process& process, int signal);
 
 }  // namespace kernel::family

@@ -30,6 +30,9 @@ Status exec(const App& app, const Arguments& arguments);
 // status stands. It does not wait, and the caller may hold the family lock.
 void kill(Process& process, ExitStatus status);
 
+// The same for the running process, unless another thread's exec has already ended the caller.
+void exit(ExitStatus status);
+
 // For the last thread of a process, as it exits.
 void finish(Process& process);
 

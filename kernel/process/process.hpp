@@ -17,9 +17,11 @@ struct Kinship {
     base::List<Kinship, &Kinship::sibling> ended;   // Those that wait to be reaped.
     Process* parent = nullptr;                      // Null for the first process and for orphans.
     ProcessId group = ProcessId::none;
-    bool has_ended = false;
     Atomic<uint32_t> news;  // Counts ends of children, for those who wait without the lock.
     Duration children_cpu_time;
+    base::ListLink newsworthy;
+    base::List<Kinship, &Kinship::newsworthy> changed;  // Children that have stopped or gone on.
+    int change = 0;  // The signal that last stopped or continued it, until that is waited for.
 };
 
 struct Process {
@@ -30,6 +32,7 @@ struct Process {
     const App* app = nullptr;
     Ref<AddressSpace> space;
 
+    Spinlock<Rank::process_timers> timers_lock;
     Spinlock<Rank::process> lock;
     // Living threads, and ended ones that have yet to be joined. Each holds a reference.
     base::List<Membership, &Membership::link> threads WEFT_GUARDED_BY(lock);
@@ -40,6 +43,8 @@ struct Process {
     ExitStatus status;           // Written under the lock, and final once `ending` is set.
     Atomic<bool> borrows_space;  // A vfork child, whose parent waits until this is false.
 
+    Atomic<bool> reported_deadlock;
+    bool is_first = false;  // The run ends with it.
     Kinship kin;
     Descriptors descriptors;
     signals::ProcessState signals;

@@ -8,10 +8,27 @@ namespace kernel::threads {
 // Makes a thread for `process` that has an id and takes after the running thread, but does not
 // run and cannot be found yet. The caller fills in its context, and then launches it or just
 // drops it.
-Result<Ref<Thread>> prepare(Process& process);
+Result<Ref<Thread>> prepare(Process& process, ThreadId id = ThreadId::none);
 
-// Adds a prepared thread to its process and starts it. interrupted if the process is ending.
-Status launch(Thread& thread);
+// Adds a prepared thread to its process and starts it. If the process is ending or another thread
+// is in exec, it starts as one that has been killed.
+void launch(Thread& thread);
+
+// Kills all threads of `process` but `spared`, without waiting.
+void kill_all(Process& process, const Thread* spared) WEFT_REQUIRES(process.lock);
+
+// Forgets the ended threads of the running process, and gives the process's id to the running one.
+void become_only_thread();
+
+// Finds a thread that has not ended. ThreadId::none is the running one.
+Ref<Thread> find_living(ThreadId id);
+
+// The masks are in application memory.
+Status set_affinity(ThreadId id, uintptr_t mask, size_t bytes);
+Status get_affinity(ThreadId id, uintptr_t mask, size_t words);
+
+// The next id that no thread or process has.
+int32_t new_id();
 
 // Ends the running thread, and its process if it is the last.
 [[noreturn]] void exit(void* result);

@@ -1,4 +1,4 @@
-// Random bytes for programs. With a seed they are the same in every run.
+// Random bytes for programs. With a seed they are the same in every run. They are not for secrets.
 #pragma once
 
 #include <cstddef>
@@ -6,6 +6,7 @@
 
 namespace kernel::entropy {
 
+void init();
 void fill(std::span<std::byte> bytes);
 
 }  // namespace kernel::entropy

@@ -6,29 +6,31 @@
 
 namespace kernel::feedback {
 
+inline constexpr int least_nice = -20, most_nice = 20;
+
+// `recent` and `second` are written by the CPU that runs the thread, or under its run queue's lock.
 struct ThreadState {
     Atomic<int> nice;
+    Atomic<int64_t> recent;  // In fixed point.
+    Atomic<int64_t> second;  // Up to which `recent` has decayed.
 };
 
-// The hooks below are called only if this holds. Donation is off then.
+// Donation is off if this holds.
 inline bool enabled() {
     return options.scheduler == BootOptions::Scheduler::mlfqs;
 }
 
-inline constexpr Duration time_slice = weft::tick * 4;
-
-// Once on each CPU, as it enters the scheduler.
-void init_cpu();
-
 // Before a new thread starts; `creator` is null for the first.
 void on_create(Thread& thread, const Thread* creator);
 
-// Before a blocked thread becomes ready, under a wait queue's lock. Returns its priority.
-Priority on_wake(Thread& thread);
+// These two only if enabled. judge() brings the priority of a thread that is not running up to
+// date, under its run queue's lock.
+void on_timer(Instant now);
+void judge(Thread& thread);
 
 // These three work under either scheduler. The figures are times 100.
 void set_nice(Thread& thread, int nice);
-int recent_cpu(Thread& thread);
+int recent_cpu(const Thread& thread);
 int load_average();
 
 }  // namespace kernel::feedback

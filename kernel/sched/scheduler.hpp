@@ -33,8 +33,11 @@ void init();
 // Turns the calling boot stack, which must lie in the direct map, into this CPU's idle thread.
 [[noreturn]] void run();
 
-// Gives a new thread its creator's priority, slicing and affinity.
-void inherit(Thread& thread, const Thread& creator);
+// Gives a new thread the running one's priority, slicing and affinity, or if `creator` is null
+// the defaults.
+void inherit(Thread& thread, Thread* creator);
+// For a thread that has not started, or under its run queue's lock.
+void preset_priority(Thread& thread, Priority priority);
 
 // Makes a new thread ready, on the next CPU in turn. The scheduler holds a reference until exit().
 void start(Thread& thread);
@@ -56,6 +59,9 @@ void wait_for_exits();
 
 // Switches if a better thread is ready or the slice is over. Called when leaving the kernel.
 void preempt_if_due();
+
+// Makes the running thread go behind its equals as it leaves the kernel.
+void end_slice();
 
 // From the timer interrupt.
 void on_timer(Instant now);
@@ -80,8 +86,7 @@ int load(CpuIndex cpu);
 // The thread on `cpu`, or null if it is idle. Only stable on that CPU, or once it is stopped.
 Thread* running_on(CpuIndex cpu);
 
-// Sets the priority of each ready thread on this CPU to `judge(thread)`, for a scheduler that has
-// no donation. The judge runs under the queue's lock.
-void rejudge_ready(Priority (*judge)(Thread&));
+// Has the feedback scheduler judge each ready thread on this CPU.
+void rejudge_ready();
 
 }  // namespace kernel::sched

@@ -17,7 +17,6 @@ namespace kernel {
 struct Schedulable {
     Atomic<ThreadState> state{ThreadState::blocked};
     Atomic<CpuIndex> cpu;
-    Atomic<bool> on_cpu;                               // Some CPU stands on its kernel stack.
     Atomic<Priority> base_priority{Priority::normal};  // These two are written under
     Atomic<Priority> priority{Priority::normal};       // Donations::lock.
     Atomic<bool> sliced{true};                         // False for SCHED_FIFO.
@@ -25,8 +24,9 @@ struct Schedulable {
     base::TreeLink link;
     bool queued = false;
     bool pinned = false;  // Its affinity is a single CPU.
-    Priority rank{};      // Its priority, as the run queue last saw it.
+    int rank = 0;         // Its priority, as the run queue last saw it.
     int64_t turn = 0;     // Breaks ties in rank.
+    int64_t lot = 0;      // Under a seed, it takes the place of turns.
     Duration slice_left;
     Duration cpu_time;
     CpuSet affinity;
@@ -48,22 +48,34 @@ struct LinuxThread {
     uintptr_t clear_on_exit = 0;  // set_tid_address(2)
     uintptr_t robust_list = 0;    // set_robust_list(2)
     Atomic<int> policy;           // sched_setscheduler(2)
+    // Of a relative wait that is about to be restarted, if it is not zero.
+    Instant resumed_deadline;
 };
 
+// Why a thread should stop what it is doing.
+enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4 };
+
+// After setpark() an unpark() is remembered, until the next park().
+enum class ParkState : uint8_t { none, announced, unparked };
+
 struct Thread {
+    bool has(Interruption why) const {
+        return (interruptions.load(Order::seq_cst) & static_cast<uint8_t>(why)) != 0;
+    }
+
     Schedulable sched;
     arch::Context context;
-    Atomic<uint8_t> interruptions;
+    Atomic<uint8_t> interruptions;  // See Interruption.
     ThreadId id = ThreadId::none;
     Process* process = nullptr;     // A counted reference. Null for an idle thread.
     AddressSpace* space = nullptr;  // Its process's, until the thread begins to exit.
     uint64_t kernel_calls = 0;
     RefCount references;
-    Thread* next_in_table = nullptr;
+    base::TreeLink table_link;
 
     Waiter waiter;
     Donations donations;
-    Atomic<bool> may_park;
+    Atomic<ParkState> parking;
     feedback::ThreadState feedback;
     Membership member;
     signals::ThreadState signals;

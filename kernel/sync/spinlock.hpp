@@ -19,9 +19,9 @@ namespace kernel {
 // Locks are taken in this order, which checked builds enforce. Two of one rank are taken in
 // address order. Touching application memory may fault, which takes `address_space`.
 enum class Rank : uint8_t {
+    process_timers,
     family,
     process,
-    signals,
     descriptors,
     file_system,
     file,
@@ -35,6 +35,7 @@ enum class Rank : uint8_t {
     heap,
     pages,
     tlb,
+    entropy,
     console,
 };
 
@@ -75,6 +76,19 @@ template <Rank rank>
 inline void Spinlock<rank>::unlock() {
     if constexpr (base::checked_build) lock_order::note_release(rank);
     held_.store(0, Order::release);
+}
+
+// Two locks of one rank, which may be the same.
+template <class Lock>
+void lock_both(Lock& a, Lock& b) WEFT_UNCHECKED_LOCKING {
+    (&a < &b ? a : b).lock();
+    if (&a != &b) (&a < &b ? b : a).lock();
+}
+
+template <class Lock>
+void unlock_both(Lock& a, Lock& b) WEFT_UNCHECKED_LOCKING {
+    a.unlock();
+    if (&a != &b) b.unlock();
 }
 
 // Holds a lock for a scope.

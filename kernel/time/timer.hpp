@@ -39,11 +39,12 @@ namespace timers {
 // the next such interrupt, and touches the hardware only if none is due by then anyway.
 void interrupt_by(Instant deadline);
 
-// Runs this CPU's timers that are due.
-void expire(Instant now);
+// Runs this CPU's timers that are due. The second is for the timer interrupt.
+void run_due(Instant now);
+void on_interrupt(Instant now);
 
-// Whether any timer is pending on `cpu`.
-bool any_pending(CpuIndex cpu);
+// When the next timer of `cpu` is due, which is long ago while one acts.
+Instant next_deadline(CpuIndex cpu);
 
 }  // namespace timers
 }  // namespace kernel

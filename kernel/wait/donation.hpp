@@ -16,4 +16,7 @@ void propagate(Ref<Thread> thread);
 // of holders none of which has a deadline.
 bool closes_cycle();
 
+// Who holds the mutex that `thread` waits for, if it waits for one.
+Ref<Thread> holder_blocking(Thread& thread);
+
 }  // namespace kernel::donation

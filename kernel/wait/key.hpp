@@ -10,7 +10,7 @@ struct WaitKey {
     const void* domain = nullptr;  // An address space, a memory object, or any kernel object.
     uintptr_t offset = 0;          // Which word of it.
 
-    constexpr bool operator==(const WaitKey&) const = default;
+    constexpr auto operator<=>(const WaitKey&) const = default;
 };
 
 }  // namespace kernel

@@ -7,16 +7,11 @@
 
 #include <climits>
 
-#include "kernel/wait/waiter.hpp"
+#include "kernel/sched/thread.hpp"
 
 namespace kernel {
 
-// Why a thread should stop what it is doing. Bits of Thread::interruptions.
-enum class Interruption : uint8_t { kill = 1, signal = 2 };
-
 namespace wait {
-
-void init();
 
 namespace detail {
 WaitQueue& lock_queue(WaitKey key);
@@ -46,6 +41,9 @@ Status until(WaitKey key, const WaitTerms& terms, Done done) {
     }
 }
 
+// Blocks once, unless the application's word at `terms.address` is not `expected` (try_again).
+Status while_word_is(WaitKey key, WaitTerms terms, uint32_t expected);
+
 // Blocks until the deadline (timed_out) or an interruption.
 Status sleep(const WaitTerms& terms);
 
@@ -63,6 +61,9 @@ Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*che
 // Sets the bit, and makes `thread` notice: its wait ends, or its CPU enters the kernel. A thread
 // clears its own signal bit, before it looks for signals.
 void interrupt(Thread& thread, Interruption why);
+
+// Whether any thread waits for input from outside the machine.
+bool any_for_input();
 
 }  // namespace wait
 }  // namespace kernel

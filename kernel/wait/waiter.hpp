@@ -16,12 +16,13 @@ void release(Thread& thread);
 
 // How to wait.
 struct WaitTerms {
-    const char* what = "";  // For `ps` and reports: "pipe", "join". It may be application memory.
+    const char* what = "";  // For `ps` and reports: "pipe", "join". A constant of the image.
     Instant deadline = never;
     bool signals_interrupt = true;  // A kill always does.
     bool for_input = false;  // Something outside the machine can end it, so it is no deadlock.
     uint32_t mask = ~0U;     // Only a wake whose mask overlaps this one counts.
     ThreadId on_thread = ThreadId::none;  // Who has to act, where that is known. For reports.
+    uint32_t expected = 0;                // What the word held. For reports.
     uintptr_t address = 0;                // The application's word, if there is one. For reports.
 };
 

@@ -23,18 +23,21 @@ public:
     Atomic& operator=(const Atomic&) = delete;
 
     [[gnu::always_inline]] T load(Order order) const {
-        return __atomic_load_n(&value_, static_cast<int>(order));
+        T value;
+        __atomic_load(&value_, &value, static_cast<int>(order));
+        return value;
     }
     [[gnu::always_inline]] void store(T value, Order order) {
-        __atomic_store_n(&value_, value, static_cast<int>(order));
+        __atomic_store(&value_, &value, static_cast<int>(order));
     }
     [[gnu::always_inline]] T exchange(T value, Order order) {
-        return __atomic_exchange_n(&value_, value, static_cast<int>(order));
+        __atomic_exchange(&value_, &value, &value, static_cast<int>(order));
+        return value;
     }
     // Stores `desired` if the value is `expected`. If not, puts what it found in `expected`.
     [[gnu::always_inline]] bool compare_exchange(T& expected, T desired, Order order) {
-        return __atomic_compare_exchange_n(&value_, &expected, desired, false,
-                                           static_cast<int>(order), on_failure(order));
+        return __atomic_compare_exchange(&value_, &expected, &desired, false,
+                                         static_cast<int>(order), on_failure(order));
     }
     // The same, for a caller who does not care what it found.
     [[gnu::always_inline]] bool compare_and_set(T expected, T desired, Order order) {

@@ -38,14 +38,47 @@ enum class [[nodiscard]] Status : int {
     name_too_long = 36,
     not_implemented = 38,
     not_empty = 39,
-    link_loop = 40,
-    overflow = 75,
     not_supported = 95,
     timed_out = 110,
 };
 
 // The status in words, such as "out of memory".
-const char* describe(Status status);
+constexpr const char* describe(Status status) {
+    switch (status) {
+        case Status::ok: return "no error";
+        case Status::not_permitted: return "not permitted";
+        case Status::not_found: return "not found";
+        case Status::no_such_id: return "no such thread or process";
+        case Status::interrupted: return "interrupted";
+        case Status::too_big: return "arguments too long";
+        case Status::bad_descriptor: return "bad descriptor";
+        case Status::no_child: return "no such child";
+        case Status::try_again: return "try again";
+        case Status::no_memory: return "out of memory";
+        case Status::access_denied: return "access denied";
+        case Status::bad_address: return "bad address";
+        case Status::busy: return "busy";
+        case Status::exists: return "exists already";
+        case Status::no_device: return "no such device";
+        case Status::not_a_directory: return "not a directory";
+        case Status::is_a_directory: return "is a directory";
+        case Status::invalid: return "invalid argument";
+        case Status::too_many_descriptors: return "too many descriptors";
+        case Status::not_a_terminal: return "not a terminal";
+        case Status::file_too_big: return "file too big";
+        case Status::no_space: return "no space left";
+        case Status::not_seekable: return "not seekable";
+        case Status::broken_pipe: return "broken pipe";
+        case Status::out_of_range: return "out of range";
+        case Status::would_deadlock: return "would deadlock";
+        case Status::name_too_long: return "name too long";
+        case Status::not_implemented: return "not implemented";
+        case Status::not_empty: return "not empty";
+        case Status::not_supported: return "not supported";
+        case Status::timed_out: return "timed out";
+    }
+    return "unknown error";
+}
 
 // A value, or the reason why there is none. Test it before reading it.
 template <class T>

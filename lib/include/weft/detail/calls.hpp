@@ -19,11 +19,10 @@ extern "C" int64_t weft_read_clock();
 
 namespace weft::detail {
 
-// Where a native process, and each further thread, begins. FS points at a word near the top of
-// the stack that holds its own address. Below that word lies room for the image's TLS block, for
-// the entry function to fill in.
-using AppEntry = void (*)(int argc, char** argv);
-using ThreadEntry = void (*)(ThreadRoutine routine, void* argument);
+// Where a native process, and each further thread, begins. `thread_pointer` is the FS base, near
+// the top of the stack. The entry function fills in the word there and the TLS block below it.
+using AppEntry = void (*)(int argc, char** argv, void** thread_pointer);
+using ThreadEntry = void (*)(ThreadRoutine routine, void* argument, void** thread_pointer);
 
 // The word of a donating mutex: 0 when free, else the holder's id and these flags. It is the
 // layout of Linux's priority-inheriting futex.
@@ -94,7 +93,7 @@ Result<ProcessId> fork();
 Result<ProcessId> spawn(const char* app, const char* const* argv, bool new_group);
 Status exec(const char* app, const char* const* argv);
 void exit(int code);
-void abort();
+void abort(const char* cause);
 // Reaps `child`, or any child; timed_out if none has ended by the deadline.
 Result<ProcessId> wait(ProcessId child, ExitStatus* status, Instant deadline);
 Status kill(ProcessId process);
@@ -107,7 +106,7 @@ const char* app_name(size_t index);
 Result<void*> sbrk(intptr_t increment);
 Result<void*> mmap(size_t length, bool shared);
 Status munmap(void* address, size_t length);
-// Empties the kernel's caches and lets dying threads finish first, so the counts are exact.
+// Drops the caller's spare stacks and lets dying threads finish first, so the counts are exact.
 Status memory_info(MemoryInfo* info);
 // For tests: the kernel's `nth` allocation from now fails (0: none). Returns whether the failure
 // that was asked for before has happened.

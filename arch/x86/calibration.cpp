@@ -1,0 +1,110 @@
+#include "arch/x86/calibration.hpp"
+
+#include "arch/x86/hooks.hpp"
+#include "arch/x86/lapic.hpp"
+#include "arch/x86/registers.hpp"
+
+namespace arch {
+namespace {
+
+constexpr uint64_t windows_per_second = 100;
+// More cycles than any CPU runs in a window: a counter that stands still so long is not there.
+constexpr uint64_t patience = 1'000'000'000;
+
+struct Sample {
+    uint64_t tsc;
+    uint32_t count;
+};
+
+// The reading that took least long, since an SMI or the host may interrupt any one of them.
+template <class Read>
+Sample sample(Read read) {
+    Sample best{};
+    uint64_t shortest = UINT64_MAX;
+    for (int attempt = 0; attempt < 8; ++attempt) {
+        const uint64_t before = read_tsc();
+        const uint32_t count = read();
+        const uint64_t took = read_tsc() - before;
+        if (took < shortest) best = {before + took / 2, count};
+        shortest = std::min(shortest, took);
+    }
+    return best;
+}
+
+// The TSC's rate by a counter that rises `hz` times a second and wraps past `mask`, or 0.
+template <class Read>
+uint64_t measure_tsc(uint64_t hz, uint32_t mask, Read read) {
+    const Sample first = sample(read);
+    while (((read() - first.count) & mask) < hz / windows_per_second) {
+        if (read_tsc() - first.tsc > patience) return 0;
+    }
+    const Sample last = sample(read);
+    const uint32_t counted = (last.count - first.count) & mask;
+    return counted != 0 ? (last.tsc - first.tsc) * hz / counted : 0;
+}
+
+// Intel SDM vol. 3, 19.7.3. A hypervisor may pass the leaf on while it scales the TSC.
+uint64_t by_cpuid() {
+    const CpuidLeaf leaf = cpuid(0x15);
+    if (has(Feature::hypervisor) || leaf.eax == 0) return 0;
+    return uint64_t{leaf.ecx} * leaf.ebx / leaf.eax;
+}
+
+// The HPET specification 1.0a, 2.3.
+uint64_t by_hpet(base::PhysicalAddress address) {
+    constexpr size_t period = 1, configuration = 4, counter = 60;
+    constexpr uint32_t longest_period = 100'000'000;  // In femtoseconds.
+    if (address.value == 0) return 0;
+    auto* hpet = static_cast<volatile uint32_t*>(
+        hooks::map_physical({address, address + 1024}, hooks::Caching::uncached));
+    if (hpet[period] == 0 || hpet[period] > longest_period) return 0;
+    hpet[configuration] = hpet[configuration] | 1;
+    return measure_tsc(1'000'000'000'000'000 / hpet[period], UINT32_MAX,
+                       [&] { return hpet[counter]; });
+}
+
+// ACPI 6.5, 4.8.3.3.
+uint64_t by_pm_timer(uint16_t port) {
+    if (port == 0) return 0;
+    return measure_tsc(3'579'545, 0xff'ffff, [&] { return read_port<uint32_t>(port); });
+}
+
+// Channel 0 of the 8254 as a rate generator. It wraps in 55 ms, so a stall of the host can spoil
+// a measurement, always upwards: the lowest of three stands.
+uint64_t by_pit() {
+    constexpr uint16_t channel = 0x40, command = 0x43;
+    write_port(command, 0x34);
+    write_port(channel, 0);
+    write_port(channel, 0);
+    uint64_t lowest = UINT64_MAX;
+    for (int attempt = 0; attempt < 3 && lowest != 0; ++attempt) {
+        lowest = std::min(lowest, measure_tsc(1'193'182, 0xffff, [] {
+                              write_port(command, 0);
+                              const uint32_t low = read_port(channel);
+                              return 0 - (low | uint32_t{read_port(channel)} << 8);
+                          }));
+    }
+    return lowest;
+}
+
+uint64_t measure_lapic(uint64_t tsc_hz) {
+    lapic::start_countdown(UINT32_MAX);
+    const Sample first = sample(lapic::countdown);
+    while (read_tsc() - first.tsc < tsc_hz / 500) continue;
+    const Sample last = sample(lapic::countdown);
+    lapic::start_countdown(0);
+    return (first.count - last.count) * (tsc_hz / 1000) / (last.tsc - first.tsc) * 1000;
+}
+
+}  // namespace
+
+ClockRates calibrate(const acpi::Platform& platform) {
+    ClockRates rates{by_cpuid(), 0, "CPUID"};
+    if (rates.tsc_hz == 0) rates = {by_hpet({platform.hpet_address}), 0, "HPET"};
+    if (rates.tsc_hz == 0) rates = {by_pm_timer(platform.pm_timer_port), 0, "PM timer"};
+    if (rates.tsc_hz == 0) rates = {by_pit(), 0, "PIT"};
+    if (rates.tsc_hz != 0) rates.lapic_hz = measure_lapic(rates.tsc_hz);
+    return rates;
+}
+
+}  // namespace arch

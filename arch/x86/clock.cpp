@@ -1,0 +1,85 @@
+#include "arch/x86/clock.hpp"
+
+#include <weft/atomic.hpp>
+
+#include "arch/x86/lapic.hpp"
+#include "arch/x86/percpu.hpp"
+#include "arch/x86/registers.hpp"
+
+namespace arch {
+namespace {
+
+// A ratio in 32.32 fixed point.
+struct Scale {
+    static Scale of(uint64_t numerator_hz, uint64_t denominator_hz) {
+        return {(numerator_hz / 100 << 32) / (denominator_hz / 100)};
+    }
+    uint64_t operator()(uint64_t count) const {
+        return static_cast<uint64_t>(static_cast<unsigned __int128>(count) * factor >> 32);
+    }
+
+    uint64_t factor = 0;
+};
+
+constinit Scale tsc_to_ns, ns_to_tsc, ns_to_lapic;
+constinit uint64_t tsc_at_zero = 0;
+constinit bool uses_deadline_timer = false;
+constinit bool tscs_differ = false;
+constinit weft::Atomic<int64_t> latest_reading;
+
+// A measured skew is a little off, so readings are also held to the latest that anybody has made.
+[[gnu::noinline]] int64_t read_skewed_clock() {
+    uint64_t tsc;
+    int64_t skew;
+    do {  // An application can move to another CPU in between.
+        skew = WEFT_CPU_WORD(tsc_skew);
+        tsc = read_tsc();
+    } while (skew != WEFT_CPU_WORD(tsc_skew));
+    const auto reading = static_cast<int64_t>(tsc_to_ns(tsc + skew - tsc_at_zero));
+    int64_t latest = latest_reading.load(weft::Order::relaxed);
+    while (latest < reading) {
+        if (latest_reading.compare_exchange(latest, reading, weft::Order::relaxed)) return reading;
+    }
+    return latest;
+}
+
+}  // namespace
+
+void init_clock(const ClockRates& rates) {
+    constexpr uint64_t ns_hz = 1'000'000'000;
+    tsc_to_ns = Scale::of(ns_hz, rates.tsc_hz);
+    ns_to_tsc = Scale::of(rates.tsc_hz, ns_hz);
+    ns_to_lapic = Scale::of(rates.lapic_hz, ns_hz);
+    uses_deadline_timer = has(Feature::tsc_deadline);
+    reset_clock();
+    init_timer(0);
+}
+
+void init_timer(int64_t skew) {
+    WEFT_CPU_WORD(tsc_skew) = skew;
+    if (skew != 0) tscs_differ = true;
+    lapic::start_countdown(0);
+    lapic::set_timer_mode(uses_deadline_timer ? lapic::TimerMode::tsc_deadline
+                                              : lapic::TimerMode::one_shot);
+}
+
+void reset_clock() {
+    tsc_at_zero = read_tsc();
+}
+
+void set_timer(weft::Instant deadline) {
+    constexpr int64_t longest = weft::seconds(1000).ns;
+    const auto ns = static_cast<uint64_t>(std::clamp((deadline - now()).ns, 0L, longest));
+    if (uses_deadline_timer) return write_msr(Msr::tsc_deadline, read_tsc() + ns_to_tsc(ns) + 1);
+    lapic::start_countdown(static_cast<uint32_t>(std::min<uint64_t>(ns_to_lapic(ns) + 1, ~0U)));
+}
+
+}  // namespace arch
+
+int64_t weft_read_clock() {
+    using namespace arch;
+    if (tscs_differ) [[unlikely]] {
+        return read_skewed_clock();
+    }
+    return static_cast<int64_t>(tsc_to_ns(read_tsc() - tsc_at_zero));
+}

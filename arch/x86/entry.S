@@ -1,0 +1,155 @@
+/* The ways into the kernel and back out. Each builds an arch::Frame. */
+#include "arch/x86/layout.h"
+
+.macro push_registers
+    .irp register, rax, rdx, rcx, rsi, rdi, r8, r9, r10, r11, rbx, rbp, r12, r13, r14, r15
+    push %\register
+    .endr
+.endm
+
+.macro pop_registers
+    .irp register, r15, r14, r13, r12, rbp, rbx, r11, r10, r9, r8, rdi, rsi, rcx, rdx, rax
+    pop %\register
+    .endr
+.endm
+
+    .text
+
+    .globl interrupt_stubs
+    .balign WEFT_STUB_SIZE
+interrupt_stubs:
+    .set vector, 0
+    .rept 256
+    .balign WEFT_STUB_SIZE
+    /* Intel SDM vol. 3, table 6-1, says which vectors come with an error code. */
+    .if !(vector == 8 || (vector >= 10 && vector <= 14) || vector == 17 || vector == 21 || vector == 29 || vector == 30)
+    push $0
+    .endif
+    push $vector
+    .if vector == 2 || vector == 8 || vector == 18
+    jmp interrupt_in_place
+    .else
+    jmp interrupt
+    .endif
+    .set vector, vector + 1
+    .endr
+
+interrupt:
+    cmpq $0, WEFT_FRAME_RSP - WEFT_FRAME_CAUSE(%rsp)
+    js interrupt_in_place
+    /* From an application: carry the seven words so far to the thread's kernel stack. */
+    push %rax
+    mov %rsp, %rax
+    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    .irp offset, 56, 48, 40, 32, 24, 16, 8
+    push \offset(%rax)
+    .endr
+    mov (%rax), %rax
+    push_registers
+    cld
+    mov %rsp, %rdi
+    call dispatch_interrupt
+    jmp return_to_app
+
+interrupt_in_place:
+    push_registers
+    cld
+    mov %rsp, %rdi
+    call dispatch_interrupt
+restore_everything:
+    pop_registers
+    add $16, %rsp
+    iretq
+
+/* `syscall` has put the return address in RCX and the flags in R11, and has left RSP alone. */
+    .globl linux_call_entry
+linux_call_entry:
+    mov %rsp, %gs:WEFT_CPU_SCRATCH
+    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    push $WEFT_KERNEL_SS
+    push %gs:WEFT_CPU_SCRATCH
+    push %r11
+    push $WEFT_KERNEL_CS
+    push %rcx
+    push %rax
+    push $WEFT_CAUSE_LINUX_CALL
+    push_registers
+    cmp $weft_libc_text_start, %rcx
+    jb 1f
+    cmp $weft_libc_text_end, %rcx
+    jae 1f
+    movq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
+1:  mov %rsp, %rdi
+    call on_linux_call
+    jmp return_to_app
+
+/* weft_enter_kernel(function, arguments...) */
+    .globl weft_enter_kernel
+weft_enter_kernel:
+    mov (%rsp), %r10
+    lea 8(%rsp), %r11
+    cli
+    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    sub $WEFT_FRAME_SIZE - 48, %rsp
+    .irp register, rbx, rbp, r12, r13, r14, r15
+    push %\register
+    .endr
+    mov %r10, WEFT_FRAME_RIP(%rsp)
+    mov %r11, WEFT_FRAME_RSP(%rsp)
+    movq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
+    mov %rdi, %rax
+    mov %rsi, %rdi
+    mov %rdx, %rsi
+    mov %rcx, %rdx
+    mov %r8, %rcx
+    mov %r9, %r8
+    call *%rax
+    cmpq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
+    jne return_to_app /* exec has replaced the frame. */
+    mov %rax, WEFT_FRAME_RAX(%rsp)
+    mov %rdx, WEFT_FRAME_RDX(%rsp)
+
+return_to_app:
+    mov %rsp, %rdi
+    call on_return_to_app
+    cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
+    jb restore_everything
+    je return_to_libc
+    mov WEFT_FRAME_RAX(%rsp), %rax
+    mov WEFT_FRAME_RDX(%rsp), %rdx
+    mov WEFT_FRAME_RSP(%rsp), %rcx
+    .irp register, r15, r14, r13, r12, rbp, rbx
+    pop %\register
+    .endr
+    lea -8(%rcx), %rsp
+    sti
+    ret
+
+/* `sysret` always goes to ring 3, and `iretq` is slow. */
+return_to_libc:
+    pop_registers
+    mov WEFT_FRAME_RIP - WEFT_FRAME_CAUSE(%rsp), %rcx
+    mov WEFT_FRAME_RSP - WEFT_FRAME_CAUSE(%rsp), %rsp
+    sti
+    jmp *%rcx
+
+/* Where the first switch to a thread returns to. */
+    .globl thread_start
+thread_start:
+    call on_thread_start
+    jmp return_to_app
+
+/* switch_stacks(&from, to) */
+    .globl switch_stacks
+switch_stacks:
+    .irp register, rbx, rbp, r12, r13, r14, r15
+    push %\register
+    .endr
+    mov %rsp, (%rdi)
+    mov %rsi, %rsp
+    .irp register, r15, r14, r13, r12, rbp, rbx
+    pop %\register
+    .endr
+    ret
+
+    .section .note.GNU-stack, "", @progbits

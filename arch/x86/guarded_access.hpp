@@ -1,0 +1,27 @@
+// Memory accesses that may fault. Each returns false if the fault handler gave up on it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "arch/x86/frame.hpp"
+
+extern "C" {
+bool guarded_copy(void* to, const void* from, size_t length);
+bool guarded_load(uintptr_t word, uint32_t* found);
+bool guarded_compare_exchange(uintptr_t word, uint32_t* found, uint32_t expected, uint32_t desired);
+extern const char guarded_begin[], guarded_failure[];
+}
+
+namespace arch {
+
+inline bool in_guarded_access(const Frame& frame) {
+    return frame.rip >= reinterpret_cast<uintptr_t>(guarded_begin) &&
+           frame.rip < reinterpret_cast<uintptr_t>(guarded_failure);
+}
+
+inline void fail_guarded_access(Frame& frame) {
+    frame.rip = reinterpret_cast<uintptr_t>(guarded_failure);
+}
+
+}  // namespace arch

@@ -1,0 +1,22 @@
+// From a vector to its hook.
+#include "arch/x86/entry.hpp"
+#include "arch/x86/hooks.hpp"
+#include "arch/x86/lapic.hpp"
+#include "arch/x86/vectors.hpp"
+
+void dispatch_interrupt(arch::Frame& frame) {
+    using namespace arch;
+    if (frame.cause == Cause::nmi) return hooks::on_nmi(frame);
+    if (frame.cause < Cause::first_interrupt) {
+        uintptr_t address;
+        asm volatile("mov %%cr2, %0" : "=r"(address));
+        return hooks::on_exception(frame, address);
+    }
+    const auto vector = static_cast<Vector>(frame.cause);
+    // The local APIC has no spurious interrupt in service, so there is nothing to acknowledge.
+    if (vector < Vector::console || vector == Vector::spurious) return;
+    lapic::acknowledge();
+    if (vector == Vector::timer) hooks::on_timer();
+    if (vector == Vector::tlb_shootdown) hooks::on_tlb_shootdown();
+    if (vector == Vector::console) hooks::on_console_interrupt();
+}

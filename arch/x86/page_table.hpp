@@ -1,0 +1,128 @@
+// Four-level page tables (Intel SDM vol. 3, 4.5).
+#pragma once
+
+#include <algorithm>
+
+#include "arch/x86/direct_map.hpp"
+#include "arch/x86/hooks.hpp"
+
+namespace arch {
+
+// Entries are made with the accessed and dirty bits set, so the CPU never writes to one.
+class PageEntry {
+public:
+    struct Rights {
+        bool read = true;
+        bool write = false;
+        bool execute = false;
+    };
+
+    constexpr PageEntry() = default;
+
+    // Without `read` the entry keeps its page, but the CPU cannot reach it.
+    PageEntry(base::PhysicalAddress page, Rights rights)
+        : bits_(page.value | accessed_and_dirty | (rights.read ? present : 0) |
+                (rights.write ? writable : 0) | (rights.execute ? 0 : no_execute)) {}
+
+    // For mappings that are the same in every view.
+    PageEntry global(hooks::Caching caching = hooks::Caching::normal) const {
+        constexpr uint64_t by_caching[] = {0, write_through, write_through | cache_disable};
+        return with(global_page | by_caching[static_cast<int>(caching)]);
+    }
+    PageEntry large() const { return with(large_page); }
+
+    bool empty() const { return bits_ == 0; }
+    bool is_large() const { return (bits_ & large_page) != 0; }
+    base::PhysicalAddress page() const { return {bits_ & address_mask}; }
+    Rights rights() const {
+        return {(bits_ & present) != 0, (bits_ & writable) != 0, (bits_ & no_execute) == 0};
+    }
+    bool operator==(const PageEntry&) const = default;
+
+    // In one piece, and after the page's contents, since other CPUs may be walking the table.
+    void set(PageEntry value) { __atomic_store_n(&bits_, value.bits_, __ATOMIC_RELEASE); }
+
+private:
+    static constexpr uint64_t present = 1, writable = 2, write_through = 8, cache_disable = 0x10;
+    static constexpr uint64_t accessed_and_dirty = 0x60, large_page = 0x80, global_page = 0x100;
+    static constexpr uint64_t no_execute = 1UL << 63, address_mask = 0x000f'ffff'ffff'f000;
+
+    PageEntry with(uint64_t bits) const {
+        PageEntry entry;
+        entry.bits_ = bits_ | bits;
+        return entry;
+    }
+
+    uint64_t bits_ = 0;
+};
+
+// A table of any level. Level 0 maps pages, and level 3 is a root.
+struct PageTable {
+    static constexpr int root_level = 3;
+    static constexpr size_t size = 512;
+    static constexpr size_t span(int level) { return base::page_size << (9 * level); }
+    static constexpr size_t index(uintptr_t address, int level) {
+        return address / span(level) % size;
+    }
+    static PageTable& below(PageEntry entry) { return *to_virtual<PageTable>(entry.page()); }
+
+    // From a root, the entry for `address` at `level`. Missing tables come zeroed from
+    // `new_table()`, and the result is null if that is.
+    template <class NewTable>
+    PageEntry* reach(uintptr_t address, int level, NewTable new_table) {
+        PageTable* table = this;
+        for (int at = root_level; at > level; --at) {
+            PageEntry& entry = table->entries[index(address, at)];
+            if (entry.empty()) {
+                const void* fresh = new_table();
+                if (fresh == nullptr) return nullptr;
+                entry.set({to_physical(fresh), {.write = true, .execute = true}});
+            }
+            table = &below(entry);
+        }
+        return &table->entries[index(address, level)];
+    }
+
+    // Calls `on_page(address, entry)` for each page in `range`, and then `on_table(entry)` for
+    // each table that lies wholly within it. It costs by the tables present, not by the range.
+    template <int level = root_level, class OnPage, class OnTable>
+    void walk(base::VirtualRange range, OnPage&& on_page, OnTable&& on_table) {
+        for (uintptr_t at = range.begin, next; at < range.end; at = next) {
+            next = std::min(base::align_down(at, span(level)) + span(level), range.end);
+            PageEntry& entry = entries[index(at, level)];
+            if (entry.empty()) continue;
+            if constexpr (level == 0) {
+                on_page(at, entry);
+            } else {
+                below(entry).walk<level - 1>({at, next}, on_page, on_table);
+                if (next - at == span(level)) on_table(entry);
+            }
+        }
+    }
+
+    // From a root, the direct-map address of a byte that is mapped and readable, or null.
+    const std::byte* translate(uintptr_t address) const {
+        const PageTable* table = this;
+        for (int level = root_level;; --level) {
+            const PageEntry entry = table->entries[index(address, level)];
+            if (!entry.rights().read) return nullptr;
+            if (level == 0 || entry.is_large()) {
+                return to_virtual<std::byte>(entry.page() + address % span(level));
+            }
+            table = &below(entry);
+        }
+    }
+
+    PageEntry entries[size];
+};
+
+// Also drops every translation that is not global.
+inline void load_root(const PageTable& root) {
+    asm volatile("mov %0, %%cr3" ::"r"(to_physical(&root).value) : "memory");
+}
+
+inline void invalidate_page(uintptr_t address) {
+    asm volatile("invlpg (%0)" ::"r"(address) : "memory");
+}
+
+}  // namespace arch

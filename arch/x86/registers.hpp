@@ -1,0 +1,100 @@
+// Control registers, model-specific registers, CPUID and I/O ports.
+#pragma once
+
+#include <cstdint>
+
+namespace arch {
+
+// Intel SDM vol. 4, table 2-2.
+enum class Msr : uint32_t {
+    apic_base = 0x1b,
+    pat = 0x277,
+    tsc_deadline = 0x6e0,
+    x2apic_first = 0x800,
+    efer = 0xc000'0080,
+    star = 0xc000'0081,
+    lstar = 0xc000'0082,
+    fmask = 0xc000'0084,
+    fs_base = 0xc000'0100,
+    gs_base = 0xc000'0101,
+};
+
+inline uint64_t read_msr(Msr msr) {
+    uint32_t low, high;
+    asm volatile("rdmsr" : "=a"(low), "=d"(high) : "c"(msr));
+    return uint64_t{high} << 32 | low;
+}
+
+inline void write_msr(Msr msr, uint64_t value) {
+    asm volatile("wrmsr" ::"c"(msr), "a"(static_cast<uint32_t>(value)), "d"(value >> 32)
+                 : "memory");
+}
+
+// Intel SDM vol. 3, 2.5.
+namespace cr4 {
+inline constexpr uint64_t machine_checks = 1U << 6;
+inline constexpr uint64_t global_pages = 1U << 7;
+inline constexpr uint64_t fxsave = 1U << 9;
+inline constexpr uint64_t simd_exceptions = 1U << 10;
+inline constexpr uint64_t segment_bases = 1U << 16;
+inline constexpr uint64_t xsave = 1U << 18;
+
+inline void enable(uint64_t bits) {
+    uint64_t value;
+    asm volatile("mov %%cr4, %0" : "=r"(value));
+    asm volatile("mov %0, %%cr4" ::"r"(value | bits) : "memory");
+}
+}  // namespace cr4
+
+struct CpuidLeaf {
+    uint32_t eax, ebx, ecx, edx;
+};
+
+inline CpuidLeaf raw_cpuid(uint32_t leaf, uint32_t subleaf) {
+    CpuidLeaf r;
+    asm volatile("cpuid"
+                 : "=a"(r.eax), "=b"(r.ebx), "=c"(r.ecx), "=d"(r.edx)
+                 : "a"(leaf), "c"(subleaf));
+    return r;
+}
+
+// Zeros for a leaf that the CPU does not have.
+inline CpuidLeaf cpuid(uint32_t leaf, uint32_t subleaf = 0) {
+    return leaf <= raw_cpuid(leaf & 0xffff'0000, 0).eax ? raw_cpuid(leaf, subleaf) : CpuidLeaf{};
+}
+
+// Bits of CPUID.1:ECX.
+enum class Feature : uint32_t {
+    x2apic = 1U << 21,
+    tsc_deadline = 1U << 24,
+    xsave = 1U << 26,
+    rdrand = 1U << 30,
+    hypervisor = 1U << 31,
+};
+
+inline bool has(Feature feature) {
+    return (cpuid(1).ecx & static_cast<uint32_t>(feature)) != 0;
+}
+
+// The fence keeps the read from moving ahead of earlier loads.
+inline uint64_t read_tsc() {
+    asm volatile("lfence" ::: "memory");
+    return __builtin_ia32_rdtsc();
+}
+
+template <class T = uint8_t>
+T read_port(uint16_t port) {
+    T value;
+    asm volatile("in %1, %0" : "=a"(value) : "d"(port));
+    return value;
+}
+
+inline void write_port(uint16_t port, uint8_t value) {
+    asm volatile("out %0, %1" ::"a"(value), "d"(port));
+}
+
+inline void write_port_word(uint16_t port, uint16_t value) {
+    asm volatile("out %0, %1" ::"a"(value), "d"(port));
+}
+
+}  // namespace arch

@@ -1,0 +1,49 @@
+/* A further CPU's way from real mode to C++. The 16-bit part is copied below 1 MiB, and runs with
+ * CS at its first byte. */
+#include "arch/x86/layout.h"
+
+    .section .rodata
+    .code16
+    .globl trampoline, trampoline_root, trampoline_end
+trampoline:
+    cli
+    mov %cs, %ax
+    mov %ax, %ds
+    lgdtl gdt_pointer - trampoline
+    mov $WEFT_CR4_PAE, %eax
+    mov %eax, %cr4
+    mov trampoline_root - trampoline, %eax
+    mov %eax, %cr3
+    mov $WEFT_MSR_EFER, %ecx
+    rdmsr
+    or $WEFT_EFER_LONG_MODE_AND_NX, %eax
+    wrmsr
+    mov $WEFT_CR0, %eax
+    mov %eax, %cr0
+    ljmpl $WEFT_KERNEL_CS, $in_long_mode
+    .globl gdt_pointer
+gdt_pointer:
+    .word 23
+    .long first_gdt
+trampoline_root:
+    .long 0
+trampoline_end:
+
+/* Marked as accessed, since the CPU could not write that to read-only memory. */
+    .balign 8
+first_gdt:
+    .quad 0, 0x00af9b000000ffff, 0x00cf93000000ffff
+
+    .text
+    .code64
+in_long_mode:
+    mov $WEFT_KERNEL_SS, %eax
+    mov %eax, %ss
+    mov %eax, %ds
+    mov %eax, %es
+    mov starting_root, %rax
+    mov %rax, %cr3
+    mov starting_stack, %rsp
+    call start_further_cpu
+
+    .section .note.GNU-stack, "", @progbits

@@ -1,0 +1,22 @@
+// The boot options, from the kernel's command line and from the launcher's module.
+#pragma once
+
+#include "kernel/options.hpp"
+
+namespace boot {
+
+inline constexpr std::string_view known_options =
+    "app=NAME sched=priority|mlfqs serial=PORT|off baud=N on_exit=auto|halt|poweroff "
+    "console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N strace trace verbose";
+
+// Returns the first word that is no valid option, or nothing; the others still take effect.
+std::string_view parse_command_line(std::string_view line, kernel::BootOptions& options);
+
+// The module is "WEFTPAY1", then records of a letter, a 64-bit length and that many bytes:
+//   A  the arguments, each ended by a zero byte
+//   E  the environment, likewise
+//   F  files: for each a 64-bit length, then that many bytes of path, a zero byte and contents
+// So users' text never passes through a GRUB script. False if the module is not like that.
+bool parse_payload(base::Bytes module, kernel::BootOptions& options);
+
+}  // namespace boot

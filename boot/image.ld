@@ -1,0 +1,101 @@
+/* The layout of every image. kernel/image.hpp says what the parts are for. The launcher writes the
+ * included files, which list the apps. */
+ENTRY(weft_start)
+
+PHDRS {
+    header PT_LOAD FILEHDR PHDRS FLAGS(4);
+    text PT_LOAD FLAGS(5);
+    rodata PT_LOAD FLAGS(4);
+    kernel PT_LOAD FLAGS(6);
+    globals PT_LOAD FLAGS(6);
+    tls PT_TLS;
+    unwind PT_GNU_EH_FRAME;
+}
+
+SECTIONS {
+    /* Above what firmware keeps for itself, and low enough for 32-bit addresses. */
+    weft_image_start = 16M;
+    . = weft_image_start + SIZEOF_HEADERS;
+    .multiboot : { KEEP(*(.multiboot)) } :header
+
+    .weft.text ALIGN(4K) : {
+        weft_text_start = .;
+        *.weftkernel(.text .text.*)
+        weft_libc_text_start = .;
+        */libc.a:*(.text .text.*)
+        weft_libc_text_end = .;
+        */libstdc++.a:*(.text .text.*)
+        */libgcc*.a:*(.text .text.*)
+        weft_library_text_end = .;
+    } :text
+    .init : { KEEP(*(SORT_NONE(.init))) }
+    .fini : { KEEP(*(SORT_NONE(.fini))) }
+    .iplt : { *(.iplt) }
+    .text : { *(.text .text.*) }
+
+    .rodata ALIGN(4K) : {
+        weft_rodata_start = .;
+        *(.rodata .rodata.*)
+        INCLUDE app_table.ld
+    } :rodata
+    .rela.dyn : { *(.rela.dyn .rela.iplt) }
+    .gcc_except_table : { *(.gcc_except_table .gcc_except_table.*) }
+    .tdata : { *(.tdata .tdata.*) } :rodata :tls
+    .tbss : { *(.tbss .tbss.*) } :rodata :tls
+    .eh_frame_hdr : { weft_unwind_index = .; *(.eh_frame_hdr) } :rodata :unwind
+    .eh_frame : { KEEP(*(.eh_frame)) } :rodata
+
+    .weft.data ALIGN(4K) : {
+        weft_kernel_data_start = .;
+        *.weftkernel(.data .data.*)
+        . = ALIGN(64);
+        weft_percpu_start = .;
+        KEEP(*(.percpu))
+        . = ALIGN(64);
+        weft_percpu_end = .;
+    } :kernel
+    weft_kernel_data_size = SIZEOF(.weft.data);
+    .weft.bss (NOLOAD) : {
+        weft_kernel_bss_start = .;
+        *.weftkernel(.bss .bss.*)
+        . = ALIGN(64);
+        weft_kernel_bss_end = .;
+        weft_boot_percpu = .;
+        . += weft_percpu_end - weft_percpu_start;
+        weft_kernel_data_copy = .;
+        . += weft_kernel_data_size;
+        *(.kept)
+        . = ALIGN(4K);
+        weft_kernel_data_end = .;
+    } :kernel
+    weft_kernel_bss_words = (weft_kernel_bss_end - weft_kernel_bss_start) / 8;
+
+    .weft.apps ALIGN(2M) : {
+        weft_globals_start = .;
+        INCLUDE app_data.ld
+        . = ALIGN(4K);
+        weft_posix_data_start = .;
+        QUAD(0)
+    } :globals
+    .preinit_array : { KEEP(*(.preinit_array)) } :globals
+    .init_array : { KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array)) }
+    .fini_array : { KEEP(*(SORT_BY_INIT_PRIORITY(.fini_array.*) .fini_array)) }
+    .got : { *(.got) }
+    .got.plt : { *(.got.plt) }
+    .data : { *(.data .data.*) }
+
+    .weft.apps.bss ALIGN(4K) (NOLOAD) : {
+        weft_image_end = .;
+        INCLUDE app_bss.ld
+        . = ALIGN(4K);
+        weft_posix_bss_start = .;
+    } :NONE
+    __libc_freeres_ptrs (NOLOAD) : { *(__libc_freeres_ptrs) } :NONE
+    .bss (NOLOAD) : {
+        *(.bss .bss.* COMMON)
+        . = ALIGN(4K);
+        weft_globals_end = .;
+    } :NONE
+
+    /DISCARD/ : { *(.note.*) }
+}

@@ -1,0 +1,180 @@
+// The start-up sequence.
+#include "arch/x86/clock.hpp"
+#include "arch/x86/context.hpp"
+#include "arch/x86/cpu_setup.hpp"
+#include "arch/x86/direct_map.hpp"
+#include "arch/x86/isa_interrupts.hpp"
+#include "arch/x86/lapic.hpp"
+#include "arch/x86/machine.hpp"
+#include "arch/x86/registers.hpp"
+#include "arch/x86/smp.hpp"
+#include "boot/command_line.hpp"
+#include "boot/multiboot.hpp"
+#include "boot/range_set.hpp"
+#include "kernel/console/console.hpp"
+#include "kernel/console/input.hpp"
+#include "kernel/console/log.hpp"
+#include "kernel/console/shutdown.hpp"
+#include "kernel/diagnostics/explore.hpp"
+#include "kernel/diagnostics/trace.hpp"
+#include "kernel/files/file_system.hpp"
+#include "kernel/image.hpp"
+#include "kernel/linux/call_table.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/process/lifecycle.hpp"
+#include "kernel/random/entropy.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/time/clocks.hpp"
+
+extern "C" {
+// From entry.S and the linker script.
+extern const uint32_t boot_magic, boot_information;
+extern const uint64_t restarts;
+extern const char boot_root[];
+extern char weft_boot_percpu[];
+[[noreturn]] void restart_kernel();
+
+constinit arch::CpuStacks boot_stacks = {};
+}
+
+namespace boot {
+namespace {
+
+using namespace kernel;
+using arch::hooks::Caching;
+
+constinit RangeSet ram, free_ram;
+
+PhysicalAddress loaded_at(const void* part_of_image) {
+    return {reinterpret_cast<uintptr_t>(part_of_image)};
+}
+
+base::Bytes bytes_of(PhysicalRange range) {
+    return {arch::to_virtual(range.begin), range.size()};
+}
+
+PhysicalRange information_range() {
+    const PhysicalAddress begin{boot_information};
+    return {begin,
+            begin + (boot_magic == multiboot_magic ? *arch::to_virtual<uint32_t>(begin) : 0)};
+}
+
+// Until memory is set up only the first 4 GiB can be reached, through the boot page tables.
+void show_screen(const arch::Framebuffer& framebuffer, bool memory_is_up) {
+    if (framebuffer.address == 0 || !console::wants_screen()) return;
+    const PhysicalRange range{{framebuffer.address}, {framebuffer.address + framebuffer.size()}};
+    if (memory_is_up) {
+        arch::screen::init(framebuffer, arch::hooks::map_physical(range, Caching::write_combining));
+    } else if (range.end.value <= 4 * base::gib) {
+        arch::screen::init(framebuffer, arch::to_virtual(range.begin));
+    }
+}
+
+void read_options(const BootInformation& information) {
+    const std::string_view wrong = parse_command_line(information.command_line, options);
+    console::init();
+    show_screen(information.framebuffer, false);
+    if (boot_magic != multiboot_magic) refuse_to_boot("the boot loader is not a Multiboot2 one");
+    if (!wrong.empty()) {
+        refuse_to_boot("wrong boot option '{}'; the options are: {}", wrong, known_options);
+    }
+    if (!parse_payload(bytes_of(information.module), options)) {
+        refuse_to_boot("the boot module is damaged, or is not Weft's");
+    }
+}
+
+// Returns a page below 1 MiB, for the other CPUs to start in.
+PhysicalAddress set_up_memory(const BootInformation& information) {
+    information.for_each_memory_range([](PhysicalRange range, bool usable) {
+        if (usable) ram.add(range);
+    });
+    information.for_each_memory_range([](PhysicalRange range, bool usable) {
+        if (!usable) ram.remove(range);
+    });
+    const PhysicalRange taken[] = {{loaded_at(weft_image_start), loaded_at(weft_image_end)},
+                                   information_range(),
+                                   information.module,
+                                   {{0}, {page_size}}};
+    free_ram = ram;
+    for (const PhysicalRange range : taken) free_ram.remove(range);
+    if (free_ram.ranges().empty() || free_ram.ranges()[0].begin.value >= 640 * base::kib) {
+        refuse_to_boot("the memory map shows no free memory below 640 KiB");
+    }
+    const PhysicalAddress low_page = free_ram.ranges()[0].begin;
+    free_ram.remove({{0}, {base::mib}});
+    memory::init(ram.ranges(), free_ram.ranges());
+    show_screen(information.framebuffer, true);
+    return low_page;
+}
+
+base::Bytes map_table(uint64_t address, size_t length) {
+    if (address >= 1UL << 46) return {};
+    return {arch::hooks::map_physical({{address}, {address + length}}, Caching::normal), length};
+}
+
+void read_acpi(base::Bytes root_pointer) {
+    if (root_pointer.empty()) {
+        root_pointer = arch::acpi::find_root_pointer(map_table(0xe0000, 0x20000));
+    }
+    arch::platform = arch::acpi::parse(root_pointer, map_table);
+    if (arch::platform.problem != nullptr) {
+        log("warning: {}, so only one CPU will run", arch::platform.problem);
+    }
+}
+
+const char* start_clock() {
+    const arch::ClockRates rates =
+        options.virtual_clock ? arch::virtual_rates : arch::calibrate(arch::platform);
+    if (rates.tsc_hz == 0) refuse_to_boot("no HPET, PM timer or PIT to calibrate the clock with");
+    arch::init_clock(rates);
+    clocks::init();
+    return rates.source;
+}
+
+void start_other_cpus(PhysicalAddress low_page) {
+    arch::start_cpus(arch::platform, {.trampoline = low_page,
+                                      .first_root = loaded_at(boot_root),
+                                      .root = memory::shared_root(),
+                                      .run = sched::run,
+                                      .on_failure = [](uint32_t apic_id) {
+                                          log("warning: the CPU with APIC ID {} does not answer",
+                                              apic_id);
+                                      }});
+}
+
+void greet(const char* clock_source) {
+    if (!console::wants_screen() && !options.verbose) return;
+    log("{} CPUs, {} MiB, {}, {} timer, clock by {}", arch::cpu_count(),
+        memory::total_pages() * page_size / base::mib,
+        arch::lapic::uses_x2apic() ? "x2APIC" : "xAPIC",
+        arch::has(arch::Feature::tsc_deadline) ? "TSC-deadline" : "one-shot", clock_source);
+}
+
+}  // namespace
+
+extern "C" [[noreturn]] void start_kernel() {
+    arch::set_up_cpu(0, weft_boot_percpu,
+                     *arch::to_virtual<arch::CpuStacks>(loaded_at(&boot_stacks)));
+    arch::init_contexts();
+    const BootInformation information = parse_boot_information(bytes_of(information_range()));
+    read_options(information);
+    const PhysicalAddress low_page = set_up_memory(information);
+    read_acpi(information.acpi_root_pointer);
+    arch::disable_legacy_pics();
+    arch::lapic::init();
+    const char* clock_source = start_clock();
+    start_other_cpus(low_page);
+    greet(clock_source);
+    sched::init();
+    trace::init();
+    files::init();
+    linux_abi::init();
+    console::start_input();
+    explore::begin_run(restarts, restart_kernel);
+    entropy::init();
+    processes::start_first();
+    arch::release_cpus();
+    sched::run();
+}
+
+}  // namespace boot

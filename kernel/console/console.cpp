@@ -1,0 +1,79 @@
+#include "kernel/console/console.hpp"
+
+#include "arch/x86/machine.hpp"
+#include "arch/x86/screen.hpp"
+#include "kernel/console/log.hpp"
+#include "kernel/diagnostics/panic.hpp"
+#include "kernel/options.hpp"
+#include "kernel/sync/spinlock.hpp"
+
+namespace kernel {
+namespace console {
+namespace {
+
+constinit Spinlock<Rank::console> lock;
+constinit arch::Uart uart;
+constinit Channel last_channel{};
+constinit bool mid_line = true;  // The boot loader may have left anything.
+constinit bool wants_carriage_return = false;
+
+void write_framed(Channel channel, std::string_view text) {
+    if (std::exchange(last_channel, channel) != channel) {
+        uart.put(escape);
+        uart.put(static_cast<char>(channel));
+    }
+    for (const char byte : text) {
+        if (byte == escape) uart.put(escape);
+        uart.put(byte);
+    }
+}
+
+void put_plain(char byte) {
+    if (byte == '\n' && wants_carriage_return) uart.put('\r');
+    uart.put(byte);
+    arch::screen::put(byte);
+    mid_line = byte != '\n';
+}
+
+void write_unlocked(Channel channel, std::string_view text) {
+    if (!wants_screen()) return write_framed(channel, text);
+    if (channel == Channel::control || channel == Channel::trace) return;
+    if (channel == Channel::log && mid_line) put_plain('\n');
+    for (const char byte : text) put_plain(byte);
+}
+
+}  // namespace
+
+void init() {
+    uart.init(options.serial_port, options.baud);
+    // A real port leads to a terminal, and a virtual one mostly to a file or a pipe.
+    wants_carriage_return = !arch::is_virtual_machine();
+}
+
+bool wants_screen() {
+    return !options.framed_console || !uart.present();
+}
+
+arch::Uart& serial_port() {
+    return uart;
+}
+
+void write(Channel channel, std::string_view text) {
+    if (is_stopping()) return write_unlocked(channel, text);  // The holder may never go on.
+    const Guard guard(lock);
+    write_unlocked(channel, text);
+}
+
+}  // namespace console
+
+void log_list(std::string_view pattern, base::FormatArguments arguments) {
+    constexpr std::string_view prefix = "weft: ";
+    char line[320];
+    __builtin_memcpy(line, prefix.data(), prefix.size());
+    const std::span<char> room(line + prefix.size(), sizeof line - prefix.size() - 1);
+    const size_t length = prefix.size() + base::format_list(room, pattern, arguments).size();
+    line[length] = '\n';
+    console::write(console::Channel::log, {line, length + 1});
+}
+
+}  // namespace kernel

@@ -1,0 +1,60 @@
+#include "kernel/diagnostics/backtrace.hpp"
+
+#include <sys/ucontext.h>
+
+#include "kernel/console/log.hpp"
+#include "kernel/diagnostics/unwind.hpp"
+#include "kernel/memory/address_space.hpp"
+#include "kernel/sched/thread.hpp"
+
+extern "C" const char weft_unwind_index[];
+
+namespace kernel {
+namespace {
+
+constexpr int most_calls = 24;
+
+bool is_code(uintptr_t address) {
+    return address >= reinterpret_cast<uintptr_t>(weft_text_start) &&
+           address < reinterpret_cast<uintptr_t>(weft_rodata_start);
+}
+
+}  // namespace
+
+std::optional<uint32_t> peek_word(const Thread* thread, uintptr_t address) {
+    if (thread == nullptr || address % sizeof(uint32_t) != 0) return std::nullopt;
+    const arch::PageTable& root = thread->space != nullptr ? thread->space->root() : view::shared();
+    const std::byte* word = root.translate(address);
+    if (word == nullptr) return std::nullopt;
+    return *reinterpret_cast<const uint32_t*>(word);
+}
+
+void log_backtrace(const arch::Frame& frame, const Thread* thread) {
+    const auto peek = [&](uintptr_t address) {
+        return uint64_t{peek_word(thread, address + 4).value_or(0)} << 32 |
+               peek_word(thread, address).value_or(0);
+    };
+    // Of a return address, the byte before it is the one that belongs to the call.
+    uintptr_t at = frame.rip - (frame.cause >= arch::Cause::linux_call ? 1 : 0);
+    uintptr_t stack = frame.rsp;
+    uintptr_t frame_pointer = frame.rbp;
+    for (int calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
+        log("  at 0x{x}", at);
+        // A call through a bad pointer has left just its return address.
+        const std::optional<unwind::Rule> rule =
+            is_code(at) ? unwind::rule_at(weft_unwind_index, at) : unwind::Rule{.offset = 8};
+        if (!rule || rule->is_outermost) return;
+        if (rule->is_signal_frame) {
+            const uintptr_t registers = stack + offsetof(ucontext_t, uc_mcontext);
+            at = peek(registers + REG_RIP * sizeof(greg_t));
+            frame_pointer = peek(registers + REG_RBP * sizeof(greg_t));
+            stack = peek(registers + REG_RSP * sizeof(greg_t));
+            continue;
+        }
+        stack = (rule->from_frame_pointer ? frame_pointer : stack) + rule->offset;
+        if (rule->saved_frame_pointer != 0) frame_pointer = peek(stack + rule->saved_frame_pointer);
+        at = peek(stack - 8) - 1;
+    }
+}
+
+}  // namespace kernel

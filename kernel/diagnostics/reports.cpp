@@ -1,0 +1,151 @@
+#include "kernel/diagnostics/reports.hpp"
+
+#include "kernel/console/shutdown.hpp"
+#include "kernel/diagnostics/backtrace.hpp"
+#include "kernel/diagnostics/panic.hpp"
+#include "kernel/linux/glibc_waits.hpp"
+#include "kernel/process/lifecycle.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/thread_table.hpp"
+#include "kernel/wait/donation.hpp"
+#include "kernel/wait/queue.hpp"
+
+namespace kernel::reports {
+namespace {
+
+constexpr int most_threads_shown = 64;
+
+// With the machine stopped, the terms of a blocked thread's wait and all that can be added to them.
+WaitTerms explain(Thread& thread) {
+    const Waiter& waiter = thread.waiter;
+    const WaitQueue* queue = waiter.queue.load(Order::relaxed);
+    if (queue == nullptr) return {};
+    WaitTerms terms = waiter.terms;
+    if (const Waiter* first = queue->first(waiter.key); first != nullptr && first->owner) {
+        terms.on_thread = first->owner->id;
+    }
+    linux_abi::explain_wait(thread, terms);
+    return terms;
+}
+
+Thread* blocker_of(Thread& thread) {
+    return thread_table::find_stopped(explain(thread).on_thread);
+}
+
+void log_wait(const Thread& thread, const WaitTerms& terms, const Thread* other) {
+    char where[32], who[96];
+    const char* relation = terms.what == std::string_view("join") ? " of" : ", held by";
+    const bool has_ended = other == nullptr || other->member.ended.load(Order::relaxed);
+    log("thread {} ({}) of process {} waits for {}{}{}{}", thread.id, thread.name,
+        thread.process->id, terms.what,
+        terms.address != 0 ? base::format(where, " 0x{x}", terms.address) : "",
+        terms.on_thread == ThreadId::none
+            ? ""
+            : base::format(who, "{} thread {} ({})", relation, terms.on_thread,
+                           has_ended ? "ended" : other->name),
+        terms.deadline != never ? ", with a timeout" : "");
+}
+
+void log_thread(Thread& thread) {
+    const CpuIndex cpu = thread.sched.cpu.load(Order::relaxed);
+    if (thread.waiter.queue.load(Order::relaxed) != nullptr) {
+        log_wait(thread, explain(thread), blocker_of(thread));
+    } else {
+        log("thread {} ({}) of process {} is ready on CPU {}", thread.id, thread.name,
+            thread.process->id, cpu);
+    }
+    log_backtrace(thread.context.frame(), &thread);
+}
+
+void log_cpu(CpuIndex cpu) {
+    const Thread* thread = sched::running_on(cpu);
+    const arch::Frame* frame = stopped_at(cpu);
+    if (frame == nullptr) return log("CPU {} does not answer", cpu);
+    if (thread == nullptr) return log("CPU {} is idle", cpu);
+    const bool masked = (frame->rflags & arch::flags::interrupts) == 0;
+    log("CPU {} runs thread {} ({}) of process {}{}", cpu, thread->id, thread->name,
+        thread->process->id,
+        frame->from_kernel() ? ", in the kernel" : (masked ? ", with interrupts off" : ""));
+    log_backtrace(*frame, thread);
+    if (!frame->from_kernel()) return;
+    log("entered from:");
+    log_backtrace(thread->context.frame(), thread);
+}
+
+template <class Visit>
+void for_each_living(Visit visit) {
+    for (Thread* thread = thread_table::next_stopped(ThreadId::none); thread != nullptr;
+         thread = thread_table::next_stopped(thread->id)) {
+        if (!thread->member.ended.load(Order::relaxed)) visit(*thread);
+    }
+}
+
+void log_threads_off_cpu() {
+    int count = 0;
+    for_each_living([&](Thread& thread) {
+        if (sched::running_on(thread.sched.cpu.load(Order::relaxed)) == &thread) return;
+        if (++count <= most_threads_shown) log_thread(thread);
+    });
+    if (count > most_threads_shown) log("and {} more threads", count - most_threads_shown);
+}
+
+// Shows each cycle once, from its lowest id.
+void log_cycle_from(Thread& start) {
+    char text[256];
+    size_t length = 0;
+    Thread* at = &start;
+    for (int steps = 0; steps < 1000 && at != nullptr && at->id >= start.id; ++steps) {
+        length += base::format(std::span(text).subspan(length), "thread {} -> ", at->id).size();
+        at = blocker_of(*at);
+        if (at == &start) return log("cycle: {}thread {}", std::string_view(text, length), at->id);
+    }
+}
+
+}  // namespace
+
+void crash(const arch::Frame& frame, std::string_view cause) {
+    const Thread& thread = current_thread();
+    log("{} in thread {} ({}) of process {} on CPU {}", cause, thread.id, thread.name,
+        thread.process->id, arch::this_cpu());
+    log_backtrace(frame, &thread);
+}
+
+void deadlock() {
+    stop_other_cpus();
+    log("deadlock: no thread can ever run again");
+    log_threads_off_cpu();
+    for_each_living(log_cycle_from);
+    shut_down(status_deadlock);
+}
+
+void timeout() {
+    stop_other_cpus();
+    log("timeout: this is what the machine was doing");
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) log_cpu(cpu);
+    log_threads_off_cpu();
+    for_each_living(log_cycle_from);
+    shut_down(status_timeout);
+}
+
+void mutex_cycle() {
+    Thread& self = current_thread();
+    // Two threads can close a cycle at the same moment.
+    if (!self.process->reported_deadlock.exchange(true, Order::relaxed)) {
+        log("deadlock: a cycle of mutexes has formed");
+        Ref<Thread> at(&self);
+        for (int shown = 0; shown < most_threads_shown && (shown == 0 || at.get() != &self);
+             ++shown) {
+            Ref<Thread> holder = donation::holder_blocking(*at);
+            if (!holder) break;
+            WaitTerms terms = at->waiter.terms;
+            terms.on_thread = holder->id;
+            log_wait(*at, terms, holder.get());
+            // Another process's page tables could be freed under the walk.
+            if (at->process == self.process) log_backtrace(at->context.frame(), &self);
+            at = std::move(holder);
+        }
+        processes::kill(*self.process, {.code = status_deadlock});
+    }
+}
+
+}  // namespace kernel::reports

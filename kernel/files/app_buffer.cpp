@@ -1,0 +1,58 @@
+#include "kernel/files/app_buffer.hpp"
+
+#include <sys/uio.h>
+
+#include <algorithm>
+
+#include "kernel/memory/app_memory.hpp"
+
+namespace kernel {
+
+Result<AppBuffer> AppBuffer::from_vector(uintptr_t vector, size_t count) {
+    if (count > UIO_MAXIOV) return Status::invalid;
+    AppBuffer buffer;
+    buffer.next_piece_ = vector;
+    for (size_t i = 0; i < count; ++i) {
+        const Result<iovec> piece = app_memory::get<iovec>(vector + i * sizeof(iovec));
+        WEFT_TRY(piece.status());
+        if (piece->iov_len > INT64_MAX - buffer.left_) return Status::invalid;
+        buffer.left_ += piece->iov_len;
+    }
+    return buffer;
+}
+
+template <class Copy>
+Status AppBuffer::move(size_t length, Copy copy) {
+    for (size_t done = 0; done < length;) {
+        if (piece_left_ == 0) {
+            const Result<iovec> piece = app_memory::get<iovec>(next_piece_);
+            WEFT_TRY(piece.status());
+            next_piece_ += sizeof(iovec);
+            at_ = app_memory::address(piece->iov_base);
+            piece_left_ = piece->iov_len;
+            continue;
+        }
+        const size_t part = std::min(piece_left_, length - done);
+        WEFT_TRY(copy(done, part));
+        at_ += part;
+        piece_left_ -= part;
+        done += part;
+    }
+    left_ -= length;
+    moved_ += length;
+    return Status::ok;
+}
+
+Status AppBuffer::take(void* to, size_t length) {
+    return move(length, [&](size_t done, size_t part) {
+        return app_memory::read(static_cast<char*>(to) + done, at_, part);
+    });
+}
+
+Status AppBuffer::give(const void* from, size_t length) {
+    return move(length, [&](size_t done, size_t part) {
+        return app_memory::write(at_, static_cast<const char*>(from) + done, part);
+    });
+}
+
+}  // namespace kernel

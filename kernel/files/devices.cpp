@@ -1,0 +1,101 @@
+#include "kernel/files/devices.hpp"
+
+#include "kernel/console/console.hpp"
+#include "kernel/files/readiness.hpp"
+#include "kernel/options.hpp"
+#include "kernel/random/entropy.hpp"
+
+namespace kernel {
+namespace {
+
+constexpr size_t small_piece = 256;
+
+class ConsoleStream final : public File {
+public:
+    explicit ConsoleStream(int number) : number_(number) {}
+
+    Result<size_t> read(AppBuffer& to, Instant deadline) override {
+        if (!is_readable()) return Status::bad_descriptor;
+        if (to.left() == 0) return size_t{0};
+        char piece[small_piece];
+        Result<size_t> count = Status::try_again;
+        WEFT_TRY(readiness::await(
+            {.what = "input", .deadline = deadline, .for_input = true}, [&](WaitTerms&) {
+                count = console::read({piece, std::min(to.left(), sizeof piece)});
+                return count || is_nonblocking();
+            }));
+        return to.outcome(count ? to.give(piece, *count) : count.status());
+    }
+
+    Result<size_t> write(AppBuffer& from) override {
+        if (!is_writable()) return Status::bad_descriptor;
+        constexpr size_t largest_piece = 64 * base::kib;
+        if (from.left() > small_piece) {
+            const heap::Buffer large(std::min(from.left(), largest_piece));
+            if (large) return write_through(large.span(), from);
+        }
+        char piece[small_piece];
+        return write_through(piece, from);
+    }
+
+    int readiness() override {
+        return is_writable() ? POLLOUT : (console::readable() ? POLLIN : 0);
+    }
+    bool is_console_input() const override { return is_readable(); }
+    bool is_terminal() const override { return (options.terminals >> number_ & 1) != 0; }
+    mode_t mode() const override { return (is_terminal() ? S_IFCHR : S_IFIFO) | 0600; }
+
+private:
+    Result<size_t> write_through(std::span<char> piece, AppBuffer& from) const {
+        while (from.left() != 0) {
+            const size_t count = std::min(from.left(), piece.size());
+            if (const Status status = from.take(piece.data(), count); status != Status::ok) {
+                return from.outcome(status);
+            }
+            console::write(number_ == 1 ? console::Channel::output : console::Channel::error,
+                           {piece.data(), count});
+        }
+        return from.outcome();
+    }
+
+    int number_;
+};
+
+class DeviceFile final : public File {
+public:
+    explicit DeviceFile(Device device) : device_(device) {}
+
+    Result<size_t> read(AppBuffer& to, Instant) override {
+        if (!is_readable()) return Status::bad_descriptor;
+        std::byte piece[small_piece] = {};
+        Status status = Status::ok;
+        while (device_ != Device::null && to.left() != 0 && status == Status::ok) {
+            const size_t count = std::min(to.left(), sizeof piece);
+            if (device_ == Device::random) entropy::fill({piece, count});
+            status = to.give(piece, count);
+        }
+        return to.outcome(status);
+    }
+
+    Result<size_t> write(AppBuffer& from) override {
+        if (!is_writable()) return Status::bad_descriptor;
+        return device_ == Device::full ? Result<size_t>(Status::no_space) : Result(from.left());
+    }
+
+    bool is_endless() const override { return true; }
+
+private:
+    Device device_;
+};
+
+}  // namespace
+
+Result<Ref<File>> open_console_stream(int number) {
+    return make_file<ConsoleStream>(number == 0 ? O_RDONLY : O_WRONLY, number);
+}
+
+Result<Ref<File>> open_device(Device device, int flags) {
+    return make_file<DeviceFile>(flags, device);
+}
+
+}  // namespace kernel

@@ -1,0 +1,149 @@
+#include "kernel/files/node.hpp"
+
+#include "arch/x86/direct_map.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/memory/pages.hpp"
+#include "kernel/time/clocks.hpp"
+
+namespace kernel {
+namespace {
+
+constinit Atomic<uint64_t> nodes_made{1};
+
+void touch(Node& node) {
+    node.modified.store(Clock{Clock::Kind::real}.read()->ns, Order::relaxed);
+}
+
+// Calls `copy(bytes, count)` on `length` bytes from `offset`, advancing it.
+template <class Copy>
+Status transfer(MemoryObject& contents, uint64_t& offset, size_t length, Copy copy) {
+    for (size_t part; length > 0; length -= part, offset += part) {
+        const Result<PhysicalAddress> page = contents.page_at(offset);
+        if (!page) return Status::no_space;
+        part = std::min(length, page_size - offset % page_size);
+        const Status status = copy(arch::to_virtual(*page + offset % page_size), part);
+        pages::disown(*page);
+        WEFT_TRY(status);
+    }
+    return Status::ok;
+}
+
+}  // namespace
+
+void retain(Node& node) {
+    node.references.retain();
+}
+
+void release(Node& node) {
+    if (node.references.release()) heap::destroy(&node);
+}
+
+Result<Ref<Node>> Node::create(mode_t mode) {
+    auto node = Ref<Node>::adopt(heap::make<Node>());
+    if (!node) return Status::no_memory;
+    node->number = nodes_made.fetch_add(1, Order::relaxed);
+    node->mode.store(mode, Order::relaxed);
+    touch(*node);
+    if (node->is_regular()) {
+        Result<Ref<MemoryObject>> contents = MemoryObject::create(0);
+        WEFT_TRY(contents.status());
+        node->contents = std::move(*contents);
+    }
+    return node;
+}
+
+struct stat Node::describe() const {
+    constexpr int64_t second = weft::seconds(1).ns;
+    struct stat status = {};
+    status.st_dev = 1;
+    status.st_ino = number;
+    status.st_mode = mode.load(Order::relaxed);
+    status.st_nlink = links.load(Order::relaxed);
+    status.st_size = contents ? static_cast<off_t>(contents->size()) : 0;
+    status.st_blksize = page_size;
+    status.st_blocks = status.st_size / 512 + (status.st_size % 512 != 0 ? 1 : 0);
+    const int64_t time = modified.load(Order::relaxed);
+    status.st_atim = status.st_mtim = status.st_ctim = {time / second, time % second};
+    return status;
+}
+
+Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
+    const size_t length =
+        std::min(to.left(), contents->size() - std::min(offset, contents->size()));
+    return to.outcome(
+        transfer(*contents, offset, length, [&](void* at, size_t n) { return to.give(at, n); }));
+}
+
+Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
+    if (offset == end_of_file) offset = contents->size();
+    if (from.left() > INT64_MAX - offset) return Status::file_too_big;
+    if (from.left() == 0) return size_t{0};
+    const uint64_t start = offset;
+    const Status status = transfer(*contents, offset, from.left(), [&](void* at, size_t n) {
+        return memory::can_grow() ? from.take(at, n) : Status::no_space;
+    });
+    if (offset > start && offset > contents->size()) contents->resize(offset);
+    touch(*this);
+    return from.outcome(status);
+}
+
+Status Node::append(std::string_view bytes) {
+    const Guard guard(lock);
+    uint64_t offset = contents->size();
+    contents->resize(offset + bytes.size());
+    return transfer(*contents, offset, bytes.size(), [&](void* at, size_t n) {
+        __builtin_memcpy(at, bytes.data(), n);
+        bytes.remove_prefix(n);
+        return Status::ok;
+    });
+}
+
+void Node::resize(uint64_t size) {
+    const Guard guard(lock);
+    contents->resize(size);
+    touch(*this);
+}
+
+Result<size_t> OpenNode::read_from(AppBuffer& to, uint64_t& offset) {
+    Node& node = *node_;
+    if (!is_readable()) return Status::bad_descriptor;
+    if (node.is_directory()) return Status::is_a_directory;
+    const Guard guard(node.lock);
+    return node.read(to, offset);
+}
+
+Result<size_t> OpenNode::write_to(AppBuffer& from, uint64_t& offset) {
+    Node& node = *node_;
+    if (!is_writable()) return Status::bad_descriptor;
+    const Guard guard(node.lock);
+    if ((flags.load(Order::relaxed) & O_APPEND) != 0) offset = Node::end_of_file;
+    return node.write(from, offset);
+}
+
+Result<size_t> OpenNode::read(AppBuffer& to, Instant) {
+    return read_from(to, position_);
+}
+
+Result<size_t> OpenNode::write(AppBuffer& from) {
+    return write_to(from, position_);
+}
+
+Result<size_t> OpenNode::read_at(AppBuffer& to, uint64_t offset) {
+    return read_from(to, offset);
+}
+
+Result<size_t> OpenNode::write_at(AppBuffer& from, uint64_t offset) {
+    return write_to(from, offset);
+}
+
+Result<uint64_t> OpenNode::seek(int64_t offset, int whence) {
+    const Guard guard(node_->lock);
+    if (whence < SEEK_SET || whence > SEEK_END) return Status::invalid;
+    const uint64_t size = node_->contents ? node_->contents->size() : 0;
+    const uint64_t target =
+        (whence == SEEK_SET ? 0 : (whence == SEEK_CUR ? position_ : size)) + offset;
+    if (target > INT64_MAX) return Status::invalid;
+    return position_ = target;
+}
+
+}  // namespace kernel

@@ -1,0 +1,101 @@
+// A file, directory or device of the in-memory file system.
+#pragma once
+
+#include <linux/limits.h>
+#include <sys/stat.h>
+
+#include <string_view>
+
+#include "kernel/files/devices.hpp"
+#include "kernel/memory/memory_object.hpp"
+#include "lib/base/list.hpp"
+
+namespace kernel {
+
+struct Node;
+void retain(Node& node);
+void release(Node& node);
+
+struct DirectoryEntry {
+    struct Alphabetical {
+        bool operator()(const DirectoryEntry& a, const DirectoryEntry& b) const {
+            return a.name < b.name;
+        }
+    };
+    struct Older {
+        bool operator()(const DirectoryEntry& a, const DirectoryEntry& b) const {
+            return a.serial < b.serial;
+        }
+    };
+
+    base::TreeLink by_name;
+    base::TreeLink by_age;
+    uint64_t serial = 0;  // A place in a listing that stays right while entries come and go.
+    Ref<Node> node;
+    std::string_view name;  // Its bytes follow the entry.
+};
+
+struct RecordLock {
+    base::ListLink link;
+    const void* owner;
+    ProcessId process;
+    uint64_t begin, end;
+    bool exclusive;
+};
+
+struct Node {
+    static Result<Ref<Node>> create(mode_t mode);
+
+    bool is_directory() const { return S_ISDIR(mode.load(Order::relaxed)); }
+    bool is_regular() const { return S_ISREG(mode.load(Order::relaxed)); }
+    struct stat describe() const;
+
+    // For regular files. Each moves `offset` on; a write at `end_of_file` appends.
+    static constexpr uint64_t end_of_file = UINT64_MAX;
+    Result<size_t> read(AppBuffer& to, uint64_t& offset) WEFT_REQUIRES(lock);
+    Result<size_t> write(AppBuffer& from, uint64_t& offset) WEFT_REQUIRES(lock);
+    Status append(std::string_view bytes);
+    void resize(uint64_t size);
+
+    RefCount references;
+    uint64_t number = 0;
+    Atomic<mode_t> mode;
+    Atomic<uint32_t> links;
+    Atomic<int64_t> modified;  // Nanoseconds since 1970.
+    Device device = Device::null;
+
+    Spinlock<Rank::file> lock;
+    Ref<MemoryObject> contents;
+    base::List<RecordLock, &RecordLock::link> record_locks WEFT_GUARDED_BY(lock);
+    Atomic<uint32_t> unlocks;
+
+    // A directory's, under the file system's lock. The root, and one removed, have no parent.
+    Node* parent = nullptr;
+    base::Tree<DirectoryEntry, &DirectoryEntry::by_name, DirectoryEntry::Alphabetical> by_name;
+    base::Tree<DirectoryEntry, &DirectoryEntry::by_age, DirectoryEntry::Older> by_age;
+};
+
+// A regular file or a directory, opened.
+class OpenNode final : public File {
+public:
+    explicit OpenNode(Ref<Node> node) : node_(std::move(node)) {}
+
+    Result<size_t> read(AppBuffer& to, Instant deadline) override;
+    Result<size_t> write(AppBuffer& from) override;
+    // These two leave the position alone.
+    Result<size_t> read_at(AppBuffer& to, uint64_t offset);
+    Result<size_t> write_at(AppBuffer& from, uint64_t offset);
+    Result<uint64_t> seek(int64_t offset, int whence);
+
+    mode_t mode() const override { return node_->mode.load(Order::relaxed); }
+    Node* node() const override { return node_.get(); }
+
+private:
+    Result<size_t> read_from(AppBuffer& to, uint64_t& offset);
+    Result<size_t> write_to(AppBuffer& from, uint64_t& offset);
+
+    Ref<Node> node_;
+    uint64_t position_ = 0;  // Under the node's lock.
+};
+
+}  // namespace kernel

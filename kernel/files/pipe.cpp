@@ -1,0 +1,156 @@
+#include "kernel/files/pipe.hpp"
+
+#include <linux/limits.h>
+
+#include "kernel/files/readiness.hpp"
+#include "kernel/memory/app_memory.hpp"
+#include "kernel/process/process.hpp"
+#include "kernel/signal/signals.hpp"
+
+namespace kernel {
+namespace {
+
+constexpr size_t pipe_pages = 16;
+constexpr size_t capacity = pipe_pages * page_size;
+
+struct Pipe {
+    ~Pipe() {
+        for (char* page : pages) heap::free(page, page_size);
+    }
+
+    size_t held() const WEFT_REQUIRES(lock) { return written - taken; }
+
+    // Calls `copy(bytes, count)` on up to `length` bytes of the ring from `position`, advancing it.
+    template <class Copy>
+    Status transfer(size_t& position, size_t length, Copy copy) WEFT_REQUIRES(lock) {
+        for (size_t part; length > 0; length -= part, position += part) {
+            char*& page = pages[position / page_size % pipe_pages];
+            if (page == nullptr) page = static_cast<char*>(heap::allocate(page_size));
+            if (page == nullptr) return Status::no_memory;
+            part = std::min(length, page_size - position % page_size);
+            WEFT_TRY(copy(page + position % page_size, part));
+        }
+        return Status::ok;
+    }
+
+    void announce() {
+        changes.fetch_add(1, Order::relaxed);
+        wait::wake({this});
+        readiness::announce();
+    }
+
+    // Releases the lock while it waits for a change.
+    Status await(Instant deadline) WEFT_REQUIRES(lock) {
+        const uint32_t seen = changes.load(Order::relaxed);
+        lock.unlock();
+        const Status status = wait::until({this}, {.what = "pipe", .deadline = deadline},
+                                          [&] { return changes.load(Order::relaxed) != seen; });
+        lock.lock();
+        return status;
+    }
+
+    RefCount references;
+    Spinlock<Rank::file> lock;
+    Atomic<uint32_t> changes;
+    size_t taken WEFT_GUARDED_BY(lock) = 0;
+    size_t written WEFT_GUARDED_BY(lock) = 0;
+    bool has_reader WEFT_GUARDED_BY(lock) = true;
+    bool has_writer WEFT_GUARDED_BY(lock) = true;
+    char* pages[pipe_pages] = {};  // Allocated as they are first written.
+};
+
+void retain(Pipe& pipe) {
+    pipe.references.retain();
+}
+
+void release(Pipe& pipe) {
+    if (pipe.references.release()) heap::destroy(&pipe);
+}
+
+class PipeEnd final : public File {
+public:
+    explicit PipeEnd(Ref<Pipe> pipe) : pipe_(std::move(pipe)) {}
+    ~PipeEnd() {
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        (is_readable() ? pipe.has_reader : pipe.has_writer) = false;
+        pipe.announce();
+    }
+
+    Result<size_t> read(AppBuffer& to, Instant deadline) override {
+        if (!is_readable()) return Status::bad_descriptor;
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        while (pipe.held() == 0 && pipe.has_writer && to.left() != 0) {
+            WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(deadline));
+        }
+        const Status status = pipe.transfer(pipe.taken, std::min(to.left(), pipe.held()),
+                                            [&](char* at, size_t n) { return to.give(at, n); });
+        if (pipe.held() == 0) pipe.taken = pipe.written = 0;  // Light traffic needs one page.
+        pipe.announce();
+        return to.outcome(status);
+    }
+
+    Result<size_t> write(AppBuffer& from) override {
+        if (!is_writable()) return Status::bad_descriptor;
+        const Status status = write_all(from);
+        if (status == Status::broken_pipe) signals::on_broken_pipe();
+        return from.outcome(status);
+    }
+
+    int readiness() override {
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        if (is_readable()) return (pipe.held() != 0 ? POLLIN : 0) | (pipe.has_writer ? 0 : POLLHUP);
+        return (capacity - pipe.held() >= PIPE_BUF ? POLLOUT : 0) | (pipe.has_reader ? 0 : POLLERR);
+    }
+
+    mode_t mode() const override { return S_IFIFO | 0600; }
+
+private:
+    Status write_all(AppBuffer& from) {
+        const size_t least_room =
+            from.left() <= PIPE_BUF ? from.left() : 1;  // Small ones are atomic.
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        while (from.left() != 0) {
+            if (!pipe.has_reader) return Status::broken_pipe;
+            const size_t room = capacity - pipe.held();
+            if (room < least_room) {
+                WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(never));
+                continue;
+            }
+            const Status status =
+                pipe.transfer(pipe.written, std::min(from.left(), room),
+                              [&](char* at, size_t n) { return from.take(at, n); });
+            pipe.announce();
+            WEFT_TRY(status);
+        }
+        return Status::ok;
+    }
+
+    Ref<Pipe> pipe_;
+};
+
+}  // namespace
+
+Status open_pipe(uintptr_t ends, int flags) {
+    const auto pipe = Ref<Pipe>::adopt(heap::make<Pipe>());
+    if (!pipe) return Status::no_memory;
+    Descriptors& descriptors = current_process().descriptors;
+    const auto open = [&](int mode) {
+        return descriptors.add(make_file<PipeEnd>(mode | flags, pipe), (flags & O_CLOEXEC) != 0);
+    };
+    const Result<int> reader = open(O_RDONLY);
+    WEFT_TRY(reader.status());
+    const Result<int> writer = open(O_WRONLY);
+    const int numbers[] = {*reader, *writer};
+    const Status status = writer ? app_memory::put(ends, numbers) : writer.status();
+    if (status != Status::ok) {
+        (void)descriptors.close(*reader);
+        if (writer) (void)descriptors.close(*writer);
+    }
+    return status;
+}
+
+}  // namespace kernel

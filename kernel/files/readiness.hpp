@@ -1,0 +1,39 @@
+// Waiting for any of several files. There is one queue for all who do: programs that compute have
+// few of them, and the files then need no lists of watchers.
+#pragma once
+
+#include "kernel/console/input.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace kernel::readiness {
+
+inline constinit Atomic<int> watchers;
+inline constinit Atomic<uint64_t> changes;
+
+// After a change to what File::readiness() returns, made under a lock that it takes too. So either
+// a watcher's look sees the change, or this sees the watcher.
+inline void announce() {
+    if (watchers.load(Order::seq_cst) == 0) return;
+    changes.fetch_add(1, Order::seq_cst);
+    wait::wake({&changes});
+}
+
+// Blocks until `look(terms)` returns true. It sets `terms.for_input` if it looked at the console.
+template <class Look>
+Status await(WaitTerms terms, Look look) {
+    const Instant deadline = terms.deadline;
+    watchers.fetch_add(1, Order::seq_cst);
+    Status status = Status::ok;
+    while (status == Status::ok) {
+        const uint64_t seen = changes.load(Order::seq_cst);
+        if (look(terms)) break;
+        if (terms.for_input) terms.deadline = std::min(deadline, console::next_input_check());
+        status =
+            wait::until({&changes}, terms, [&] { return changes.load(Order::seq_cst) != seen; });
+        if (status == Status::timed_out && terms.deadline < deadline) status = Status::ok;
+    }
+    watchers.fetch_sub(1, Order::seq_cst);
+    return status;
+}
+
+}  // namespace kernel::readiness

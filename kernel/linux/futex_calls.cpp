@@ -1,0 +1,194 @@
+// futex(2), and the words that the kernel looks after when a thread exits.
+#include <linux/futex.h>
+
+#include "kernel/linux/thread_exit.hpp"
+#include "kernel/linux/times.hpp"
+#include "kernel/process/threads.hpp"
+#include "kernel/time/clocks.hpp"
+#include "kernel/wait/owned_word.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace kernel::linux_abi {
+namespace {
+
+constexpr int lock_pi_by_any_clock = 13;  // FUTEX_LOCK_PI2, which older headers lack.
+
+Result<WaitKey> key_of(Pointer word, int operation) {
+    if (word % sizeof(uint32_t) != 0) return Status::invalid;
+    AddressSpace& space = *current_thread().space;
+    return (operation & FUTEX_PRIVATE_FLAG) != 0 ? space.private_key(word) : space.shared_key(word);
+}
+
+Result<Instant> read_deadline(Pointer from, bool realtime) {
+    if (from == 0) return never;
+    const Result<Duration> time = read_duration(from);
+    WEFT_TRY(time.status());
+    return Clock{realtime ? Clock::Kind::real : Clock::Kind::monotonic}.earliest(*time);
+}
+
+Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline,
+               uint32_t mask) {
+    WEFT_TRY(mask != 0 ? deadline.status() : Status::invalid);
+    if (*deadline != never) current_thread().signals.restart = Restart::unless_handled;
+    return wait::while_word_is(
+        key, {.what = "futex", .deadline = *deadline, .mask = mask, .address = word}, expected);
+}
+
+Status lock_inheriting(WaitKey key, Pointer word, Result<Instant> deadline) {
+    WEFT_TRY(deadline.status());
+    current_thread().signals.restart = Restart::always;
+    return owned_word::lock(key, word, {.what = "mutex", .deadline = *deadline});
+}
+
+Result<int> requeue(WaitKey from, Result<WaitKey> to, int wakes, int moves, Pointer word,
+                    std::optional<uint32_t> expected) {
+    WEFT_TRY(wakes >= 0 && moves >= 0 ? to.status() : Status::invalid);
+    auto check = [&] {
+        const Result<uint32_t> value = app_memory::load_word(word);
+        return value && expected && *value != *expected ? Status::try_again : value.status();
+    };
+    return wait::requeue(
+        from, *to, wakes, moves, [](void* c) { return (*static_cast<decltype(check)*>(c))(); },
+        &check);
+}
+
+// FUTEX_WAKE_OP's change to the second word. Returns whether its waiters are to be woken.
+Result<bool> apply_operation(Pointer word, uint32_t code) {
+    const uint32_t operation = code >> 28 & 7, comparison = code >> 24 & 15;
+    auto operand = static_cast<uint32_t>(static_cast<int32_t>(code << 8) >> 20);
+    const int32_t bound = static_cast<int32_t>(code << 20) >> 20;
+    if ((code >> 28 & FUTEX_OP_OPARG_SHIFT) != 0) operand = 1U << operand % 32;
+    if (operation > FUTEX_OP_XOR || comparison > FUTEX_OP_CMP_GE) return Status::not_implemented;
+    for (Result<uint32_t> seen = app_memory::load_word(word);;) {
+        WEFT_TRY(seen.status());
+        const uint32_t old = *seen;
+        const uint32_t results[] = {operand, old + operand, old | operand, old & ~operand,
+                                    old ^ operand};
+        seen = app_memory::compare_exchange(word, old, results[operation]);
+        if (!seen || *seen != old) continue;
+        const auto was = static_cast<int32_t>(old);
+        const bool verdicts[] = {was == bound, was != bound, was<bound, was <= bound, was> bound,
+                                 was >= bound};
+        return verdicts[comparison];
+    }
+}
+
+int wake(WaitKey key, uint32_t count, uint32_t mask = ~0U) {
+    return wait::wake(key, std::max(static_cast<int>(count), 1), mask);
+}
+
+int64_t futex(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
+              uint32_t extra) {
+    const Result<WaitKey> found = key_of(word, operation);
+    if (!found) return to_register(found.status());
+    const WaitKey key = *found;
+    const bool realtime = (operation & FUTEX_CLOCK_REALTIME) != 0;
+    const int command = operation & FUTEX_CMD_MASK;
+    switch (command) {
+        case FUTEX_WAIT: return to_register(wait_on(key, word, value, read_timeout(timeout), ~0U));
+        case FUTEX_WAIT_BITSET:
+            return to_register(wait_on(key, word, value, read_deadline(timeout, realtime), extra));
+        case FUTEX_WAKE: return wake(key, value);
+        case FUTEX_WAKE_BITSET:
+            return extra != 0 ? wake(key, value, extra) : to_register(Status::invalid);
+        case FUTEX_REQUEUE:
+        case FUTEX_CMP_REQUEUE:
+            return to_register(requeue(
+                key, key_of(other, operation), static_cast<int>(value), static_cast<int>(timeout),
+                word, command == FUTEX_CMP_REQUEUE ? std::optional(extra) : std::nullopt));
+        case FUTEX_WAKE_OP: {
+            const Result<WaitKey> second = key_of(other, operation);
+            const Result<bool> both = second ? apply_operation(other, extra) : second.status();
+            if (!both) return to_register(both.status());
+            return wake(key, value) + (*both ? wake(*second, static_cast<uint32_t>(timeout)) : 0);
+        }
+        case FUTEX_LOCK_PI:
+        case lock_pi_by_any_clock:
+            return to_register(lock_inheriting(
+                key, word, read_deadline(timeout, realtime || command == FUTEX_LOCK_PI)));
+        case FUTEX_TRYLOCK_PI: {
+            const Status status = lock_inheriting(key, word, Instant{});
+            return to_register(status == Status::timed_out ? Status::try_again : status);
+        }
+        case FUTEX_UNLOCK_PI:
+            return to_register(owned_word::unlock(key, word, owned_word::Release::hand_over));
+        default: return to_register(unsupported("this operation"));
+    }
+}
+
+// `link` points at a list entry, with its lowest bit set if the mutex inherits priority.
+void abandon(Pointer link, int64_t offset, bool was_in_progress) {
+    const Pointer word = (link & ~1UL) + offset;
+    const Result<WaitKey> key = key_of(word, 0);
+    if (!key) return;
+    if ((link & 1) != 0)
+        return (void)owned_word::unlock(*key, word, owned_word::Release::owner_died);
+    for (Result<uint32_t> seen = app_memory::load_word(word); seen;) {
+        const uint32_t old = *seen;
+        // It may have died between releasing the mutex and waking the next.
+        if (was_in_progress && old == 0) wake(*key, 1);
+        if ((old & FUTEX_TID_MASK) != static_cast<uint32_t>(current_thread().id)) return;
+        seen = app_memory::compare_exchange(word, old, (old & FUTEX_WAITERS) | FUTEX_OWNER_DIED);
+        if (seen && *seen == old) return (void)wake(*key, 1);
+    }
+}
+
+void abandon_robust_mutexes(Pointer list) {
+    struct Head {
+        Pointer first;
+        int64_t offset;
+        Pointer in_progress;
+    };
+    const Result<Head> head = app_memory::get<Head>(list);
+    if (!head) return;
+    Result<Pointer> link = head->first;
+    for (int count = 0; link && (*link & ~1UL) != list && count < ROBUST_LIST_LIMIT; ++count) {
+        const Pointer current = *link;
+        link = app_memory::get<Pointer>(current & ~1UL);
+        if (current != head->in_progress) abandon(current, head->offset, false);
+    }
+    if (head->in_progress != 0) abandon(head->in_progress, head->offset, true);
+}
+
+Status set_robust_list(Pointer head, size_t size) {
+    if (size != sizeof(robust_list_head)) return Status::invalid;
+    current_thread().linux_state.robust_list = head;
+    return Status::ok;
+}
+
+Status get_robust_list(ThreadId id, Pointer head, Pointer size) {
+    const Ref<Thread> thread = threads::find_living(id);
+    if (!thread) return Status::no_such_id;
+    WEFT_TRY(app_memory::put(size, sizeof(robust_list_head)));
+    return app_memory::put(head, thread->linux_state.robust_list);
+}
+
+ThreadId set_tid_address(Pointer word) {
+    current_thread().linux_state.clear_on_exit = word;
+    return current_thread().id;
+}
+
+constexpr Call calls[] = {
+    call<futex>(SYS_futex),
+    call<set_robust_list>(SYS_set_robust_list),
+    call<get_robust_list>(SYS_get_robust_list),
+    call<set_tid_address>(SYS_set_tid_address),
+};
+
+}  // namespace
+
+std::span<const Call> futex_calls() {
+    return calls;
+}
+
+void release_thread_words(Thread& thread) {
+    if (const Pointer list = std::exchange(thread.linux_state.robust_list, 0))
+        abandon_robust_mutexes(list);
+    if (const Pointer word = std::exchange(thread.linux_state.clear_on_exit, 0)) {
+        const Result<WaitKey> key = key_of(word, 0);
+        if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0))
+            wake(*key, 1);
+    }
+}
+
+}  // namespace kernel::linux_abi

@@ -1,0 +1,53 @@
+#include "kernel/memory/memory.hpp"
+
+#include "kernel/console/shutdown.hpp"
+#include "kernel/memory/heap.hpp"
+#include "kernel/memory/pages.hpp"
+#include "kernel/memory/view.hpp"
+
+namespace kernel::memory {
+namespace {
+
+constexpr size_t least_memory = 8 * base::mib;
+
+size_t reserve() {
+    return 256 + pages::total_count() / 128;
+}
+
+}  // namespace
+
+void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free) {
+    constexpr PhysicalAddress boot_map_end{4 * base::gib};
+    pages::init(ram.back().end, free);
+    for (const PhysicalRange range : free)
+        pages::add({range.begin, std::min(range.end, boot_map_end)});
+    if (total_pages() * page_size < least_memory) {
+        refuse_to_boot("too little memory: {} KiB are free beside the image, and Weft needs {}",
+                       total_pages() * page_size / base::kib, least_memory / base::kib);
+    }
+    view::init(ram);
+    for (const PhysicalRange range : free)
+        pages::add({std::max(range.begin, boot_map_end), range.end});
+}
+
+PhysicalAddress shared_root() {
+    return arch::to_physical(&view::shared());
+}
+
+size_t total_pages() {
+    return pages::total_count();
+}
+
+bool can_grow() {
+    return pages::free_count() > reserve();
+}
+
+bool is_nearly_gone() {
+    return pages::free_count() < reserve() / 4;
+}
+
+weft::MemoryInfo info() {
+    return {total_pages(), pages::free_count(), heap::live_objects(), view::roots_loaded()};
+}
+
+}  // namespace kernel::memory

@@ -1,0 +1,34 @@
+// Views: page-table roots. All map the kernel and the image alike. Processes live side by side in
+// the shared view; one that needs addresses that are taken there gets a view of its own.
+#pragma once
+
+#include <span>
+
+#include "arch/x86/page_table.hpp"
+#include "kernel/prelude.hpp"
+
+namespace kernel::view {
+
+using arch::PageTable;
+
+// Each process has an arena for its break, stacks and mappings.
+inline constexpr size_t arena_size = 16 * PageTable::span(PageTable::root_level);
+inline constexpr unsigned arena_count = 15;
+constexpr VirtualRange arena(unsigned index) {
+    return {(index + 1) * arena_size, (index + 2) * arena_size};
+}
+
+// Builds the shared view, and loads it.
+void init(std::span<const PhysicalRange> ram);
+PageTable& shared();
+
+// A view with nothing of any process in it, or null. destroy() takes one that is like that again.
+PageTable* create();
+void destroy(PageTable& root);
+
+// Frees the tables within `range`, where no page is mapped any more.
+void prune(PageTable& root, VirtualRange range);
+
+size_t roots_loaded();
+
+}  // namespace kernel::view

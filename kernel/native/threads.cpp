@@ -1,0 +1,234 @@
+// The native calls for threads, scheduling and waiting.
+#include "kernel/process/threads.hpp"
+
+#include <weft/detail/calls.hpp>
+
+#include "kernel/memory/app_memory.hpp"
+#include "kernel/process/loader.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/thread_table.hpp"
+#include "kernel/wait/donation.hpp"
+#include "kernel/wait/owned_word.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace weft::calls {
+namespace {
+
+using namespace kernel;
+using app_memory::address;
+
+constexpr size_t smallest_stack = 16 * base::kib;
+
+bool is_native(Priority priority) {
+    return priority >= Priority::lowest && priority <= Priority::highest;
+}
+
+Status read_name(Thread& thread, const char* name) {
+    char buffer[name_capacity];
+    const Result<std::string_view> text = app_memory::read_string(buffer, address(name));
+    if (text.status() == Status::bad_address) return text.status();
+    set_name(thread, text ? *text : std::string_view(buffer, sizeof buffer));
+    return Status::ok;
+}
+
+Status apply(Thread& thread, const ThreadOptions& options) {
+    if (options.name != nullptr) WEFT_TRY(read_name(thread, options.name));
+    if (options.priority != ThreadOptions{}.priority) {
+        if (!is_native(options.priority)) return Status::invalid;
+        if (!feedback::enabled()) sched::preset_priority(thread, options.priority);
+    }
+    if (options.cpu != any_cpu) {
+        if (options.cpu < 0 || options.cpu >= arch::cpu_count()) return Status::invalid;
+        sched::pin(thread, options.cpu);
+    }
+    if (options.detached) thread.member.join = Membership::Join::detached;
+    return Status::ok;
+}
+
+ThreadInfo info_of(Thread& thread) {
+    const Schedulable& s = thread.sched;
+    ThreadInfo info{.id = thread.id,
+                    .process = thread.process->id,
+                    .state = s.state.load(Order::relaxed),
+                    .base_priority = s.base_priority.load(Order::relaxed),
+                    .priority = s.priority.load(Order::relaxed),
+                    .nice = thread.feedback.nice.load(Order::relaxed),
+                    .recent_cpu = feedback::recent_cpu(thread),
+                    .cpu = s.cpu.load(Order::relaxed),
+                    .cpu_time = sched::cpu_time(thread),
+                    .kernel_calls = thread.kernel_calls,
+                    .blocks = thread.waiter.count};
+    __builtin_memcpy(info.name, thread.name, sizeof info.name - 1);
+    if (info.state == ThreadState::blocked) {
+        const std::string_view what = thread.waiter.terms.what;
+        __builtin_memcpy(info.waits_for, what.data(),
+                         std::min(what.size(), sizeof info.waits_for - 1));
+    }
+    return info;
+}
+
+// A wait's name is read long after the call, and from other processes.
+const char* trusted(const char* what) {
+    return what >= weft_rodata_start && what < weft_kernel_data_start ? what : "word";
+}
+
+WaitKey key_of(const void* word) {
+    return current_thread().space->private_key(address(word));
+}
+
+WaitKey park_key(Thread& thread) {
+    return {&thread.parking};
+}
+
+}  // namespace
+
+Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine, void* argument,
+                               const ThreadOptions* options) {
+    const Result<ThreadOptions> chosen =
+        options != nullptr ? app_memory::get<ThreadOptions>(address(options)) : ThreadOptions{};
+    WEFT_TRY(chosen.status());
+    const Result<Ref<Thread>> prepared = threads::prepare(current_process());
+    WEFT_TRY(prepared.status());
+    Thread& thread = **prepared;
+    WEFT_TRY(apply(thread, *chosen));
+    const Result<VirtualRange> stack =
+        thread.space->take_stack(std::max(chosen->stack_size, smallest_stack));
+    WEFT_TRY(stack.status());
+    thread.member.stack = *stack;
+    thread.context.thread_pointer =
+        loader::aim_at_native(thread.context.frame(), reinterpret_cast<uintptr_t>(entry),
+                              stack->end, reinterpret_cast<uintptr_t>(routine), address(argument));
+    arch::save_fpu(thread.context.fpu, arch::Cause::native_call);
+    threads::launch(thread);
+    return thread.id;
+}
+
+void thread_exit(void* value) {
+    threads::exit(value);
+}
+
+Result<void*> thread_join(ThreadId id) {
+    return threads::join(id);
+}
+
+Status thread_detach(ThreadId id) {
+    return threads::detach(id);
+}
+
+Status thread_set_name(ThreadId id, const char* name) {
+    const Ref<Thread> thread = threads::find_living(id);
+    return thread ? read_name(*thread, name) : Status::no_such_id;
+}
+
+Status thread_info(ThreadId id, ThreadInfo* info) {
+    const Ref<Thread> thread =
+        id == ThreadId::none ? Ref(&current_thread()) : thread_table::find(id);
+    return thread ? app_memory::put(address(info), info_of(*thread)) : Status::no_such_id;
+}
+
+Result<size_t> thread_list(ThreadInfo* list, size_t capacity) {
+    size_t count = 0;
+    for (Ref<Thread> thread = thread_table::next(ThreadId::none); thread;
+         thread = thread_table::next(thread->id), ++count) {
+        if (count < capacity) WEFT_TRY(app_memory::put(address(list + count), info_of(*thread)));
+    }
+    return count;
+}
+
+void yield() {
+    sched::yield();
+}
+
+void sleep_until(Instant deadline) {
+    (void)wait::sleep({.what = "sleep", .deadline = deadline, .signals_interrupt = false});
+}
+
+Status set_priority(ThreadId id, Priority priority) {
+    if (!is_native(priority)) return Status::invalid;
+    if (feedback::enabled()) return Status::not_supported;
+    const Ref<Thread> thread = threads::find_living(id);
+    if (!thread) return Status::no_such_id;
+    donation::set_base_priority(*thread, priority);
+    return Status::ok;
+}
+
+Status set_nice(ThreadId id, int nice) {
+    if (nice < feedback::least_nice || nice > feedback::most_nice) return Status::invalid;
+    const Ref<Thread> thread = threads::find_living(id);
+    if (!thread) return Status::no_such_id;
+    feedback::set_nice(*thread, nice);
+    return Status::ok;
+}
+
+Status set_affinity(ThreadId id, const uint64_t* mask, size_t words) {
+    return threads::set_affinity(id, address(mask), std::min(words, CpuSet::words_needed()) * 8);
+}
+
+Status get_affinity(ThreadId id, uint64_t* mask, size_t words) {
+    return threads::get_affinity(id, address(mask), words);
+}
+
+int cpu_count() {
+    return arch::cpu_count();
+}
+
+Status cpu_info(int cpu, CpuInfo* info) {
+    if (cpu < 0 || cpu >= arch::cpu_count()) return Status::invalid;
+    return app_memory::put(address(info), sched::cpu_info(cpu));
+}
+
+int load_average() {
+    return feedback::load_average();
+}
+
+bool uses_feedback_scheduler() {
+    return feedback::enabled();
+}
+
+Status word_wait(const void* word, uint32_t expected, Instant deadline, const char* what) {
+    const WaitTerms terms{.what = trusted(what),
+                          .deadline = deadline,
+                          .signals_interrupt = false,
+                          .address = address(word)};
+    return wait::while_word_is(key_of(word), terms, expected);
+}
+
+int word_wake(const void* word, int count) {
+    return wait::wake(key_of(word), count);
+}
+
+Status mutex_lock(void* word, Instant deadline) {
+    return owned_word::lock(key_of(word), address(word),
+                            {.what = "mutex", .deadline = deadline, .signals_interrupt = false});
+}
+
+Status mutex_unlock(void* word) {
+    return owned_word::unlock(key_of(word), address(word), owned_word::Release::compete);
+}
+
+void setpark() {
+    current_thread().parking.store(ParkState::announced, Order::relaxed);
+}
+
+Status park(Instant deadline) {
+    Thread& self = current_thread();
+    const Status status = wait::once(
+        park_key(self), {.what = "park", .deadline = deadline, .signals_interrupt = false}, [&] {
+            const ParkState state = self.parking.exchange(ParkState::none, Order::acq_rel);
+            return state == ParkState::unparked ? Status::exists : Status::ok;
+        });
+    return status == Status::exists ? Status::ok : status;
+}
+
+Status unpark(ThreadId id) {
+    const Ref<Thread> thread = threads::find_living(id);
+    if (!thread) return Status::no_such_id;
+    // Either park() sees the mark, or it has cleared the announcement and is in its queue.
+    if (!thread->parking.compare_and_set(ParkState::announced, ParkState::unparked,
+                                         Order::acq_rel)) {
+        wait::wake(park_key(*thread));
+    }
+    return Status::ok;
+}
+
+}  // namespace weft::calls

@@ -1,0 +1,181 @@
+#include "kernel/process/threads.hpp"
+
+#include "kernel/linux/thread_exit.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/process/family.hpp"
+#include "kernel/process/lifecycle.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/thread_table.hpp"
+#include "kernel/signal/signals.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace kernel::threads {
+namespace {
+
+using Join = Membership::Join;
+
+// Linux's CPU clock ids have room for 28 bits of an id.
+constexpr uint64_t id_limit = 1 << 28;
+constinit Atomic<uint64_t> ids_drawn{1};
+
+// The caller has a reference to the process, so that is not freed under its own lock.
+void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+    process.threads.remove(thread.member);
+    thread_table::remove(thread);
+    thread.member.join = Join::detached;
+    release(thread);
+}
+
+void forget_ended(Process& process) {
+    const Guard guard(process.lock);
+    for (Membership* member = process.threads.first(); member != nullptr;) {
+        Thread& thread = thread_of(*std::exchange(member, process.threads.next(*member)));
+        if (thread.member.ended.load(Order::relaxed)) forget(process, thread);
+    }
+}
+
+Result<Ref<Thread>> find_sibling(ThreadId id) {
+    Ref<Thread> thread = thread_table::find(id);
+    if (!thread || thread->process != &current_process()) return Status::no_such_id;
+    return thread;
+}
+
+}  // namespace
+
+int32_t new_id() {
+    for (;;) {
+        const uint64_t drawn = ids_drawn.fetch_add(1, Order::relaxed);
+        const auto id = static_cast<int32_t>(drawn % id_limit);
+        if (drawn < id_limit) return id;
+        if (id != 0 && !thread_table::find(ThreadId{id}) && !family::find(ProcessId{id})) return id;
+    }
+}
+
+Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
+    if (!memory::can_grow()) return Status::no_memory;
+    Result<Ref<Thread>> made = allocate_thread();
+    WEFT_TRY(made.status());
+    Thread& thread = **made;
+    thread.id = id != ThreadId::none ? id : ThreadId{new_id()};
+    retain(process);
+    thread.process = &process;
+    thread.space = process.space.get();
+    auto* creator = static_cast<Thread*>(WEFT_CPU_WORD(thread));  // Null during start-up.
+    sched::inherit(thread, creator);
+    if (creator != nullptr) {
+        __builtin_memcpy(thread.name, creator->name, sizeof thread.name);
+        thread.linux_state.policy.store(creator->linux_state.policy.load(Order::relaxed),
+                                        Order::relaxed);
+        signals::inherit(thread, *creator);
+    }
+    return made;
+}
+
+void launch(Thread& thread) {
+    Process& process = *thread.process;
+    {
+        const Guard guard(process.lock);
+        retain(thread);
+        process.threads.push_back(thread.member);
+        process.living.store(process.living.load(Order::relaxed) + 1, Order::relaxed);
+        thread_table::add(thread);
+        if (process.ending.load(Order::relaxed) || process.execing != nullptr) {
+            wait::interrupt(thread, Interruption::kill);
+        }
+        signals::on_thread_start(process, thread);
+    }
+    sched::start(thread);
+}
+
+void kill_all(Process& process, const Thread* spared) {
+    for (Membership& member : process.threads) {
+        if (&thread_of(member) == spared || member.ended.load(Order::relaxed)) continue;
+        wait::interrupt(thread_of(member), Interruption::kill);
+    }
+}
+
+void exit(void* result) {
+    Thread& self = current_thread();
+    Process& process = *self.process;
+    sched::begin_exit();
+    linux_abi::release_thread_words(self);
+    signals::on_thread_exit(self);
+    if (self.member.stack.size() != 0) self.space->return_stack(self.member.stack);
+    self.space = nullptr;
+    activate(nullptr);
+
+    const Duration used = sched::cpu_time(self);
+    process.lock.lock();
+    process.ended_threads_cpu_time += used;
+    self.member.result = result;
+    self.member.ended.store(true, Order::release);  // Pairs with join().
+    const bool is_awaited = self.member.join == Join::claimed;
+    if (self.member.join == Join::detached) forget(process, self);
+    const size_t left = process.living.load(Order::relaxed) - 1;
+    process.living.store(left, Order::release);  // Pairs with exec().
+    const bool unblocks_exec = left == 1 && process.execing != nullptr;
+    process.lock.unlock();
+
+    if (is_awaited) wait::wake({&self.member});
+    if (unblocks_exec) wait::wake({&process.living});
+    if (left == 0) {
+        forget_ended(process);
+        processes::finish(process);
+    }
+    sched::exit();
+}
+
+Result<void*> join(ThreadId id) {
+    if (id == current_thread().id) return Status::would_deadlock;
+    const Result<Ref<Thread>> found = find_sibling(id);
+    WEFT_TRY(found.status());
+    Process& process = current_process();
+    Membership& member = (*found)->member;
+    {
+        const Guard guard(process.lock);
+        if (member.join != Join::open) return Status::invalid;
+        member.join = Join::claimed;
+    }
+    const Status status =
+        wait::until({&member}, {.what = "join", .signals_interrupt = false, .on_thread = id},
+                    [&] { return member.ended.load(Order::acquire); });
+    const Guard guard(process.lock);
+    member.join = Join::open;
+    WEFT_TRY(status);
+    forget(process, **found);
+    return member.result;
+}
+
+Status detach(ThreadId id) {
+    const Result<Ref<Thread>> found = find_sibling(id != ThreadId::none ? id : current_thread().id);
+    WEFT_TRY(found.status());
+    Process& process = current_process();
+    Membership& member = (*found)->member;
+    const Guard guard(process.lock);
+    if (member.join != Join::open) return Status::invalid;
+    member.join = Join::detached;
+    if (member.ended.load(Order::relaxed)) forget(process, **found);
+    return Status::ok;
+}
+
+void become_only_thread() {
+    Thread& self = current_thread();
+    Process& process = *self.process;
+    forget_ended(process);
+    const Guard guard(process.lock);
+    thread_table::remove(self);
+    self.id = ThreadId{static_cast<int32_t>(process.id)};
+    WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(self.id);
+    thread_table::add(self);
+    self.member.join = Join::open;
+    self.member.stack = {};
+    process.execing = nullptr;
+}
+
+Ref<Thread> find_living(ThreadId id) {
+    if (id == ThreadId::none) return Ref(&current_thread());
+    Ref<Thread> thread = thread_table::find(id);
+    return thread && !thread->member.ended.load(Order::relaxed) ? thread : Ref<Thread>();
+}
+
+}  // namespace kernel::threads

@@ -1,0 +1,147 @@
+// Which CPU a thread runs on. The rule: no ready thread waits while a CPU that it may use is idle
+// or runs a lower priority.
+#include "kernel/diagnostics/trace.hpp"
+#include "kernel/sched/run_queue.hpp"
+
+namespace kernel::sched {
+namespace {
+
+// How many threads that may not use a CPU are passed over in search of one that may.
+constexpr int longest_search = 64;
+constexpr int most_moves_a_slice = 16;
+
+// Calls `visit` for each queue once, from `first` on, until it returns false.
+template <class Visit>
+void for_each_queue(CpuIndex first, Visit visit) {
+    CpuIndex cpu = first;
+    do {
+        if (!visit(run_queues.of(cpu))) return;
+        if (++cpu == arch::cpu_count()) cpu = 0;
+    } while (cpu != first);
+}
+
+int level_of(const RunQueue& queue) {
+    return queue.level.load(Order::relaxed);
+}
+
+// The lowest CPU that the thread would preempt; failing that, the first allowed from `wish` on.
+CpuIndex choose_cpu(const Schedulable& thread, CpuIndex wish) {
+    if (thread.pinned && thread.affinity.contains(wish)) return wish;
+    CpuIndex choice = -1;
+    int lowest = thread.rank;
+    for_each_queue(wish, [&](const RunQueue& queue) {
+        if (!thread.affinity.contains(queue.cpu)) return true;
+        const int level = level_of(queue);
+        if (choice < 0 || level < lowest) choice = queue.cpu;
+        lowest = std::min(lowest, level);
+        return lowest != idle_rank;
+    });
+    return choice;
+}
+
+void assign(Thread& thread, CpuIndex cpu) {
+    trace::record(trace::Event::migrate, thread, cpu);
+    // Release pairs with lock_queue_of(), which takes the new queue's lock and not the old one's.
+    thread.sched.cpu.store(cpu, Order::release);
+}
+
+enum class Take : uint8_t {
+    higher,          // A waiting thread that outranks the level of its new CPU.
+    higher_or_next,  // The same, or one that is about to run, if its CPU is slow to get there.
+    equal,           // A waiting thread that at least equals that level.
+};
+
+bool transfer(RunQueue& from, RunQueue& to, Take take) {
+    lock_both(from.lock, to.lock);
+    const int least = level_of(to) + (take == Take::equal ? 0 : 1);
+    Schedulable* thread =
+        take == Take::higher_or_next ? from.movable.first() : from.first_waiting();
+    for (int passed = 0; thread != nullptr && !thread->affinity.contains(to.cpu); ++passed) {
+        thread = passed < longest_search ? RunQueue::Tree::next(*thread) : nullptr;
+    }
+    const bool moves = thread != nullptr && thread->rank >= least;
+    if (moves) {
+        from.remove(*thread);
+        assign(thread_of(*thread), to.cpu);
+        to.add(*thread, RunQueue::End::back);
+        ++to.steals;
+    }
+    const bool notify_from = moves && from.publish();
+    const bool notify_to = moves && to.publish();
+    unlock_both(from.lock, to.lock);
+    if (notify_from) from.notify();
+    if (notify_to) to.notify();
+    return moves;
+}
+
+}  // namespace
+
+void admit(Thread& thread, RunQueue& locked, CpuIndex wish) WEFT_UNCHECKED_LOCKING {
+    Schedulable& self = thread.sched;
+    self.state.store(ThreadState::ready, Order::relaxed);
+    self.rank = static_cast<int>(self.priority.load(Order::relaxed));
+    RunQueue* queue = &locked;
+    for (CpuIndex cpu = choose_cpu(self, wish != weft::any_cpu ? wish : locked.cpu);
+         cpu != queue->cpu;) {
+        assign(thread, cpu);
+        finish_change(*queue);
+        queue = &lock_queue_of(thread);
+        if (!self.affinity.contains(cpu)) cpu = choose_cpu(self, cpu);  // It has just changed.
+    }
+    trace::record(trace::Event::wake, thread, queue->cpu);
+    queue->add(self, RunQueue::End::back);
+    finish_change(*queue);
+}
+
+void pull(RunQueue& mine) {
+    weft::full_fence();
+    for_each_queue(mine.cpu, [&](RunQueue& other) {
+        if (&other != &mine && other.offered.load(Order::relaxed) > level_of(mine)) {
+            transfer(other, mine,
+                     level_of(mine) == idle_rank ? Take::higher_or_next : Take::higher);
+        }
+        return true;
+    });
+}
+
+void push(RunQueue& from) {
+    if (arch::cpu_count() == 1) return;
+    weft::full_fence();
+    const auto is_lower = [&](const RunQueue& other) {
+        return &other != &from && level_of(other) < from.waiting.load(Order::relaxed);
+    };
+    for (bool moved = true; moved;) {
+        RunQueue* lowest = nullptr;
+        for_each_queue(from.cpu, [&](RunQueue& other) {
+            if (is_lower(other) && (lowest == nullptr || level_of(other) < level_of(*lowest))) {
+                lowest = &other;
+            }
+            return true;
+        });
+        if (lowest == nullptr) return;
+        moved = transfer(from, *lowest, Take::higher);
+        // Affinity may rule the lowest out.
+        for_each_queue(from.cpu, [&](RunQueue& other) {
+            moved = moved || (is_lower(other) && transfer(from, other, Take::higher));
+            return !moved;
+        });
+    }
+}
+
+// A thread moves even for a difference of one. The odd thread out then goes round the CPUs, and
+// all threads get the same share.
+void spread(RunQueue& mine) {
+    const auto load_of = [](const RunQueue& queue) { return queue.load.load(Order::relaxed); };
+    RunQueue* lightest = &mine;
+    for_each_queue(mine.cpu, [&](RunQueue& other) {
+        if (load_of(other) < load_of(*lightest) &&
+            level_of(other) <= mine.waiting.load(Order::relaxed)) {
+            lightest = &other;
+        }
+        return true;
+    });
+    int moves = std::min((load_of(mine) - load_of(*lightest) + 1) / 2, most_moves_a_slice);
+    while (lightest != &mine && moves-- > 0 && transfer(mine, *lightest, Take::equal)) continue;
+}
+
+}  // namespace kernel::sched

@@ -1,0 +1,211 @@
+// The switch, and the ways to it.
+#include "arch/x86/clock.hpp"
+#include "arch/x86/cpu.hpp"
+#include "arch/x86/hooks.hpp"
+#include "kernel/diagnostics/trace.hpp"
+#include "kernel/memory/address_space.hpp"
+#include "kernel/sched/run_queue.hpp"
+
+namespace kernel::sched {
+
+WEFT_PER_CPU constinit arch::PerCpu<RunQueue> run_queues;
+
+namespace {
+
+using End = RunQueue::End;
+
+Duration fresh_slice() {
+    return explore::enabled() ? explore::draw_slice() : time_slice;
+}
+
+// The second half of every switch, run by the thread that arrives.
+void finish_switch() WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = run_queues.local();
+    Thread& previous = *queue.previous;
+    const ThreadState state = previous.sched.state.load(Order::relaxed);
+    if (state == ThreadState::ready && !previous.sched.queued && &previous != queue.idle)
+        [[unlikely]] {
+        return admit(previous, queue);  // Its affinity has sent it away.
+    }
+    finish_change(queue);
+    if (state == ThreadState::dying) {
+        release(previous);
+        queue.exiting.store(false, Order::release);
+    }
+}
+
+// The running thread has been put where it belongs. Returns, unlocked, when it runs again.
+void switch_to_best(RunQueue& queue, bool slice_is_spent = false) {
+    if constexpr (base::checked_build) lock_order::expect_held(1);
+    Thread& from = *queue.running;
+    Schedulable* best = queue.best();
+    Thread& to = best != nullptr ? thread_of(*best) : *queue.idle;
+    if (best != nullptr) queue.remove(*best);
+    if (&from != queue.idle) check_kernel_stack(from);
+
+    const Instant now = arch::now();
+    from.sched.cpu_time += now - queue.switched_at;
+    from.sched.slice_left = slice_is_spent ? fresh_slice() : queue.slice_end - now;
+    queue.switched_at = now;
+    queue.slice_end = now + to.sched.slice_left;
+    queue.slice_over = false;
+    if (best != nullptr && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
+
+    ++queue.switches;
+    queue.previous = &from;
+    queue.running = &to;
+    to.sched.state.store(ThreadState::running, Order::relaxed);
+    WEFT_CPU_WORD(thread) = &to;
+    WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
+    trace::record(trace::Event::run, to);
+    if (to.space != from.space) activate(to.space);
+    arch::switch_context(from.context, to.context);
+    finish_switch();
+}
+
+// For a thread that could go on: lets a better one run, or with `rotate` an equal one.
+void reschedule(RunQueue& queue, bool rotate) WEFT_UNCHECKED_LOCKING {
+    Schedulable& self = queue.running->sched;
+    if (rotate && explore::enabled()) self.lot = explore::last_lot();
+    const Schedulable* best = queue.best();
+    const bool is_idle = queue.running == queue.idle;
+    const bool may_stay = is_idle || self.affinity.contains(queue.cpu);
+    if (may_stay && (best == nullptr ||
+                     !(queue.displaces_running(*best) || (rotate && best->rank == self.rank)))) {
+        return finish_change(queue);
+    }
+    self.state.store(ThreadState::ready, Order::relaxed);
+    if (may_stay && !is_idle) queue.add(self, rotate ? End::back : End::front);
+    switch_to_best(queue, rotate);
+}
+
+[[gnu::noinline]] void attend(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+    queue.lock.lock();
+    queue.attention.store(false, Order::seq_cst);
+    if (std::exchange(queue.level_fell, false)) {
+        queue.lock.unlock();
+        pull(queue);
+        queue.lock.lock();
+    }
+    const bool slice_over = std::exchange(queue.slice_over, false);
+    if (slice_over && arch::cpu_count() > 1) {
+        queue.lock.unlock();
+        spread(queue);
+        queue.lock.lock();
+    }
+    reschedule(queue, slice_over);
+}
+
+}  // namespace
+
+void RunQueue::notify() {
+    // The idle loop stops polling and then reads `attention`; see idle.cpp.
+    if (cpu != arch::this_cpu() && !polling.load(Order::seq_cst)) {
+        arch::send_ipi(cpu, arch::Ipi::reschedule);
+    }
+}
+
+RunQueue& lock_queue_of(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    for (;;) {
+        const CpuIndex cpu = thread.sched.cpu.load(Order::relaxed);
+        RunQueue& queue = run_queues.of(cpu);
+        queue.lock.lock();
+        if (thread.sched.cpu.load(Order::acquire) == cpu) return queue;
+        queue.lock.unlock();
+    }
+}
+
+void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+    const bool must_notify = queue.publish();
+    queue.lock.unlock();
+    if (must_notify) queue.notify();
+    if (queue.waiting.load(Order::relaxed) != idle_rank) push(queue);
+}
+
+void start(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    retain(thread);
+    CpuIndex& turn = run_queues.local().last_placement;
+    turn = turn + 1 < arch::cpu_count() ? turn + 1 : 0;
+    if (explore::enabled()) thread.sched.lot = explore::lot_for_new_thread();
+    trace::record(trace::Event::start, thread);
+
+    RunQueue& queue = lock_queue_of(thread);
+    thread.sched.slice_left = fresh_slice();
+    admit(thread, queue, turn);
+}
+
+void wake(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = lock_queue_of(thread);
+    if (queue.running == &thread) {
+        thread.sched.state.store(ThreadState::running, Order::relaxed);
+        return queue.lock.unlock();
+    }
+    if (feedback::enabled()) feedback::judge(thread);
+    if (explore::enabled()) explore::on_wake(thread);
+    thread.sched.slice_left = fresh_slice();
+    admit(thread, queue);
+}
+
+void block() WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = run_queues.local();
+    queue.lock.lock();
+    if (queue.running->sched.state.load(Order::relaxed) == ThreadState::blocked) {
+        return switch_to_best(queue);
+    }
+    queue.lock.unlock();
+}
+
+void yield() WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = run_queues.local();
+    if (queue.load.load(Order::relaxed) == 1) return;
+    queue.lock.lock();
+    reschedule(queue, true);
+}
+
+void preempt_if_due() {
+    while (run_queues.local().attention.load(Order::relaxed)) [[unlikely]] {
+            attend(run_queues.local());
+        }
+}
+
+void end_slice() {
+    RunQueue& queue = run_queues.local();
+    if (queue.running == queue.idle || !queue.running->sched.sliced.load(Order::relaxed)) return;
+    queue.slice_over = true;
+    queue.attention.store(true, Order::relaxed);
+}
+
+void on_timer(Instant now) {
+    if (feedback::enabled()) return feedback::on_timer(now);
+    RunQueue& queue = run_queues.local();
+    if (queue.running == queue.idle) return;
+    if (now >= queue.slice_end) {
+        queue.slice_end = now + fresh_slice();
+        end_slice();
+    }
+    timers::interrupt_by(queue.slice_end);
+}
+
+void begin_exit() {
+    run_queues.local().exiting.store(true, Order::relaxed);
+}
+
+void exit() WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = run_queues.local();
+    queue.lock.lock();
+    queue.running->sched.state.store(ThreadState::dying, Order::relaxed);
+    switch_to_best(queue);
+    __builtin_unreachable();
+}
+
+void wait_for_exits() {
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        while (run_queues.of(cpu).exiting.load(Order::acquire)) spin_once();
+    }
+}
+
+}  // namespace kernel::sched
+
+void arch::hooks::on_thread_start() {
+    kernel::sched::finish_switch();
+}

@@ -1,0 +1,102 @@
+#include "kernel/wait/donation.hpp"
+
+#include "kernel/diagnostics/trace.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/wait/queue.hpp"
+
+namespace kernel::donation {
+namespace {
+
+// Returns whether it changed.
+bool recompute(Thread& thread) {
+    const Guard guard(thread.donations.lock);
+    const Priority base = thread.sched.base_priority.load(Order::relaxed);
+    Priority priority = base;
+    const Waiter* donor = thread.donations.donors.first();
+    if (donor != nullptr && !feedback::enabled()) priority = std::max(priority, donor->lent);
+    if (thread.has(Interruption::kill)) priority = sched::killed_priority;
+    // seq_cst pairs with WaitQueue::enter().
+    if (thread.sched.priority.exchange(priority, Order::seq_cst) == priority) return false;
+    if (!feedback::enabled() && !thread.has(Interruption::kill)) {
+        trace::record(trace::Event::donation, thread, static_cast<int>(priority));
+    }
+    return true;
+}
+
+// Moves a waiting thread to its new place in its queue. Returns the holder that it waits for.
+Ref<Thread> rerank(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    WaitQueue* queue = WaitQueue::lock_for(thread);
+    if (queue == nullptr) return {};
+    Waiter& waiter = thread.waiter;
+    Ref<Thread> owner = queue->clear_owner(waiter.key);
+    queue->waiters.remove(waiter);
+    // A dying thread's haste is its own, and is not passed on.
+    if (!thread.has(Interruption::kill)) waiter.rank = thread.sched.priority.load(Order::relaxed);
+    queue->waiters.insert(waiter);
+    queue->set_owner(waiter.key, owner);
+    queue->lock.unlock();
+    // For a moment the owner was without this loan, which a recompute elsewhere may have seen.
+    return owner;
+}
+
+struct Step {
+    Ref<Thread> holder;
+    uint64_t waits = 0;  // How many the waiting thread has begun.
+};
+
+// Waits with a deadline end by themselves, so they lead nowhere.
+Step step_from(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    WaitQueue* queue = WaitQueue::lock_for(thread);
+    if (queue == nullptr) return {};
+    Step step{queue->first(thread.waiter.key)->owner, thread.waiter.count};
+    if (thread.waiter.terms.deadline != never) step = {};
+    queue->lock.unlock();
+    return step;
+}
+
+// If the chain leads back to the running thread, a sum that changes whenever a member wakes.
+uint64_t fingerprint_cycle() {
+    Thread& self = current_thread();
+    uint64_t sum = 0;
+    Ref<Thread> at(&self);
+    Ref<Thread> landmark;  // Brent's method, against a cycle that this thread only hangs from.
+    for (uint64_t steps = 1;; ++steps) {
+        Step step = step_from(*at);
+        sum = sum * 31 + step.waits + static_cast<uint64_t>(at->id);
+        if (step.holder.get() == &self) return sum | 1;
+        if (!step.holder || step.holder.get() == landmark.get()) return 0;
+        at = std::move(step.holder);
+        if ((steps & (steps - 1)) == 0) landmark = at;
+    }
+}
+
+}  // namespace
+
+void set_base_priority(Thread& thread, Priority priority) {
+    {
+        const Guard guard(thread.donations.lock);
+        thread.sched.base_priority.store(priority, Order::relaxed);
+    }
+    propagate(Ref(&thread));
+}
+
+// It holds the locks of one link at a time. Whoever changes a link comes here afterwards, so the
+// chain is right once all have been.
+void propagate(Ref<Thread> thread) {
+    while (thread && recompute(*thread)) {
+        sched::priority_changed(*thread);
+        thread = rerank(*thread);
+    }
+}
+
+// The links are read one by one, so only a second, equal reading shows that all held at once.
+bool closes_cycle() {
+    const uint64_t first = fingerprint_cycle();
+    return first != 0 && first == fingerprint_cycle();
+}
+
+Ref<Thread> holder_blocking(Thread& thread) {
+    return step_from(thread).holder;
+}
+
+}  // namespace kernel::donation

@@ -1,0 +1,17 @@
+// Interrupts off: nothing can preempt the holder. That excludes others on one CPU, and on one only.
+// It does not nest, and any kernel call turns interrupts on again.
+#pragma once
+
+#include <weft/locks/lock.hpp>
+
+namespace weft::locks {
+
+class IrqOff {
+public:
+    static constexpr int max_cpus = 1;
+
+    static void lock() { asm volatile("cli" ::: "memory"); }
+    static void unlock() { asm volatile("sti" ::: "memory"); }
+};
+
+}  // namespace weft::locks

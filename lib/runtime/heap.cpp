@@ -1,0 +1,134 @@
+// A native app's heap. Small blocks come in powers of two, each size with its own lock and free
+// list; large ones are mappings. It leaves the break to the app.
+#include <algorithm>
+#include <bit>
+#include <cstdlib>
+#include <cstring>
+#include <new>
+#include <weft/weft.hpp>
+
+namespace {
+
+// Just below every block that the app sees.
+struct alignas(16) Header {
+    size_t size;  // Of the whole allocation.
+    void* start;  // Where that begins. While it is free, the next free one.
+};
+
+constexpr size_t chunk_size = 1 << 20;
+constexpr unsigned largest_class = 17;
+
+struct alignas(64) SizeClass {
+    weft::Mutex mutex;
+    Header* free = nullptr;
+    char* unused = nullptr;
+    size_t unused_size = 0;
+};
+constinit SizeClass classes[largest_class + 1];
+
+// Rounds `size` up to what it really takes.
+void* obtain(size_t& size) {
+    if (size > size_t{1} << largest_class) return *weft::mmap(size);
+    size = std::bit_ceil(size);
+    SizeClass& pool = classes[std::countr_zero(size)];
+    const weft::LockGuard guard(pool.mutex);
+    if (pool.free != nullptr)
+        return std::exchange(pool.free, static_cast<Header*>(pool.free->start));
+    if (pool.unused_size == 0) {
+        pool.unused = static_cast<char*>(*weft::mmap(chunk_size));
+        if (pool.unused == nullptr) return nullptr;
+        pool.unused_size = chunk_size;
+    }
+    pool.unused_size -= size;
+    return std::exchange(pool.unused, pool.unused + size);
+}
+
+Header& header_of(void* block) {
+    return static_cast<Header*>(block)[-1];
+}
+
+void* allocate_or_abort(size_t size, size_t alignment = 1) {
+    void* block = aligned_alloc(alignment, size);
+    if (block == nullptr) weft::abort("out of memory in operator new");
+    return block;
+}
+
+}  // namespace
+
+extern "C" {
+
+void* aligned_alloc(size_t alignment, size_t size) noexcept {
+    alignment = std::max(alignment, sizeof(Header));
+    if (!std::has_single_bit(alignment) || __builtin_add_overflow(size, alignment, &size))
+        return nullptr;
+    auto* start = static_cast<char*>(obtain(size));
+    if (start == nullptr) return nullptr;
+    char* block = start + alignment - reinterpret_cast<uintptr_t>(start) % alignment;
+    header_of(block) = {size, start};
+    return block;
+}
+
+void* malloc(size_t size) noexcept {
+    return aligned_alloc(1, size);
+}
+
+void free(void* block) noexcept {
+    if (block == nullptr) return;
+    const auto [size, start] = header_of(block);
+    if (size > size_t{1} << largest_class) return (void)weft::munmap(start, size);
+    SizeClass& pool = classes[std::countr_zero(size)];
+    const weft::LockGuard guard(pool.mutex);
+    pool.free = new (start) Header{size, pool.free};
+}
+
+void* calloc(size_t count, size_t size) noexcept {
+    void* block = __builtin_mul_overflow(count, size, &size) ? nullptr : malloc(size);
+    return block != nullptr ? memset(block, 0, size) : nullptr;
+}
+
+void* realloc(void* block, size_t size) noexcept {
+    if (block == nullptr) return malloc(size);
+    const Header& header = header_of(block);
+    const auto room = static_cast<size_t>(static_cast<char*>(header.start) + header.size -
+                                          static_cast<char*>(block));
+    if (size <= room) return block;
+    void* larger = malloc(size);
+    if (larger == nullptr) return nullptr;
+    memcpy(larger, block, room);
+    free(block);
+    return larger;
+}
+}
+
+// The child must not inherit a list that another thread is halfway through changing.
+weft::Result<weft::ProcessId> weft::fork() {
+    for (SizeClass& pool : classes) pool.mutex.lock();
+    const Result<ProcessId> child = detail::enter(calls::fork);
+    for (SizeClass& pool : classes) {
+        if (child && *child == ProcessId::none) {
+            new (&pool.mutex) Mutex;  // It names the parent's thread.
+        } else {
+            pool.mutex.unlock();
+        }
+    }
+    return child;
+}
+
+const std::nothrow_t std::nothrow{};
+
+// clang-format off
+void* operator new(size_t size) { return allocate_or_abort(size); }
+void* operator new[](size_t size) { return allocate_or_abort(size); }
+void* operator new(size_t size, std::align_val_t to) { return allocate_or_abort(size, size_t(to)); }
+void* operator new[](size_t size, std::align_val_t to) { return allocate_or_abort(size, size_t(to)); }
+void* operator new(size_t size, const std::nothrow_t&) noexcept { return malloc(size); }
+void* operator new[](size_t size, const std::nothrow_t&) noexcept { return malloc(size); }
+void operator delete(void* block) noexcept { free(block); }
+void operator delete[](void* block) noexcept { free(block); }
+void operator delete(void* block, size_t) noexcept { free(block); }
+void operator delete[](void* block, size_t) noexcept { free(block); }
+void operator delete(void* block, std::align_val_t) noexcept { free(block); }
+void operator delete[](void* block, std::align_val_t) noexcept { free(block); }
+void operator delete(void* block, size_t, std::align_val_t) noexcept { free(block); }
+void operator delete[](void* block, size_t, std::align_val_t) noexcept { free(block); }
+// clang-format on
