@@ -1,0 +1,41 @@
+// Shows that every CPU really runs threads, and that they share the load.
+#include <algorithm>
+
+#include "apps/common/support.hpp"
+
+using namespace apps;
+
+namespace {
+
+constexpr int threads_a_cpu = 3;
+
+// Unpinned spinners must come to lie evenly, and each CPU must be seen running one.
+void check_spread(int cpus) {
+    const int threads = cpus * threads_a_cpu;
+    auto* was_used = new Atomic<bool>[cpus];
+    auto* loads = new int[cpus];
+    Atomic<bool> stop;
+    const Team team(threads,
+                    [&](int) {
+                        while (!stop.load(Order::relaxed))
+                            was_used[current_cpu()].store(true, Order::relaxed);
+                    },
+                    {.priority = Priority::lowest});
+    await([&] {
+        std::fill_n(loads, cpus, 0);
+        for (int i = 0; i < threads; ++i) ++loads[thread_info(team[i])->cpu];
+        return std::count(loads, loads + cpus, threads_a_cpu) == cpus &&
+               std::all_of(was_used, was_used + cpus,
+                           [](auto& used) { return used.load(Order::relaxed); });
+    });
+    stop.store(true, Order::relaxed);
+    print("%d of %d CPUs ran threads, %d each\n", cpus, cpu_count(), threads_a_cpu);
+    delete[] loads;
+}
+
+}  // namespace
+
+int main() {
+    check_spread(cpu_count());
+    return 0;
+}

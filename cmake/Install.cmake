@@ -1,0 +1,23 @@
+# `cmake --install` and the Debian package. The layout under lib/weft mirrors the checkout's, so the
+# launcher finds its parts relative to itself, wherever the prefix is.
+install(PROGRAMS weft DESTINATION bin)
+install(FILES VERSION DESTINATION lib/weft)
+install(DIRECTORY tools/weft DESTINATION lib/weft/tools PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY "${sdk}" DESTINATION lib/weft PATTERN include EXCLUDE PATTERN bench EXCLUDE)
+install(DIRECTORY lib/include bench DESTINATION lib/weft/sdk)
+install(DIRECTORY docs DESTINATION share/doc/weft)
+install(FILES README.md LICENSE DESTINATION share/doc/weft)
+
+include(CMakePackageConfigHelpers)
+write_basic_package_version_file(WeftConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
+install(FILES cmake/WeftConfig.cmake cmake/WeftFunctions.cmake
+    "${PROJECT_BINARY_DIR}/WeftConfigVersion.cmake" DESTINATION lib/cmake/Weft)
+
+execute_process(COMMAND ${weft_python} -m weft.packages OUTPUT_VARIABLE CPACK_DEBIAN_PACKAGE_DEPENDS
+    OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME weft)
+set(CPACK_PACKAGE_CONTACT "The Weft project")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_ARCHITECTURE amd64)
+include(CPack)

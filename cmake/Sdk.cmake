@@ -1,0 +1,74 @@
+# Builds the folder `sdk`: all that the launcher needs to make an image.
+set(sdk "${PROJECT_BINARY_DIR}/sdk")
+set(weft_python ${CMAKE_COMMAND} -E env "PYTHONPATH=${PROJECT_SOURCE_DIR}/tools" python3 -B)
+set(prelink ${weft_python} -m weft.prelink "${sdk}")
+set(prelink_sources tools/weft/prelink.py tools/weft/link.py)
+
+configure_file(boot/image.ld "${sdk}/image.ld" COPYONLY)
+configure_file(cmake/native.flags "${sdk}/native.flags" COPYONLY)
+configure_file(iso/direct.cfg "${sdk}/direct.cfg" COPYONLY)
+configure_file(iso/menu.cfg "${sdk}/menu.cfg" COPYONLY)
+file(CONFIGURE OUTPUT "${sdk}/compiler" CONTENT "${CMAKE_CXX_COMPILER}")
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/lib/include" "${sdk}/include" SYMBOLIC)
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/bench" "${sdk}/bench" SYMBOLIC)
+file(MAKE_DIRECTORY "${sdk}/apps")
+
+find_file(linux_calls asm/unistd_64.h PATH_SUFFIXES x86_64-linux-gnu REQUIRED)
+file(STRINGS "${linux_calls}" call_names REGEX "^#define __NR_")
+list(TRANSFORM call_names REPLACE "#define __NR_([a-z0-9_]+) ([0-9]+)" "{\\2, \"\\1\"},")
+list(JOIN call_names "\n" call_names)
+file(CONFIGURE OUTPUT generated/linux_call_names.inc CONTENT "${call_names}\n")
+find_file(grub_font grub/ascii.h PATHS /usr/share REQUIRED)
+configure_file("${grub_font}" generated/grub/ascii.h COPYONLY)
+
+# The kernel computes without vector registers, so that they keep the application's values.
+file(READ cmake/native.flags native_flags)
+separate_arguments(native_flags UNIX_COMMAND "${native_flags}")
+set(kernel_flags ${native_flags} -mno-sse -mno-mmx -mno-red-zone -fno-threadsafe-statics)
+
+add_library(kernel_strings OBJECT lib/freestanding/string.cpp)
+target_compile_options(kernel_strings PRIVATE ${kernel_flags})
+
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS
+    boot/*.cpp boot/*.S arch/*.cpp arch/*.S kernel/*.cpp lib/base/*.cpp)
+
+function(add_kernel name)
+    add_library(${name}_objects OBJECT EXCLUDE_FROM_ALL ${kernel_sources})
+    target_compile_options(${name}_objects PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${kernel_flags};${ARGN}>")
+    target_compile_definitions(${name}_objects PRIVATE WEFT_VERSION="${PROJECT_VERSION}")
+    target_include_directories(${name}_objects SYSTEM PRIVATE "${PROJECT_BINARY_DIR}/generated")
+    set(objects $<TARGET_OBJECTS:${name}_objects> $<TARGET_OBJECTS:kernel_strings>)
+    add_custom_command(OUTPUT "${sdk}/${name}.weftkernel"
+        COMMAND ${prelink} "${sdk}/${name}.weftkernel" ${objects}
+        DEPENDS ${name}_objects kernel_strings ${objects} ${prelink_sources} COMMAND_EXPAND_LISTS VERBATIM)
+    add_custom_target(${name}_kernel ALL DEPENDS "${sdk}/${name}.weftkernel")
+endfunction()
+
+add_kernel(fast -flto)
+add_kernel(checked -DWEFT_CHECKED -fsanitize=undefined -fsanitize-minimal-runtime
+    -fno-sanitize=pointer-overflow,function,vptr,object-size)
+set_target_properties(checked_objects PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+
+file(GLOB runtime_sources CONFIGURE_DEPENDS lib/runtime/*.cpp)
+add_library(runtime STATIC ${runtime_sources} $<TARGET_OBJECTS:kernel_strings>)
+target_compile_options(runtime PRIVATE ${native_flags})
+set_target_properties(runtime PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
+
+# Each folder of apps/ that has a main.cpp is an app.
+file(GLOB app_mains CONFIGURE_DEPENDS apps/*/main.cpp)
+foreach(main IN LISTS app_mains)
+    cmake_path(GET main PARENT_PATH folder)
+    cmake_path(GET folder FILENAME app)
+    file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+    add_library(app_${app} OBJECT ${sources})
+    target_compile_options(app_${app} PRIVATE ${native_flags})
+    add_custom_command(OUTPUT "${sdk}/apps/${app}.weftapp"
+        COMMAND ${prelink} "${sdk}/apps/${app}.weftapp" $<TARGET_OBJECTS:app_${app}>
+        DEPENDS app_${app} $<TARGET_OBJECTS:app_${app}> runtime ${prelink_sources} COMMAND_EXPAND_LISTS VERBATIM)
+    list(APPEND app_files "${sdk}/apps/${app}.weftapp")
+    string(APPEND app_names "${app}\n")
+endforeach()
+file(CONFIGURE OUTPUT "${sdk}/apps/list" CONTENT "${app_names}")
+
+add_custom_target(sdk ALL DEPENDS ${app_files})
+add_dependencies(sdk fast_kernel runtime)

@@ -1,0 +1,23 @@
+"""weft test"""
+
+import os
+import subprocess
+from pathlib import Path
+
+from weft import packages, sdk
+from weft.host import Failure, check_writable, cores
+from weft.options import Options
+
+
+def main(options: Options, _folder: Path) -> int:
+    if not sdk.is_checkout():
+        raise Failure("the tests need a checkout of Weft; `weft run` runs the thread tests anywhere")
+    check_writable(options.junit)
+    packages.require({**packages.RUN, **packages.BUILD, **packages.TEST, **(packages.LONG_TEST if options.long else {})})
+    sdk.build(["all"], with_tests=True)
+    junit = (options.junit or sdk.build_folder() / "junit.xml").absolute()
+    command = ["ctest", "--test-dir", str(sdk.build_folder()), "--output-on-failure", "--no-tests=error",
+               "--output-junit", str(junit), "-j", str(options.jobs or cores()),
+               *(["-C", "long"] if options.long else []), *options.arguments]
+    with open(os.devnull, "rb") as nothing:
+        return min(subprocess.run(command, stdin=nothing, check=False).returncode, 1)

@@ -1,0 +1,41 @@
+"""The framed console, as kernel/console/console.hpp describes it."""
+
+from typing import Iterator
+
+ESCAPE = b"\x10"
+END_OF_INPUT = ESCAPE + b"z"
+OUTPUT, ERROR, LOG, CONTROL, TRACE = "oekct"
+FIRMWARE = ""  # Whatever comes before the kernel's first word.
+
+
+def escape(data: bytes) -> bytes:
+    return data.replace(ESCAPE, ESCAPE * 2)
+
+
+class Decoder:
+    """Takes the channels apart. Those of the kernel come out a whole line at a time."""
+
+    def __init__(self) -> None:
+        self.channel = FIRMWARE
+        self.held = b""
+        self.unfinished = dict.fromkeys([LOG, CONTROL, TRACE], b"")
+
+    def feed(self, data: bytes) -> Iterator[tuple[str, bytes]]:
+        data, self.held = self.held + data, b""
+        start = 0
+        while (at := data.find(ESCAPE, start)) >= 0:
+            letter = data[at + 1:at + 2]
+            yield from self.emit(data[start:at] + (ESCAPE if letter == ESCAPE else b""))
+            start = at + 2
+            if not letter:
+                self.held = ESCAPE
+            elif letter != ESCAPE:
+                self.channel = letter.decode("latin-1")
+        yield from self.emit(data[start:])
+
+    def emit(self, data: bytes) -> Iterator[tuple[str, bytes]]:
+        if self.channel in self.unfinished:
+            *lines, self.unfinished[self.channel] = (self.unfinished[self.channel] + data).split(b"\n")
+            yield from ((self.channel, line + b"\n") for line in lines)
+        elif data:
+            yield self.channel, data

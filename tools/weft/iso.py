@@ -1,0 +1,59 @@
+"""From a linked image to a bootable ISO."""
+
+import os
+import struct
+from pathlib import Path
+
+from weft import link
+from weft.host import Failure, call
+from weft.options import Options
+from weft.sdk import Sdk
+
+MIB = 1 << 20
+ARGUMENT_LIMIT = MIB
+FILE_LIMIT = 256 * MIB
+
+
+def strings(texts: list[str]) -> bytes:
+    return b"".join(os.fsencode(text) + b"\0" for text in texts)
+
+
+def sized(body: bytes) -> bytes:
+    return struct.pack("<Q", len(body)) + body
+
+
+def pack_files(options: Options) -> bytes:
+    for host in options.files.values():
+        if not host.is_file():
+            raise Failure(f"--file {host}: {'not a regular file' if host.exists() else 'no such file'}")
+    total = sum(host.stat().st_size for host in options.files.values())
+    # The kernel copies the files out of the module, so they are in memory twice.
+    limit = min(FILE_LIMIT, options.memory_mib * MIB // 4)
+    if total > limit:
+        raise Failure(f"the files take {total} bytes, and the limit is {limit // MIB} MiB: "
+                      f"a quarter of --mem, and {FILE_LIMIT // MIB} MiB at most")
+    return b"".join(sized(strings([guest]) + host.read_bytes()) for guest, host in options.files.items())
+
+
+def payload(options: Options) -> bytes:
+    """The module that boot/command_line.hpp describes."""
+    arguments = strings(options.arguments)
+    environment = strings([f"{name}={value}" for name, value in options.environment.items()])
+    if len(arguments) + len(environment) > ARGUMENT_LIMIT:
+        raise Failure(f"the arguments and environment are over the limit of {ARGUMENT_LIMIT // MIB} MiB")
+    return b"WEFTPAY1A" + sized(arguments) + b"E" + sized(environment) + b"F" + sized(pack_files(options))
+
+
+def make_iso(sdk: Sdk, elf: Path, module: bytes, boot_options: list[str], folder: Path, *,
+             menu: bool = False, uefi: bool = True) -> Path:
+    boot = folder / "root/boot"
+    (boot / "grub").mkdir(parents=True, exist_ok=True)
+    link.make_bootable(sdk, elf, boot / "weft.elf")
+    (boot / "payload").write_bytes(module)
+    script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
+    (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))
+    modules = "normal multiboot2 test echo serial" + (" all_video" if uefi else "")
+    call(["grub-mkrescue", f"--install-modules={modules}", "--fonts=", "--locales=", "--themes=",
+          *([] if uefi else ["--directory=/usr/lib/grub/i386-pc"]), "-o", "weft.iso", "root"],
+         "cannot make the ISO", cwd=folder)
+    return folder / "weft.iso"

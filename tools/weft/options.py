@@ -1,0 +1,180 @@
+"""The launcher's command line."""
+
+import posixpath
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Callable, Optional
+
+from weft.host import Failure
+
+
+@dataclass
+class Options:
+    inputs: list[str] = field(default_factory=list)
+    arguments: list[str] = field(default_factory=list)
+    compile_flags: list[str] = field(default_factory=list)
+    link_flags: list[str] = field(default_factory=list)
+    boot_options: list[str] = field(default_factory=list)
+    qemu_arguments: list[str] = field(default_factory=list)
+    environment: dict[str, str] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)
+    cases: list[str] = field(default_factory=list)
+    name: Optional[str] = None
+    native: bool = False
+    checked: bool = False
+    smp: Optional[str] = None
+    memory_mib: int = 1024
+    cpu: str = "max"
+    uefi: bool = False
+    usb: bool = False
+    virtual_time: bool = False
+    timeout: Optional[float] = None
+    seed: Optional[int] = None
+    runs: Optional[int] = None
+    jobs: Optional[int] = None
+    long: bool = False
+    output: Optional[Path] = None
+    trace: Optional[Path] = None
+    check: Optional[Path] = None
+    junit: Optional[Path] = None
+
+
+def whole_number(text: str, lowest: int, highest: int = 2**62) -> int:
+    if not re.fullmatch(r"[0-9]{1,19}", text) or not lowest <= int(text) <= highest:
+        raise ValueError(f"a whole number from {lowest} to {highest}")
+    return int(text)
+
+
+def matching(text: str, pattern: str, wanted: str) -> str:
+    if not re.fullmatch(pattern, text, re.ASCII | re.DOTALL):
+        raise ValueError(wanted)
+    return text
+
+
+def memory_size(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,8})(?:([MG])(?:i?B)?)?", text, re.IGNORECASE)
+    size = int(match[1]) * (1024 if match[2] in ("G", "g") else 1) if match else 0
+    if size < 32:
+        raise ValueError("a size of at least 32M, such as 512M or 2G")
+    return size
+
+
+def seconds(text: str) -> float:
+    wanted = "a number of seconds above 0"
+    if float(matching(text, r"[0-9]{1,9}(\.[0-9]+)?", wanted)) == 0:
+        raise ValueError(wanted)
+    return float(text)
+
+
+def add_file(options: Options, text: str) -> None:
+    host, colon, guest = text.rpartition(":")
+    if not colon or Path(text).exists():
+        host, guest = text, Path(text).name
+    guest = posixpath.normpath("/" + guest.lstrip("/"))
+    if guest == "/" or guest in options.files:
+        raise ValueError("HOST[:GUEST], with a guest path that no other file has")
+    options.files[guest] = Path(host)
+
+
+def add_variable(options: Options, text: str) -> None:
+    name, _, value = matching(text, r"[^=]+=.*", "NAME=VALUE").partition("=")
+    options.environment[name] = value
+
+
+@dataclass
+class Flag:
+    name: str
+    value: str  # What the help calls its value; empty if it takes none.
+    commands: str
+    help: str
+    apply: Callable[[Options, str], None]
+
+
+def store(attribute: str, convert: Callable[[str], object] = lambda _: True) -> Callable[[Options, str], None]:
+    return lambda options, text: setattr(options, attribute, convert(text))
+
+
+def boot_option(word: Callable[[str], str]) -> Callable[[Options, str], None]:
+    return lambda options, text: options.boot_options.append(word(text))
+
+
+PROGRAM = "run iso explore debug"
+MACHINE = "run explore debug bench locks"
+FLAGS = [
+    Flag("--native", "", PROGRAM, "build FILES as a native app, against <weft/...>", store("native")),
+    Flag("--name", "NAME", PROGRAM, "the program's name (default: its first file's)",
+         store("name", lambda t: matching(t, r"[^/]+", "a name without a slash"))),
+    Flag("--env", "NAME=VALUE", PROGRAM, "set an environment variable", add_variable),
+    Flag("--file", "HOST[:GUEST]", PROGRAM, "put a file into the image", add_file),
+    Flag("--sched", "NAME", PROGRAM, "priority (default) or mlfqs",
+         boot_option(lambda t: "sched=" + matching(t, "priority|mlfqs", "priority or mlfqs"))),
+    Flag("--strace", "", PROGRAM, "log each Linux call", boot_option(lambda _: "strace")),
+    Flag("--boot-option", "WORD", PROGRAM, "add a boot option",
+         boot_option(lambda t: matching(t, r"\w[\w=.-]*", "letters, digits and = . - _"))),
+    Flag("--checked", "", PROGRAM, "use the kernel with assertions, lock ranks and UBSan", store("checked")),
+    Flag("--smp", "N", MACHINE + " iso", "CPUs (default: 4), or one of QEMU's topologies",
+         store("smp", lambda t: matching(t, r"[1-9][0-9]*(,[a-z]+=[0-9]+)*", "a number of CPUs, 1 or more"))),
+    Flag("--mem", "SIZE", MACHINE + " iso", "memory (default: 1G)", store("memory_mib", memory_size)),
+    Flag("--cpu", "MODEL", MACHINE, "QEMU's CPU model (default: max)", store("cpu", str)),
+    Flag("--timeout", "SECONDS", MACHINE, "stop, show what every thread does, and exit with 124", store("timeout", seconds)),
+    Flag("--uefi", "", "run debug", "boot through UEFI", store("uefi")),
+    Flag("--usb", "", "run debug", "boot from a USB stick", store("usb")),
+    Flag("--virtual-time", "", "run debug", "count time in instructions, and skip sleeps", store("virtual_time")),
+    Flag("--qemu-arg", "WORD", MACHINE, "pass a word on to QEMU", lambda o, t: o.qemu_arguments.append(t)),
+    Flag("--seed", "N", "run explore debug", "replay this schedule; for explore, the first to try",
+         store("seed", lambda t: whole_number(t, 0))),
+    Flag("--runs", "N", "explore bench", "how many schedules (default: 300) or repetitions (5)",
+         store("runs", lambda t: whole_number(t, 1))),
+    Flag("--jobs", "N", "explore test", "how many at once (default: one a core)",
+         store("jobs", lambda t: whole_number(t, 1, 1024))),
+    Flag("--case", "NAME", "bench", "measure only this; may be repeated", lambda o, t: o.cases.append(t)),
+    Flag("--trace", "FILE", "run", "write a Chrome trace of the scheduler", store("trace", Path)),
+    Flag("--check", "FILE", "run", "assert on the serial log with FileCheck", store("check", Path)),
+    Flag("--junit", "FILE", "run test", "write the results as JUnit XML", store("junit", Path)),
+    Flag("--long", "", "test", "add the soak, long fuzzing and libstdc++'s tests", store("long")),
+    Flag("-o", "FILE", "iso bench locks", "where the result goes", store("output", Path)),
+]
+
+TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
+LINK_PREFIXES = ("-L", "-l", "-Wl,")
+COMPILE_PREFIXES = ("-I", "-D", "-U", "-O", "-std=", "-f", "-W", "-w", "-g", "-m", "-i", "-pedantic", "-pthread")
+
+
+def flags_of(command: str) -> list[Flag]:
+    return [flag for flag in FLAGS if command in flag.commands.split()]
+
+
+def parse(command: str, words: list[str]) -> Options:
+    options = Options()
+    flags = {flag.name: flag for flag in flags_of(command)}
+    compiles = command in PROGRAM.split()
+    rest = iter(words)
+
+    def value_of(name: str) -> str:
+        value = next(rest, None)
+        if value is None:
+            raise Failure(f"{name} needs a value")
+        return value
+
+    for word in rest:
+        name, equals, text = word.partition("=")
+        if word == "--":
+            options.arguments = list(rest)
+        elif name in flags and (flags[name].value or not equals):
+            text = value_of(name) if flags[name].value and not equals else text
+            try:
+                flags[name].apply(options, text)
+            except ValueError as error:
+                raise Failure(f"{name} takes {error}, not '{text}'") from error
+        elif compiles and word.startswith(LINK_PREFIXES + COMPILE_PREFIXES):
+            target = options.link_flags if word.startswith(LINK_PREFIXES) else options.compile_flags
+            target += [word, value_of(word)] if word in TAKES_SEPARATE_VALUE else [word]
+        elif compiles and not word.startswith("-"):
+            options.inputs.append(word)
+        elif not (compiles and word == "-static"):
+            known = [*flags, *(["-I -D -L -l -O -std= -f -W"] if compiles else [])]
+            raise Failure(f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}")
+    if options.seed is not None and options.smp not in (None, "1"):
+        raise Failure("a seeded schedule runs on one CPU, so --seed cannot go with --smp")
+    return options

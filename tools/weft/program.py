@@ -1,0 +1,97 @@
+"""From what the user named, an app or files, to a linked image."""
+
+import difflib
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Optional
+
+from weft import link
+from weft.host import Failure, Word, call, cores
+from weft.options import Options
+from weft.sdk import Sdk
+
+DEFAULT_APP = "selftest"
+LANGUAGES = {".c": "c", ".S": "assembler-with-cpp", ".s": "assembler",
+             **dict.fromkeys([".cpp", ".cc", ".cxx", ".c++", ".C"], "c++")}
+ELF_OBJECT = 1
+
+
+def check_input(path: Path) -> None:
+    if not path.is_file():
+        raise Failure(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
+    with open(path, "rb") as file:
+        start = file.read(20)
+    if path.suffix in LANGUAGES:
+        if start.startswith((b"\xff\xfe", b"\xfe\xff")):
+            raise Failure(f"{path} is saved as UTF-16, which compilers do not read; save it as UTF-8")
+    elif start.startswith(b"\x7fELF") and start[16:17] != bytes([ELF_OBJECT]):
+        raise Failure(f"{path} is a shared library or a linked executable, and Weft has no dynamic "
+                      "linking: give the sources, objects (.o) or static archives (.a) instead")
+    elif not start.startswith((b"\x7fELF", b"!<arch>", b"!<thin>", b"BC\xc0\xde")) and path.suffix != ".a":
+        raise Failure(f"{path} is not a source ({' '.join(LANGUAGES)}), an object or an archive")
+
+
+def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Path:
+    language = LANGUAGES[source.suffix]
+    flags: list[Word] = ["-O2", "-gdwarf-4", "-fno-pie", "-isystem", sdk.folder / "include"]
+    flags += (sdk.folder / "native.flags").read_text().split() if options.native else ["-pthread", "-fstack-clash-protection"]
+    flags += ["-std=c++20"] if language == "c++" else []
+    flags += [flag for flag in options.compile_flags if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")]
+    # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
+    compiler = "g++" if "-fopenmp" in flags else sdk.compiler
+    name = f"./{source}" if str(source).startswith(("-", "@")) else source
+    call([compiler, *flags, "-c", "-x", language, name, "-o", output], f"cannot compile {source}", show_warnings=True)
+    return output
+
+
+def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
+    paths = [Path(name) for name in options.inputs]
+    for path in paths:
+        check_input(path)
+
+    def to_object(index: int) -> Word:
+        if paths[index].suffix not in LANGUAGES:
+            return paths[index].absolute()
+        return compile_source(sdk, options, paths[index], folder / f"{index}.o")
+
+    with ThreadPoolExecutor(cores()) as pool:
+        objects = list(pool.map(to_object, range(len(paths))))
+    return [*objects, *options.link_flags, *(["-lgomp"] if "-fopenmp" in options.compile_flags else [])]
+
+
+def chosen_app(sdk: Sdk, options: Options) -> Optional[str]:
+    """The bundled app that the options name, or None if they name files."""
+    if not options.inputs:
+        return DEFAULT_APP
+    name = options.inputs[0]
+    if len(options.inputs) == 1 and name in sdk.apps():
+        return name
+    if name in sdk.apps():
+        raise Failure(f"arguments for {name} go after --")
+    if re.fullmatch(r"[\w-]+", name) and not Path(name).is_file():
+        close = difflib.get_close_matches(name, list(sdk.apps()), n=1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        raise Failure(f"unknown app '{name}'{hint}; the apps are: {', '.join(sdk.apps())}")
+    return None
+
+
+def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
+    """Returns the ELF, with its symbols."""
+    bundled = sdk.apps()
+    first = chosen_app(sdk, options)
+    posix_inputs: list[Word] = []
+    file: Optional[Path] = None
+    if first is not None:
+        file = bundled[first]
+    else:
+        first = options.name or Path(options.inputs[0]).stem
+        inputs = compile_inputs(sdk, options, folder)
+        if options.native:
+            file = folder / "program.weftapp"
+            link.prelink_app(sdk, file, inputs)
+        else:
+            posix_inputs = inputs
+    bundled.pop(first, None)
+    link.link_image(sdk, folder / "weft.elf", {first: file, **bundled}, posix_inputs, options.checked)
+    return folder / "weft.elf"

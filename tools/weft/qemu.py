@@ -1,0 +1,55 @@
+"""QEMU's command line."""
+
+import os
+import subprocess
+from pathlib import Path
+from typing import Optional, Sequence
+
+from weft import packages
+from weft.options import Options
+
+DEFAULT_CPUS = "4"
+# Each instruction takes 2^shift virtual nanoseconds. Long scenarios want few instructions a second.
+VIRTUAL_TIME_SHIFT = 7
+
+
+def time_shift(options: Options) -> Optional[int]:
+    if options.seed is not None:
+        return 0
+    return VIRTUAL_TIME_SHIFT if options.virtual_time else None
+
+
+def cpus(options: Options) -> str:
+    return options.smp or ("1" if time_shift(options) is not None else DEFAULT_CPUS)
+
+
+def uses_kvm(options: Options) -> bool:
+    return time_shift(options) is None and os.access("/dev/kvm", os.R_OK | os.W_OK)
+
+
+def machine(options: Options) -> list[str]:
+    """All but the console and what to boot."""
+    shift = time_shift(options)
+    return ["qemu-system-x86_64", "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
+            *(["-accel", "kvm"] if uses_kvm(options) else []), "-accel", "tcg",
+            *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
+            "-smp", cpus(options), "-m", f"{options.memory_mib}M", "-cpu", options.cpu, *options.qemu_arguments]
+
+
+def boot_from_iso(options: Options) -> list[str]:
+    """For weft.iso in QEMU's working directory, so that no path needs quoting."""
+    words = []
+    if options.uefi:
+        packages.require(packages.UEFI)
+        words += ["-bios", packages.UEFI["ovmf"], "-vga", "std"]
+    if options.usb:
+        return [*words, "-drive", "if=none,id=stick,format=raw,readonly=on,file=weft.iso",
+                "-device", "qemu-xhci", "-device", "usb-storage,drive=stick,bootindex=0"]
+    return [*words, "-cdrom", "weft.iso", "-boot", "d"]
+
+
+def start(command: Sequence[str], folder: Path, inherit: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
+    """Its messages go to qemu.log. It dies with the thread that calls this, however that ends."""
+    with open(folder / "qemu.log", "wb") as log:
+        return subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *command], cwd=folder, pass_fds=inherit,
+                                stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True)
