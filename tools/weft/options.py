@@ -29,6 +29,7 @@ class Options:
     uefi: bool = False
     usb: bool = False
     virtual_time: bool = False
+    time_shift: int = 7  # Under virtual time, an instruction takes 2 to this power nanoseconds.
     timeout: Optional[float] = None
     seed: Optional[int] = None
     runs: Optional[int] = None

@@ -9,14 +9,12 @@ from weft import packages
 from weft.options import Options
 
 DEFAULT_CPUS = "4"
-# Each instruction takes 2^shift virtual nanoseconds. Long scenarios want few instructions a second.
-VIRTUAL_TIME_SHIFT = 7
 
 
 def time_shift(options: Options) -> Optional[int]:
     if options.seed is not None:
         return 0
-    return VIRTUAL_TIME_SHIFT if options.virtual_time else None
+    return options.time_shift if options.virtual_time else None
 
 
 def cpus(options: Options) -> str:
