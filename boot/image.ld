@@ -40,7 +40,8 @@ SECTIONS {
     } :rodata
     .rela.dyn : { *(.rela.dyn .rela.iplt) }
     .gcc_except_table : { *(.gcc_except_table .gcc_except_table.*) }
-    .tdata : { *(.tdata .tdata.*) } :rodata :tls
+    /* glibc takes the TLS segment's start to be as aligned as its most demanding variable. */
+    .tdata ALIGN(4K) : { *(.tdata .tdata.*) } :rodata :tls
     .tbss : { *(.tbss .tbss.*) } :rodata :tls
     .eh_frame_hdr : { weft_unwind_index = .; *(.eh_frame_hdr) } :rodata :unwind
     .eh_frame : { KEEP(*(.eh_frame)) } :rodata
@@ -95,6 +96,7 @@ SECTIONS {
         *(.bss .bss.* COMMON)
         . = ALIGN(4K);
         weft_globals_end = .;
+        _end = .;
     } :NONE
 
     /DISCARD/ : { *(.note.*) }

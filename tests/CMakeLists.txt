@@ -1,0 +1,37 @@
+# A test that says `CONFIGURATIONS long` runs only under `weft test --long`.
+set(weft "${PROJECT_SOURCE_DIR}/weft")
+set(test_environment "WEFT_SDK=${sdk}" "WEFT_TEST_BUILD=${CMAKE_CURRENT_BINARY_DIR}"
+    "PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/launcher" PYTHONDONTWRITEBYTECODE=1)
+
+function(add_weft_test name)
+    add_test(NAME ${name} ${ARGN})
+    set_tests_properties(${name} PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 2400)
+endfunction()
+
+include(host/tests.cmake)
+include(apps.cmake)
+
+# Programs for the tests below. Their objects are linked both for the host and into images.
+foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
+        posix/googletest programs/realtime programs/command programs/mixed_stress explore/classic_bugs)
+    cmake_path(GET source FILENAME name)
+    add_library(${name} STATIC ${source}.cpp)
+    target_compile_options(${name} PRIVATE -fno-pie -pthread)
+endforeach()
+add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp)
+
+add_weft_test(realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --smp 1 --checked --timeout 120)
+
+add_weft_test(mixed_stress COMMAND "${weft}" run $<TARGET_FILE:mixed_stress> --mem 64M --checked --timeout 240 -- 5 1)
+
+file(GLOB scripts CONFIGURE_DEPENDS launcher/test_*.py)
+foreach(script IN LISTS scripts)
+    cmake_path(GET script STEM name)
+    string(REPLACE test_ "" name ${name})
+    add_weft_test(${name} COMMAND python3 "${script}")
+    set_tests_properties(${name} PROPERTIES COST 100)  # They are the longest, so they start first.
+endforeach()
+
+foreach(name libstdcxx soak)
+    add_weft_test(${name} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/long/${name}.py" CONFIGURATIONS long)
+endforeach()

@@ -1,0 +1,112 @@
+// The intrusive containers against the standard library's, under seeded random use.
+#include <gtest/gtest.h>
+
+#include <list>
+#include <map>
+#include <vector>
+
+#include "lib/base/list.hpp"
+#include "lib/base/random.hpp"
+#include "lib/base/range_map.hpp"
+#include "lib/base/tree.hpp"
+
+namespace {
+
+struct Item {
+    uint64_t key = 0;
+    bool is_in = false;
+    base::TreeLink tree_link;
+    base::ListLink list_link;
+};
+
+struct LowerKey {
+    bool operator()(const Item& a, const Item& b) const { return a.key < b.key; }
+};
+
+int checked_height(const base::TreeLink* link) {
+    if (link == nullptr) return 0;
+    const int before = checked_height(link->child[0]), after = checked_height(link->child[1]);
+    EXPECT_EQ(link->tilt, after - before);
+    EXPECT_LE(std::abs(link->tilt), 1);
+    return 1 + std::max(before, after);
+}
+
+TEST(Tree, StaysOrderedStableAndBalanced) {
+    base::Random dice(1);
+    std::vector<Item> items(200);
+    base::Tree<Item, &Item::tree_link, LowerKey> tree;
+    std::multimap<uint64_t, Item*> model;
+    for (int step = 0; step < 5000; ++step) {
+        Item& item = items[dice.below(items.size())];
+        if (std::exchange(item.is_in, !item.is_in)) {
+            tree.remove(item);
+            std::erase_if(model, [&](const auto& entry) { return entry.second == &item; });
+        } else {
+            item.key = dice.below(50);
+            tree.insert(item);
+            model.emplace(item.key, &item);
+        }
+        auto expected = model.begin();
+        for (Item& found : tree) ASSERT_EQ(&found, expected++->second);
+        ASSERT_EQ(expected, model.end());
+        const uint64_t key = dice.below(55);
+        expected = model.lower_bound(key);
+        ASSERT_EQ(tree.first_where([&](const Item& i) { return i.key >= key; }),
+                  expected != model.end() ? expected->second : nullptr);
+        const base::TreeLink* root = tree.empty() ? nullptr : &tree.first()->tree_link;
+        while (root != nullptr && root->parent != nullptr) root = root->parent;
+        checked_height(root);
+    }
+}
+
+TEST(List, KeepsOrder) {
+    base::Random dice(2);
+    std::vector<Item> items(20);
+    base::List<Item, &Item::list_link> list;
+    std::list<Item*> model;
+    for (int step = 0; step < 2000; ++step) {
+        Item& item = items[dice.below(items.size())];
+        if (std::exchange(item.is_in, !item.is_in)) {
+            list.remove(item);
+            model.remove(&item);
+        } else if (dice.below(2) == 0) {
+            list.push_front(item);
+            model.push_front(&item);
+        } else {
+            list.push_back(item);
+            model.push_back(&item);
+        }
+        std::list<Item*> found;
+        for (Item& one : list) found.push_back(&one);
+        ASSERT_EQ(found, model);
+    }
+}
+
+TEST(RangeMap, FindsRoomExactlyWhenThereIsSome) {
+    constexpr size_t floor = 100, ceiling = 400;
+    base::Random dice(3);
+    base::RangeMap map({floor, ceiling});
+    std::vector<base::MappedRange> ranges(40);
+    std::string used(ceiling, '.');
+    for (int step = 0; step < 5000; ++step) {
+        base::MappedRange& item = ranges[dice.below(ranges.size())];
+        if (const size_t size = item.range.size(); size != 0) {
+            ASSERT_EQ(map.first_in({item.range.end - 1, item.range.end + 50}), &item);
+            map.remove(item);
+            used.replace(std::exchange(item.range, {}).begin, size, size, '.');
+            continue;
+        }
+        const size_t size = 1 + dice.below(30);
+        const uintptr_t at = map.find_room(size);
+        ASSERT_EQ(at != 0, used.find(std::string(size, '.'), floor) != std::string::npos);
+        if (at == 0) continue;
+        ASSERT_GE(at, floor);
+        ASSERT_EQ(used.substr(at, size), std::string(size, '.'));
+        ASSERT_EQ(map.first_in({at, at + size}), nullptr);
+        item.range = {at, at + size};
+        map.insert(item);
+        used.replace(at, size, size, '#');
+    }
+}
+
+}  // namespace

@@ -1,0 +1,111 @@
+"""The ISO with no launcher: in QEMU, on the screen alone, and in Bochs."""
+
+import json
+import os
+import pty
+import re
+import time
+import unittest
+from pathlib import Path
+
+from support import PATIENCE, Case
+
+QEMU = ["timeout", PATIENCE, "qemu-system-x86_64", "-nic", "none", "-display", "none", "-smp", 4, "-cdrom", "weft.iso"]
+BOCHS = """
+megs: 128
+cpu: model=corei7_haswell_4770, count=4, ips=20000000
+romimage: file=/usr/share/bochs/BIOS-bochs-latest
+vgaromimage: file=/usr/share/vgabios/vgabios.bin
+ata0-master: type=cdrom, path=weft.iso, status=inserted
+boot: cdrom
+display_library: term
+com1: enabled=1, mode=file, dev=serial.log
+speaker: enabled=0
+sound: driver=dummy
+log: bochs.log
+"""
+
+
+def read_pixels(dump):
+    """The text in a screen dump, by the font that the kernel draws with."""
+    font = bytes(int(byte, 16) for byte in re.findall(r"0x(\w\w)", Path("/usr/share/grub/ascii.h").read_text()))
+    glyphs = {font[16 * code:16 * code + 16]: chr(code) for code in range(32, 127)}
+    _, size, _, pixels = dump.split(b"\n", 3)
+    width, height = map(int, size.split())
+    bits = pixels[::3].translate(b"0" * 128 + b"1" * 128)
+    return "\n".join("".join(glyphs.get(bytes(int( bits[y * width + x:y * width + x + 8], 2)
+                                              for y in range(top, top + 16)), "?")
+                             for x in range(0, 640, 8)) for top in range(0, height - 15, 16))
+
+
+class Iso(Case):
+    def ask(self, machine, command, **arguments):
+        machine.stdin.write(json.dumps({"execute": command, "arguments": arguments}).encode() + b"\n")
+        self.read_until(machine.stdout, '"return"')
+
+    def start_without_serial(self, *words):
+        machine = self.start(*QEMU, "-serial", "none", "-qmp", "stdio", *words)
+        self.addCleanup(machine.terminate)
+        self.ask(machine, "qmp_capabilities")
+        return machine
+
+    def read_screen(self, machine, pixels):
+        time.sleep(0.2)
+        if pixels:
+            self.ask(machine, "screendump", filename="screen")
+            return read_pixels((self.folder / "screen").read_bytes())
+        self.ask(machine, "pmemsave", val=0xb8000, size=4000, filename="screen")
+        return (self.folder / "screen").read_bytes()[::2].decode("latin-1")
+
+    def await_screen(self, machine, wanted, pixels):
+        while wanted not in (text := self.read_screen(machine, pixels)):  # QEMU's timeout ends this.
+            pass
+        return text
+
+    def test_the_default_image_runs_the_tests_and_powers_off(self):
+        self.weft("iso", "-o", "weft.iso")
+        log = self.call(*QEMU, "-serial", "stdio").out
+        self.assertInOrder(log, "4 CPUs", "All tests passed!", "ok 7 - cpu_spread", r"\nweft: exit 0\n\Z")
+
+    def test_another_port_and_arguments(self):
+        self.weft("iso", "lock_counter", "--boot-option", "serial=0x2f8", "--boot-option", "baud=9600", "-o", "weft.iso", "--", 7, 6)
+        self.assertIn("shared: 42\n", self.call(*QEMU, "-serial", "null", "-serial", "stdio").out)
+
+    def test_results_stay_on_a_framebuffer(self):
+        self.weft("iso", "selftest", "-o", "weft.iso")
+        machine = self.start_without_serial("-bios", "/usr/share/ovmf/OVMF.fd")
+        self.assertInOrder(self.await_screen(machine, "weft: exit", True), "4 of 4 CPUs ran threads", "weft: exit 0")
+
+    def test_the_menu_and_the_shell_by_keyboard_on_a_text_screen(self):
+        self.weft("iso", "-o", "weft.iso")
+        machine = self.start_without_serial()
+
+        def press(*keys):
+            for key in keys:
+                self.ask(machine, "send-key", keys=[{"type": "qcode", "data": part} for part in key.split("-")])
+
+        while "Weft: shell" not in self.read_screen(machine, False):
+            press("end")  # Any key stops the countdown, so none is too early.
+        press("end", "ret")
+        self.await_screen(machine, "$ ", False)
+        self.ask(machine, "inject-nmi")
+        press(*"hello", "shift-minus", *"thread", "ret")
+        self.await_screen(machine, "Hello, thread!", False)
+
+    def test_bochs_with_x2apic_and_the_deadline_timer(self):
+        self.weft("iso", "selftest", "--boot-option", "on_exit=poweroff", "-o", "weft.iso")
+        self.write("bochsrc", BOCHS)
+        self.write("commands", "c\nq\n")
+        near, far = pty.openpty()
+        bochs = self.start("timeout", "-s", "KILL", PATIENCE, "bochs", "-q", "-f", "bochsrc", "-rc", "commands",
+                           stdin=far, stdout=far, env={**os.environ, "TERM": "vt100"})
+        os.close(far)
+        with open(near, "rb", buffering=0) as terminal, self.assertRaises(OSError):
+            while terminal.read(4096):
+                pass
+        bochs.wait()
+        self.assertInOrder((self.folder / "serial.log").read_text(), "4 CPUs.*x2APIC, TSC-deadline", "All tests passed!",
+                           "4 of 4 CPUs ran threads", "weft: exit 0")
+
+
+unittest.main()

@@ -1,0 +1,52 @@
+"""The matrix of firmware, media, CPUs, memory and missing devices."""
+
+import unittest
+
+from support import Case
+
+
+def qemu(*words):
+    return [part for word in words for part in ("--qemu-arg", word)]
+
+
+Q35 = qemu("-machine", "q35")
+NO_HPET = qemu("-machine", "hpet=off")
+NO_PIT = qemu("-machine", "pit=off")
+NO_ACPI = qemu("-machine", "acpi=off")
+
+MATRIX = [
+    (4, ["--usb"]), (4, Q35), (4, ["--uefi"]), (2, ["--uefi", "--usb", "--smp", 2, *Q35]),
+    (1, ["--smp", 1]), (64, ["--smp", 64]), (65, ["--smp", 65, *Q35]),
+    (6, ["--smp", "6,sockets=2,cores=3"]), (2, ["--smp", "2,maxcpus=8"]),
+    (4, ["--mem", "64M"]), (4, ["--mem", "8G"]), (4, ["--mem", "8G", "--uefi", *Q35]),
+    *((4, ["--cpu", cpu]) for cpu in ("qemu64", "core2duo", "Nehalem", "Skylake-Server", "Opteron_G1", "EPYC")),
+]
+
+
+class Machines(Case):
+    def spread(self, cpus, *words):
+        result = self.boot("cpu_spread", "--boot-option", "verbose", *words)
+        self.assertIn(f"{cpus} of {cpus} CPUs ran threads", result.out)
+        return result.err
+
+    def test_matrix(self):
+        for cpus, words in MATRIX:
+            with self.subTest(words):
+                self.spread(cpus, *words)
+
+    def test_each_source_of_time(self):
+        self.assertIn("clock by HPET", self.spread(4, *NO_PIT))
+        self.assertIn("clock by PM timer", self.spread(4, *NO_HPET, *NO_PIT))
+        self.assertInOrder(self.spread(1, *NO_ACPI), "warning: .*ACPI.*only one CPU", "clock by PIT")
+
+    def test_input_without_an_io_apic(self):
+        self.assertIn("Hello, thread!", self.boot("sh", *NO_ACPI, stdin=b"hello_thread\n").out)
+
+    def test_refusals_name_their_cause(self):
+        for cpu in ("qemu32", "qemu64,-nx"):
+            self.assertIn("CPU is too old", self.boot("--cpu", cpu, status=125).err)
+        self.assertIn("too little memory", self.boot(*qemu("-m", "16M"), status=125).err)
+        self.assertIn("too little memory", self.boot("--mem", "32M", *qemu("-m", "10M"), status=125).err)
+
+
+unittest.main()

@@ -1,0 +1,47 @@
+"""The shell, from a pipe and as somebody types."""
+
+import re
+import unittest
+
+from support import PATIENCE, WEFT, Case
+
+
+class Shell(Case):
+    def test_a_script(self):
+        script = ("help\nthread_test\nthread_test\nnope\nprocess_test faults\nlock_counter '2' 3 --lock bakery\n"
+                  "lock_counter 3 3 --lock dekker\nhello_thread &\nwait\nkill 9999\nfree\nps\nexit 9\n")
+        result = self.boot("sh", stdin=script.encode(), status=9)
+        self.assertInOrder(result.out, "apps: .*thread_kill", "All tests passed!", "All tests passed!", "ok 1 - faults",
+                           "shared: 6", r"\[status 2\]", "done, status 0", r"free \d+ KiB", r"1 +1 running +\d +63 +\d+ sh")
+        self.assertInOrder(result.err, "nope: not found", "segmentation fault", "at most 2 threads", "9999: no such process")
+
+    def test_line_editing_and_end_of_input(self):
+        keys = b"junk\x15ello_thrXad\x1b[D\x1b[D\x7fe\x01h\n" + b"\x1b[A\n" + b"dropped\x03" + b"hello_thread"
+        result = self.boot("sh", stdin=keys)
+        self.assertEqual((result.out.count("Hello, thread!"), result.err), (3, ""))
+
+    def test_bombs_are_refused_and_can_be_killed(self):
+        shell = self.start(WEFT, "run", "sh", "--mem", "64M", "--timeout", PATIENCE)
+
+        def type_in(keys, until):
+            shell.stdin.write(keys.encode())
+            return self.read_until(shell.stdout, until)
+
+        def kernel_objects():
+            return re.search(r"(\d+) kernel objects", type_in("free\n", "kernel objects"))[1]
+
+        before = kernel_objects()
+        type_in("process_stress thread-bomb\n", "refused: out of memory")
+        type_in("\x03", "[status 137]")
+        self.assertEqual(kernel_objects(), before)
+        job = re.search(r"\[(\d+)\]", type_in("process_stress fork-bomb &\n", "refused: out of memory"))[1]
+        self.assertRegex(type_in("ps\n", " sleep\n"), "blocked .* process_stress +sleep")
+        type_in(f"kill {job}\nwait\n", "done, status 137")
+        while kernel_objects() != before:  # The orphans are still dying; the timeout ends a leak.
+            pass
+        shell.stdin.close()
+        shell.stdout.read()
+        self.assertEqual(shell.wait(), 0)
+
+
+unittest.main()

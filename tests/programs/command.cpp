@@ -1,0 +1,102 @@
+// Does one thing that the launcher's tests want to see, named by its first argument.
+#include <pthread.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <fstream>
+#include <iostream>
+#include <latch>
+#include <mutex>
+#include <random>
+#include <thread>
+#include <weft/locks/mcs.hpp>
+#include <weft/locks/park.hpp>
+#include <weft/mutex.hpp>
+
+[[gnu::noinline]] void write_through(volatile int* pointer) {
+    *pointer = 1;  // The crash.
+}
+
+[[gnu::noinline]] void take_both(std::mutex& first, std::mutex& second, std::latch& both_hold_one) {
+    const std::lock_guard a(first);
+    both_hold_one.arrive_and_wait();
+    const std::lock_guard b(second);
+}
+
+[[gnu::noinline]] void spin_masked() {
+    asm volatile("cli");
+    for (;;) asm volatile("");
+}
+
+namespace {
+
+void deadlock() {
+    std::mutex a, b;
+    std::latch both_hold_one(2);
+    std::thread one([&] { take_both(a, b, both_hold_one); }),
+        other([&] { take_both(b, a, both_hold_one); });
+    one.join();
+}
+
+template <class Lock>
+void count_with() {
+    Lock lock;
+    long count = 0;
+    const auto add = [&] {
+        for (int i = 0; i < 2000; ++i) {
+            const std::lock_guard guard(lock);
+            ++count;
+        }
+    };
+    std::thread other(add);
+    add();
+    other.join();
+    printf("%ld\n", count);
+}
+
+void chatter() {
+    const auto talk = [](char name) {
+        for (int i = 0; i < 20; ++i) {
+            printf("%c %x %ld\n", name, std::random_device("/dev/urandom")(),
+                   std::chrono::system_clock::now().time_since_epoch().count());
+        }
+    };
+    std::thread a(talk, 'a'), b(talk, 'b');
+    a.join();
+    b.join();
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+    const std::string what = argv[1];
+    if (what == "exit") return atoi(argv[2]);
+    if (what == "raise") pthread_kill(pthread_self(), atoi(argv[2]));
+    if (what == "cat") std::cout << std::cin.rdbuf() << std::flush, std::cerr << "copied\n";
+    if (what == "file") std::cout << std::ifstream(argv[2]).rdbuf();
+    if (what == "echo") {
+        for (int i = 2; i < argc; ++i) std::cout << argv[i] << '\0';
+        for (char** variable = environ; *variable != nullptr; ++variable)
+            std::cout << *variable << '\0';
+    }
+    if (what == "cpus")
+        printf("%ld %u\n", sysconf(_SC_NPROCESSORS_ONLN), std::thread::hardware_concurrency());
+    if (what == "date") printf("%ld\n", time(nullptr));
+    if (what == "sockets")
+        printf("%d %d\n", socket(AF_INET, SOCK_STREAM, 0), socket(AF_INET, SOCK_STREAM, 0));
+    if (what == "exec") execl("hello_thread", "hello_thread", nullptr);
+    if (what == "crash") std::thread(write_through, nullptr).join();
+    if (what == "abort") abort();
+    if (what == "deadlock") deadlock();
+    if (what == "spin") std::thread(spin_masked).join();
+    if (what == "sleep") sleep(atoi(argv[2]));
+    if (what == "panic") asm volatile("mov $-4096, %rsp; ud2");
+    if (what == "triple-fault") asm volatile("push $0; push $0; lidt (%rsp); ud2");
+    if (what == "locks")
+        count_with<weft::locks::Mcs>(), count_with<weft::locks::Park>(), count_with<weft::Mutex>();
+    if (what == "chatter") chatter();
+    return 0;
+}

@@ -1,0 +1,51 @@
+"""weft locks"""
+
+import dataclasses
+from pathlib import Path
+
+from weft import framing, iso, lock_report, machine_name, program, qemu, sdk
+from weft.display import Display
+from weft.host import Failure, Progress, check_writable, say
+from weft.options import Options
+from weft.session import Session
+
+THREAD_COUNTS = [1, 2, 4, 8, 16, 32]
+
+
+def main(options: Options, folder: Path) -> int:
+    page = options.output or Path("locks.html")
+    data = page.with_suffix(".csv") if page.suffix != ".csv" else None
+    if data is None:
+        raise Failure("-o names the page; the CSV goes beside it")
+    check_writable(page)
+    check_writable(data)
+    sweep = [] if "--threads" in options.arguments else [word for n in THREAD_COUNTS for word in ("--threads", str(n))]
+    options = dataclasses.replace(options, inputs=["lock_lab"], arguments=["--csv", *sweep, *options.arguments])
+    kit = sdk.find()
+    elf = program.build_image(kit, options, folder)
+    display = Display(kit, elf)
+    output = bytearray()
+    progress = Progress("trials", 1)
+
+    def hear(channel: str, text: bytes) -> None:
+        if channel != framing.OUTPUT:
+            return display(channel, text)
+        output.extend(text)
+        if output.count(b"\n") > 2:  # The first line begins "# 96 trials".
+            progress.total = max(int(output.split(None, 2)[1]), 1)
+            progress.show(min(output.count(b"\n") - 2, progress.total))
+
+    session = Session(options, folder, hear)
+    session.prepare(kit, elf, iso.payload(options))
+    status = session.run()
+    progress.finish()
+    lines = output.decode().splitlines()
+    rows = [line for line in lines if not line.startswith("#")]
+    if status > 1 or len(rows) < 2:
+        say("the lab has no results")
+        return status or 1
+    table = "\n".join(rows) + "\n"
+    data.write_text(table)
+    page.write_text(lock_report.page(table, machine_name.describe(options), lines[0][2:], not qemu.uses_kvm(options)), encoding="utf-8")
+    say(f"{lines[-1][2:]}; see {page} and {data}")
+    return status
