@@ -9,7 +9,8 @@ namespace {
 
 constexpr int threads_a_cpu = 3;
 
-// Unpinned spinners must come to lie evenly, and each CPU must be seen running one.
+// Unpinned spinners must come to lie evenly, and each CPU must be seen running one. The watcher is
+// a thread too, so one more or less is even.
 void check_spread(int cpus) {
     const int threads = cpus * threads_a_cpu;
     auto* was_used = new Atomic<bool>[cpus];
@@ -24,12 +25,16 @@ void check_spread(int cpus) {
     await([&] {
         std::fill_n(loads, cpus, 0);
         for (int i = 0; i < threads; ++i) ++loads[thread_info(team[i])->cpu];
-        return std::count(loads, loads + cpus, threads_a_cpu) == cpus &&
+        return std::all_of(loads, loads + cpus,
+                           [](int load) {
+                               return load >= threads_a_cpu - 1 && load <= threads_a_cpu + 1;
+                           }) &&
                std::all_of(was_used, was_used + cpus,
                            [](auto& used) { return used.load(Order::relaxed); });
     });
     stop.store(true, Order::relaxed);
-    print("%d of %d CPUs ran threads, %d each\n", cpus, cpu_count(), threads_a_cpu);
+    print("%d of %d CPUs ran threads, %d to %d each\n", cpus, cpu_count(),
+          *std::min_element(loads, loads + cpus), *std::max_element(loads, loads + cpus));
     delete[] loads;
 }
 

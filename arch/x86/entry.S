@@ -89,6 +89,8 @@ weft_enter_kernel:
     mov (%rsp), %r10
     lea 8(%rsp), %r11
     cli
+    .globl native_gate_closed
+native_gate_closed:
     mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
     sub $WEFT_FRAME_SIZE - 48, %rsp
     .irp register, rbx, rbp, r12, r13, r14, r15

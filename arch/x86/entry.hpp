@@ -1,6 +1,8 @@
 // The ways into the kernel, which entry.S implements.
 #pragma once
 
+#include <weft/detail/calls.hpp>
+
 #include "arch/x86/frame.hpp"
 
 extern "C" {
@@ -16,4 +18,17 @@ void dispatch_interrupt(arch::Frame& frame);
 
 // For IA32_LSTAR. IA32_FMASK must clear IF, DF, TF and AC.
 void linux_call_entry();
+
+extern const char native_gate_closed[];
 }
+
+namespace arch {
+
+// Whether an application is in the first instructions of weft_enter_kernel(). Unlike the other ways
+// in, that one does not clear the trap flag.
+inline bool is_entering_kernel(const Frame& frame) {
+    return frame.rip >= reinterpret_cast<uintptr_t>(weft_enter_kernel) &&
+           frame.rip < reinterpret_cast<uintptr_t>(native_gate_closed);
+}
+
+}  // namespace arch

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 
 #include "arch/x86/direct_map.hpp"
 #include "arch/x86/hooks.hpp"
@@ -37,7 +38,6 @@ public:
     Rights rights() const {
         return {(bits_ & present) != 0, (bits_ & writable) != 0, (bits_ & no_execute) == 0};
     }
-    bool operator==(const PageEntry&) const = default;
 
     // In one piece, and after the page's contents, since other CPUs may be walking the table.
     void set(PageEntry value) { __atomic_store_n(&bits_, value.bits_, __ATOMIC_RELEASE); }
@@ -87,10 +87,13 @@ struct PageTable {
     // each table that lies wholly within it. It costs by the tables present, not by the range.
     template <int level = root_level, class OnPage, class OnTable>
     void walk(base::VirtualRange range, OnPage&& on_page, OnTable&& on_table) {
-        for (uintptr_t at = range.begin, next; at < range.end; at = next) {
-            next = std::min(base::align_down(at, span(level)) + span(level), range.end);
-            PageEntry& entry = entries[index(at, level)];
-            if (entry.empty()) continue;
+        if (range.size() == 0) return;
+        const size_t last = index(range.end - 1, level);
+        const uintptr_t origin = base::align_down(range.begin, span(level) * size);
+        for (size_t i = index(range.begin, level); (i = skip_empty(i, last)) <= last; ++i) {
+            const uintptr_t at = std::max(origin + i * span(level), range.begin);
+            const uintptr_t next = std::min(origin + (i + 1) * span(level), range.end);
+            PageEntry& entry = entries[i];
             if constexpr (level == 0) {
                 on_page(at, entry);
             } else {
@@ -111,6 +114,17 @@ struct PageTable {
             }
             table = &below(entry);
         }
+    }
+
+    // Most tables are nearly empty, as a stack's is, so they are searched eight entries at a time.
+    size_t skip_empty(size_t i, size_t last) const {
+        for (; i + 7 <= last; i += 8) {
+            uint64_t any = 0;
+            for (size_t k = 0; k < 8; ++k) any |= std::bit_cast<uint64_t>(entries[i + k]);
+            if (any != 0) break;
+        }
+        while (i <= last && entries[i].empty()) ++i;
+        return i;
     }
 
     PageEntry entries[size];

@@ -2,15 +2,18 @@
 // run in a random order, and at a few points the running one drops behind all others.
 //
 // A window of three instructions in a run of a million is hopeless to hit blindly, so the points
-// are aimed. While another thread is alive the CPU single-steps, and the chance of a preemption at
-// an instruction falls with the number of times that it has been seen. Code that runs once thus
-// gets as much attention as a hot loop. Library code gets less than the program's own.
+// are aimed. While another thread is ready the CPU single-steps. A preemption matters only just
+// before an instruction that others can notice, and its chance there falls with the number of times
+// that the thread has been there. Code that runs once thus gets as much attention as a hot loop.
 #include "kernel/diagnostics/explore.hpp"
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/context.hpp"
 #include "arch/x86/cpu.hpp"
+#include "arch/x86/entry.hpp"
+#include "arch/x86/instruction.hpp"
 #include "kernel/console/shutdown.hpp"
+#include "kernel/memory/app_memory.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "lib/base/random.hpp"
 
@@ -20,11 +23,13 @@ namespace kernel::explore {
 namespace {
 
 constexpr int64_t lot_spacing = 1 << 20;
-constexpr uint64_t library_discount = 48;
+constexpr uint64_t most_fatigue = 6;
+// Past this a thread may be spinning for another, and must lose the CPU before its steps run out.
+constexpr uint8_t most_sightings = 16;
 
 // A step costs a thousand times an instruction, so steps are rationed. Each thread that starts or
 // wakes earns some, up to a limit for the run; after that only the ends of slices preempt.
-constexpr int64_t steps_for_a_start = 3000, steps_for_a_wake = 1000, steps_for_a_slice = 200;
+constexpr int64_t steps_for_a_start = 6000, steps_for_a_wake = 2000, steps_for_a_slice = 200;
 constexpr int64_t most_steps = 40'000;
 
 constinit base::Random dice;
@@ -32,12 +37,29 @@ constinit void (*restart_kernel)() = nullptr;
 constinit int64_t highest_lot = 0;
 constinit int64_t threads_started = 0;
 constinit int64_t steps_allowed = 0, steps_made = 0;
-constinit uint16_t sightings[1 << 14] = {};
+constinit uint8_t sightings[1 << 14] = {};
+
+struct Runner {
+    bool was_in_program;
+    uint64_t fatigue;    // How often its chance of preemption has been halved.
+    uintptr_t split_at;  // The update that it was preempted in, and what that had loaded.
+    arch::MemoryOperand operand;
+    uint64_t loaded;
+};
+constinit Runner runners[256] = {};  // By id. A collision only blurs the aim.
+
+constinit const Runner* held = nullptr;
 
 // Each run draws its own temperament.
-constinit uint64_t rarity = 1;          // One in so many new instructions is a preemption.
+constinit uint64_t rarity = 1;   // One in so many new instructions is a preemption.
+constinit uint64_t fatigue = 0;  // A preemption halves the chance of that thread's next so often.
+constinit uint64_t calm = 0;     // The same for the others, for as long as it is held.
 constinit uint64_t redraw_on_wake = 0;  // In quarters.
 constinit int64_t longest_slice = 0;
+
+Runner& runner_of(const Thread& thread) {
+    return runners[static_cast<size_t>(thread.id) % std::size(runners)];
+}
 
 bool may_step() {
     return threads_started > 1 && steps_made < std::min(steps_allowed, most_steps);
@@ -47,8 +69,36 @@ void allow_steps(int64_t steps) {
     steps_allowed = std::max(steps_allowed, steps_made) + steps;
 }
 
+// How much rarer than usual a preemption is before this instruction. 0 is never. A library's calls
+// are mostly atomic to the program, so it is the moment before one that counts.
+uint64_t discount_for(arch::MemoryUse use, uintptr_t address, Runner& runner) {
+    const bool in_library = address < reinterpret_cast<uintptr_t>(weft_library_text_end);
+    if (std::exchange(runner.was_in_program, !in_library) && in_library) return 1;
+    switch (use) {
+        case arch::MemoryUse::none: return 0;
+        case arch::MemoryUse::own_stack: return in_library ? 0 : 16;
+        case arch::MemoryUse::other: return in_library ? 1024 : 1;
+        case arch::MemoryUse::synchronising: return in_library ? 32 : 1;
+    }
+    return 0;
+}
+
+// Another CPU could come between the load and the store of `inc [counter]`. To give one CPU that
+// window, the value is read before the preemption, and put back just before the instruction runs.
+void begin_split(Runner& runner, uintptr_t address, arch::MemoryOperand operand) {
+    if (app_memory::read(&runner.loaded, operand.address, operand.size) != Status::ok) return;
+    runner.split_at = address;
+    runner.operand = operand;
+}
+
+void finish_split(Runner& runner, uintptr_t address) {
+    if (std::exchange(runner.split_at, 0) != address) return;
+    (void)app_memory::write(runner.operand.address, &runner.loaded, runner.operand.size);
+}
+
+// Mostly ahead of those that have been preempted, so that they stay held.
 int64_t any_lot() {
-    return static_cast<int64_t>(dice.below(highest_lot + lot_spacing));
+    return static_cast<int64_t>(dice.below(lot_spacing + (dice.below(8) == 0 ? highest_lot : 0)));
 }
 
 }  // namespace
@@ -61,10 +111,12 @@ void begin_run(uint64_t run, void (*restart)()) {
     options.seed = *options.seed + run;
     if (run + 1 < options.runs) restart_kernel = restart;
     dice = base::Random(*options.seed);
-    constexpr uint64_t rarities[] = {4, 8, 16, 16, 32, 32, 64, 256};
+    constexpr uint64_t rarities[] = {3, 4, 5, 6, 8, 16, 32, 128};
     rarity = rarities[dice.below(std::size(rarities))];
+    fatigue = dice.below(4);
+    calm = 2 * dice.below(4);
     redraw_on_wake = dice.below(5);
-    longest_slice = weft::microseconds(100).ns << dice.below(6);
+    longest_slice = weft::milliseconds(1).ns << dice.below(4);
     // From here on a run must not depend on whether another came before it.
     arch::admit_interrupts();
     arch::reset_clock();
@@ -74,7 +126,10 @@ void next_run() {
     if (restart_kernel != nullptr) restart_kernel();
 }
 
-int64_t lot_for_new_thread() {
+int64_t lot_for_new_thread(const Thread& thread) {
+    // The first thread mostly sets the stage, and holding it back there only wastes the run.
+    const bool is_spared = threads_started == 0 && dice.below(4) != 0;
+    runner_of(thread) = {.fatigue = is_spared ? most_fatigue : 0};
     if (++threads_started > 1) allow_steps(steps_for_a_start);
     return any_lot();
 }
@@ -93,12 +148,14 @@ void on_wake(Thread& thread) {
 }
 
 void on_return(arch::Frame& frame) {
+    Runner& runner = runner_of(current_thread());
+    if (held == &runner) held = nullptr;
+    finish_split(runner, frame.rip);
     const bool was_interrupted =
         frame.cause >= arch::Cause::first_interrupt && frame.cause < arch::Cause::linux_call;
     if (was_interrupted && sched::load(0) > 1) allow_steps(steps_for_a_slice);
     // Alone on the CPU, a thread has nobody to be preempted by.
-    if (may_step() && sched::load(0) > 1 &&
-        frame.rip != reinterpret_cast<uintptr_t>(weft_enter_kernel)) {
+    if (may_step() && sched::load(0) > 1 && !arch::is_entering_kernel(frame)) {
         arch::widen_frame(frame);
         frame.rflags |= arch::flags::trap;
     } else {
@@ -108,11 +165,21 @@ void on_return(arch::Frame& frame) {
 
 void on_step(arch::Frame& frame) {
     ++steps_made;
-    const uint64_t place = frame.rip + 7919 * static_cast<uint64_t>(current_thread().id);
-    uint16_t& seen = sightings[place % std::size(sightings)];
-    if (seen < UINT16_MAX) ++seen;
-    const bool in_library = frame.rip < reinterpret_cast<uintptr_t>(weft_library_text_end);
-    if (dice.below(rarity * seen * (in_library ? library_discount : 1)) == 0) sched::end_slice();
+    const auto id = static_cast<uint64_t>(current_thread().id);
+    Runner& runner = runner_of(current_thread());
+    uint8_t code[16] = {};
+    (void)app_memory::read(code, frame.rip, sizeof code);
+    const arch::Instruction next = arch::decode(code, frame);
+    const uint64_t discount = discount_for(next.use, frame.rip, runner);
+    if (discount == 0) return;
+    uint8_t& seen = sightings[(frame.rip + 7919 * id) % std::size(sightings)];
+    if (seen < most_sightings) ++seen;
+    const uint64_t halvings = runner.fatigue + (held != nullptr ? calm : 0);
+    if (dice.below((rarity << halvings) * seen * discount) != 0) return;
+    if (next.updated.size != 0) begin_split(runner, frame.rip, next.updated);
+    runner.fatigue = std::min(runner.fatigue + fatigue, most_fatigue);
+    held = &runner;
+    sched::end_slice();
 }
 
 }  // namespace kernel::explore

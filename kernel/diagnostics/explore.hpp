@@ -19,7 +19,7 @@ void next_run();
 
 // The rest only if enabled.
 
-int64_t lot_for_new_thread();
+int64_t lot_for_new_thread(const Thread& thread);
 int64_t last_lot();
 Duration draw_slice();
 void on_wake(Thread& thread);

@@ -132,9 +132,7 @@ arch::PageEntry::Rights AddressSpace::rights_for(Access access, bool may_write) 
 VirtualRange AddressSpace::restrict_pages(VirtualRange range, Access access) {
     VirtualRange stale;
     for_each_page(range, [&](uintptr_t address, PageEntry& entry) {
-        const PageEntry restricted(entry.page(), rights_for(access, entry.rights().write));
-        if (restricted == entry) return;
-        entry.set(restricted);
+        entry.set({entry.page(), rights_for(access, entry.rights().write)});
         stale = {stale.end == 0 ? address : stale.begin, address + page_size};
     });
     return stale;
@@ -153,9 +151,9 @@ void AddressSpace::free_pages(VirtualRange range) {
 }
 
 void AddressSpace::vacate(VirtualRange range) {
-    flush(restrict_pages(range, Access::none));
-    free_pages(range);
-    if (range.size() >= arch::PageTable::span(1)) view::prune(root_, range);
+    const VirtualRange used = restrict_pages(range, Access::none);
+    flush(used);
+    free_pages(used);
 }
 
 FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {

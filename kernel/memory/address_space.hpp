@@ -127,7 +127,7 @@ private:
     void unlist_spare(Region& region) WEFT_LOCKED;
     void trim_spare_stacks(size_t kept) WEFT_LOCKED;
 
-    // Takes rights from the pages in `range`, and returns what needs a shootdown.
+    // Takes rights from the pages in `range`, and returns the part of it that has pages.
     VirtualRange restrict_pages(VirtualRange range, Access access) WEFT_LOCKED;
     void flush(VirtualRange stale) WEFT_LOCKED;
     void free_pages(VirtualRange range) WEFT_LOCKED;

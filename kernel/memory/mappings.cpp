@@ -92,6 +92,7 @@ Status AddressSpace::remove(VirtualRange range) {
             erase(*region);
         }
         vacate(run);
+        if (run.size() >= arch::PageTable::span(1)) view::prune(root_, run);
     }
     return Status::ok;
 }
@@ -152,8 +153,7 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
 Status AddressSpace::discard(VirtualRange range) {
     const Guard guard(lock_);
     if (!covers(range)) return Status::no_memory;
-    flush(restrict_pages(range, Access::none));
-    free_pages(range);
+    vacate(range);
     return Status::ok;
 }
 

@@ -126,7 +126,7 @@ void start(Thread& thread) WEFT_UNCHECKED_LOCKING {
     retain(thread);
     CpuIndex& turn = run_queues.local().last_placement;
     turn = turn + 1 < arch::cpu_count() ? turn + 1 : 0;
-    if (explore::enabled()) thread.sched.lot = explore::lot_for_new_thread();
+    if (explore::enabled()) thread.sched.lot = explore::lot_for_new_thread(thread);
     trace::record(trace::Event::start, thread);
 
     RunQueue& queue = lock_queue_of(thread);

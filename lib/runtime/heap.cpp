@@ -1,4 +1,4 @@
-// A native app's heap. Small blocks come in powers of two, each size with its own lock and free
+// A native app's heap. Small blocks come in powers of two, each size with its own free
 // list; large ones are mappings. It leaves the break to the app.
 #include <algorithm>
 #include <bit>
@@ -11,32 +11,34 @@ namespace {
 
 // Just below every block that the app sees.
 struct alignas(16) Header {
-    size_t size;  // Of the whole allocation.
-    void* start;  // Where that begins. While it is free, the next free one.
+    size_t size : 56;  // Of the whole allocation.
+    size_t pool : 8;
+    void* start;  // Where the allocation begins. While it is free, the next free one.
 };
 
 constexpr size_t chunk_size = 1 << 20;
 constexpr unsigned largest_class = 17;
 
-struct alignas(64) SizeClass {
+// Threads on different CPUs mostly use different pools. A block goes back to the one it came from.
+struct alignas(64) Pool {
     weft::Mutex mutex;
-    Header* free = nullptr;
+    Header* free[largest_class + 1] = {};
     char* unused = nullptr;
     size_t unused_size = 0;
 };
-constinit SizeClass classes[largest_class + 1];
+constinit Pool pools[16];
 
 // Rounds `size` up to what it really takes.
-void* obtain(size_t& size) {
+void* obtain(size_t& size, Pool& pool) {
     if (size > size_t{1} << largest_class) return *weft::mmap(size);
     size = std::bit_ceil(size);
-    SizeClass& pool = classes[std::countr_zero(size)];
+    Header*& free = pool.free[std::countr_zero(size)];
     const weft::LockGuard guard(pool.mutex);
-    if (pool.free != nullptr)
-        return std::exchange(pool.free, static_cast<Header*>(pool.free->start));
-    if (pool.unused_size == 0) {
-        pool.unused = static_cast<char*>(*weft::mmap(chunk_size));
-        if (pool.unused == nullptr) return nullptr;
+    if (free != nullptr) return std::exchange(free, static_cast<Header*>(free->start));
+    if (pool.unused_size < size) {
+        const weft::Result<void*> chunk = weft::mmap(chunk_size);
+        if (!chunk) return nullptr;
+        pool.unused = static_cast<char*>(*chunk);
         pool.unused_size = chunk_size;
     }
     pool.unused_size -= size;
@@ -61,10 +63,11 @@ void* aligned_alloc(size_t alignment, size_t size) noexcept {
     alignment = std::max(alignment, sizeof(Header));
     if (!std::has_single_bit(alignment) || __builtin_add_overflow(size, alignment, &size))
         return nullptr;
-    auto* start = static_cast<char*>(obtain(size));
+    const size_t pool = weft::current_cpu() % std::size(pools);
+    auto* start = static_cast<char*>(obtain(size, pools[pool]));
     if (start == nullptr) return nullptr;
     char* block = start + alignment - reinterpret_cast<uintptr_t>(start) % alignment;
-    header_of(block) = {size, start};
+    header_of(block) = {size, pool, start};
     return block;
 }
 
@@ -74,11 +77,13 @@ void* malloc(size_t size) noexcept {
 
 void free(void* block) noexcept {
     if (block == nullptr) return;
-    const auto [size, start] = header_of(block);
-    if (size > size_t{1} << largest_class) return (void)weft::munmap(start, size);
-    SizeClass& pool = classes[std::countr_zero(size)];
+    const Header header = header_of(block);
+    const size_t size = header.size;
+    if (size > size_t{1} << largest_class) return (void)weft::munmap(header.start, size);
+    Pool& pool = pools[header.pool];
+    Header*& free = pool.free[std::countr_zero(size)];
     const weft::LockGuard guard(pool.mutex);
-    pool.free = new (start) Header{size, pool.free};
+    free = new (header.start) Header{.start = free};
 }
 
 void* calloc(size_t count, size_t size) noexcept {
@@ -102,9 +107,9 @@ void* realloc(void* block, size_t size) noexcept {
 
 // The child must not inherit a list that another thread is halfway through changing.
 weft::Result<weft::ProcessId> weft::fork() {
-    for (SizeClass& pool : classes) pool.mutex.lock();
+    for (Pool& pool : pools) pool.mutex.lock();
     const Result<ProcessId> child = detail::enter(calls::fork);
-    for (SizeClass& pool : classes) {
+    for (Pool& pool : pools) {
         if (child && *child == ProcessId::none) {
             new (&pool.mutex) Mutex;  // It names the parent's thread.
         } else {

@@ -1,4 +1,4 @@
-// A dozen classic bugs, each with its correct twin: classic_bugs NAME [fixed]
+// A dozen classic bugs, each with its correct twin: classic_bugs NAME|all [fixed]
 #include <pthread.h>
 
 #include <atomic>
@@ -202,7 +202,7 @@ int main(int argc, char** argv) {
     for (const auto& [name, run] : bugs) {
         if (argc == 1)
             puts(name);
-        else if (strcmp(name, argv[1]) == 0)
+        else if (strcmp(name, argv[1]) == 0 || strcmp("all", argv[1]) == 0)
             run();
     }
     return 0;

@@ -4,6 +4,7 @@
 #include <bitset>
 
 #include "arch/x86/acpi.hpp"
+#include "arch/x86/instruction.hpp"
 #include "boot/command_line.hpp"
 #include "boot/multiboot.hpp"
 #include "boot/range_set.hpp"
@@ -45,6 +46,25 @@ TEST(CommandLine, SetsOptionsAndNamesTheFirstWrongWord) {
          {"sched=fair", "baud=0", "baud=7000", "app=", "serial=70000", "colour"}) {
         EXPECT_EQ(boot::parse_command_line("strace " + wrong + " other", options), wrong);
     }
+}
+
+TEST(Instruction, FindsWhatAnUnlockedUpdateChanges) {
+    const arch::Frame frame{.r13 = 0x5000, .r9 = 3, .rax = 0x2000, .rip = 0x1000, .rsp = 0x9000};
+    const auto updated = [&](const uint8_t(&code)[16]) {
+        const arch::MemoryOperand operand = arch::decode(code, frame).updated;
+        return std::pair(operand.size != 0 ? operand.address : 0, operand.size);
+    };
+    EXPECT_EQ(updated({0x83, 0x00, 0x01}), std::pair(0x2000UL, 4UL));  // addl $1, (%rax)
+    EXPECT_EQ(updated({0x48, 0x83, 0x05, 0x10, 0, 0, 0, 1}),
+              std::pair(0x1018UL, 8UL));  // addq $1, 16(%rip)
+    EXPECT_EQ(updated({0x66, 0x43, 0xff, 0x4c, 0x8d, 0xfe}),
+              std::pair(0x500aUL, 2UL));  // decw -2(%r13,%r9,4)
+    EXPECT_EQ(updated({0x08, 0x1c, 0xc5, 1, 0, 0, 0}),
+              std::pair(0x10001UL, 1UL));              // orb %bl, 1(,%rax,8)
+    EXPECT_EQ(updated({0xf0, 0xff, 0x00}).second, 0);  // lock incl (%rax)
+    EXPECT_EQ(updated({0x83, 0x38, 0x01}).second, 0);  // cmpl $1, (%rax)
+    EXPECT_EQ(updated({0x03, 0x00}).second, 0);        // add (%rax), %eax
+    EXPECT_EQ(updated({0xff, 0x10}).second, 0);        // call *(%rax)
 }
 
 TEST(Payload, IsRefusedWhenCutShort) {

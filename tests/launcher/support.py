@@ -24,11 +24,17 @@ class Case(unittest.TestCase):
         self.folder = Path(folder.name)
 
     def call(self, *words, status=0, stdin=b"", **more):
-        result = subprocess.run([str(word) for word in words], input=stdin, capture_output=True,
-                                **{"cwd": self.folder, "timeout": 3 * PATIENCE, **more})
+        result = subprocess.run(
+            [str(word) for word in words],
+            input=stdin,
+            capture_output=True,
+            **{"cwd": self.folder, "timeout": 3 * PATIENCE, **more},
+        )
         result.out, result.err = (data.decode(errors="replace") for data in (result.stdout, result.stderr))
         if status is not None:
-            self.assertEqual(result.returncode, status, f"{words}\n{result.out[-3000:]}\n{result.err[-3000:]}")
+            self.assertEqual(
+                result.returncode, status, f"{words}\n{result.out[-3000:]}\n{result.err[-3000:]}"
+            )
         return result
 
     def weft(self, *words, **more):
@@ -51,8 +57,12 @@ class Case(unittest.TestCase):
 
     def start(self, *words, **more):
         """A process to talk to, with both of its outputs on one pipe."""
-        process = subprocess.Popen([str(word) for word in words], cwd=self.folder, bufsize=0,
-                                   **{"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **more})
+        process = subprocess.Popen(
+            [str(word) for word in words],
+            cwd=self.folder,
+            bufsize=0,
+            **{"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **more},
+        )
         stack = contextlib.ExitStack()
         self.addCleanup(stack.close)
         stack.enter_context(process)
@@ -62,7 +72,7 @@ class Case(unittest.TestCase):
     def read_until(self, stream, wanted):
         text = b""
         deadline = time.monotonic() + PATIENCE
-        while wanted.encode() not in text[-len(wanted) - 1:]:
+        while wanted.encode() not in text[-len(wanted) - 1 :]:
             ready = select.select([stream], [], [], max(deadline - time.monotonic(), 0))[0]
             byte = os.read(stream.fileno(), 1) if ready else b""
             self.assertTrue(byte, f"no {wanted!r} in {text[-2000:]!r}")

@@ -49,7 +49,9 @@ class Streams(Case):
         result = self.command("sockets", options=["--strace"])
         self.assertEqual(result.out, "-1 -1\n")
         self.assertEqual(result.err.count("call socket (41) is not supported"), 1)
-        self.assertInOrder(result.err, r"brk\(0\) = 0x", r"socket\(\) = -38", r"write\(1, 0x\w+, 6\) = 6", "exit_group")
+        self.assertInOrder(
+            result.err, r"brk\(0\) = 0x", r"socket\(\) = -38", r"write\(1, 0x\w+, 6\) = 6", "exit_group"
+        )
 
     def test_frames_may_be_cut_anywhere(self):
         dice = random.Random(3)
@@ -66,12 +68,21 @@ class Streams(Case):
 class Building(Case):
     def test_c_and_cpp_with_flags(self):
         self.write("inc, dir/value.h", "#define VALUE (BASE + 2)\n")
-        self.write("a b.c", '#include <math.h>\n#include "value.h"\nint f(double x) { return cbrt(x) + VALUE; }\n')
-        self.write("main.cpp", 'extern "C" int f(double);\nint main() { return f(8) + (__cplusplus == 201703); }\n')
-        self.boot("a b.c", "-I", "inc, dir", "-DBASE=10", "-std=c++17", "main.cpp", "-O1", "-Wall", "-lm", status=15)
+        self.write(
+            "a b.c", '#include <math.h>\n#include "value.h"\nint f(double x) { return cbrt(x) + VALUE; }\n'
+        )
+        self.write(
+            "main.cpp", 'extern "C" int f(double);\nint main() { return f(8) + (__cplusplus == 201703); }\n'
+        )
+        self.boot(
+            "a b.c", "-I", "inc, dir", "-DBASE=10", "-std=c++17", "main.cpp", "-O1", "-Wall", "-lm", status=15
+        )
 
     def test_native(self):
-        self.write("n.cpp", "#include <weft/weft.hpp>\nstruct S { int n = weft::cpu_count(); } s;\nint main() { return s.n; }\n")
+        self.write(
+            "n.cpp",
+            "#include <weft/weft.hpp>\nstruct S { int n = weft::cpu_count(); } s;\nint main() { return s.n; }\n",
+        )
         self.boot("--native", "n.cpp", "--smp", 2, status=2)
         self.write("n.cpp", 'extern "C" int open(const char*, int);\nint main() { return open("x", 0); }\n')
         self.assertIn("does not have: open", self.boot("--native", "n.cpp", status=125).err)
@@ -84,13 +95,18 @@ class Building(Case):
         for words, message in [
             (["thread_tset"], "did you mean thread_test.*the apps are: .*lock_counter"),
             (["--smpp", 2], "unknown option '--smpp'.*--smp "),
-            (["--smp", 0], "--smp takes"), (["--mem", "lots"], "--mem takes"), (["--smp"], "needs a value"),
+            (["--smp", 0], "--smp takes"),
+            (["--mem", "lots"], "--mem takes"),
+            (["--smp"], "needs a value"),
             (["--boot-option", "a;reboot"], "--boot-option takes"),
             (["--boot-option", "sched=fair"], "wrong boot option 'sched=fair'"),
             (["--cpu", "abacus"], "QEMU failed.*abacus"),
-            (["missing.c"], "missing.c: no such file"), (["broken.c"], "cannot compile broken.c"),
-            (["wide.c"], "UTF-16"), (["/bin/sh"], "no dynamic linking: give the sources"),
-            (["--file", "huge"], "the limit is 256 MiB"), (["--file", "nothing"], "no such file"),
+            (["missing.c"], "missing.c: no such file"),
+            (["broken.c"], "cannot compile broken.c"),
+            (["wide.c"], "UTF-16"),
+            (["/bin/sh"], "no dynamic linking: give the sources"),
+            (["--file", "huge"], "the limit is 256 MiB"),
+            (["--file", "nothing"], "no such file"),
             (["--", *["x" * 100000] * 11], "over the limit of 1 MiB"),
             (["--junit", "no/folder.xml"], "does not exist"),
         ]:
@@ -103,9 +119,19 @@ class Building(Case):
 
     def test_no_qemu_outlives_the_launcher(self):
         for number in (signal.SIGINT, signal.SIGKILL):
-            launcher = self.start(WEFT, "run", COMMAND, "--strace", "--timeout", 240, "--", "sleep", 1000,
-                                  env={**os.environ, "TMPDIR": str(self.folder)},
-                                  preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+            launcher = self.start(
+                WEFT,
+                "run",
+                COMMAND,
+                "--strace",
+                "--timeout",
+                240,
+                "--",
+                "sleep",
+                1000,
+                env={**os.environ, "TMPDIR": str(self.folder)},
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
             self.read_until(launcher.stdout, "brk")
             qemu = Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().strip()
             with open(os.pidfd_open(int(qemu)), "rb") as ending:
@@ -119,15 +145,28 @@ class Verdicts(Case):
         text = "CHECK: Hello, thread!\r\nCHECK-NEXT: weft: exit 0\r\n"
         for encoding in ("utf-8-sig", "utf-16"):
             self.boot("hello_thread", "--check", self.write("good", text.encode(encoding)))
-        self.boot("hello_thread", "--check", self.write("bad", text.replace("Hello", "Bye").encode("utf-16")), status=1)
-        for data, message in [(text.encode("utf-16-le"), "UTF-16"), (b"CHECK: \xe9", "UTF-8"), (b"", "no CHECK")]:
-            self.assertIn(message, self.boot("hello_thread", "--check", self.write("odd", data), status=125).err)
+        self.boot(
+            "hello_thread",
+            "--check",
+            self.write("bad", text.replace("Hello", "Bye").encode("utf-16")),
+            status=1,
+        )
+        for data, message in [
+            (text.encode("utf-16-le"), "UTF-16"),
+            (b"CHECK: \xe9", "UTF-8"),
+            (b"", "no CHECK"),
+        ]:
+            self.assertIn(
+                message, self.boot("hello_thread", "--check", self.write("odd", data), status=125).err
+            )
 
     def test_junit(self):
         self.command("cat", options=["--junit", "r.xml"], stdin=b"ok 1 - <a&b>\nnot ok 2 - \x01]]>\n")
         suite = ElementTree.parse(self.folder / "r.xml").getroot()
-        self.assertEqual([(case.get("name"), len(case)) for case in suite.iter("testcase")],
-                         [("<a&b>", 0), ("\ufffd]]>", 1), ("libcommand", 0)])
+        self.assertEqual(
+            [(case.get("name"), len(case)) for case in suite.iter("testcase")],
+            [("<a&b>", 0), ("\ufffd]]>", 1), ("libcommand", 0)],
+        )
 
 
 unittest.main()

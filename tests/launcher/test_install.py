@@ -31,7 +31,7 @@ SOURCES = {
     "base.c": "#include <math.h>\nint base(double x) { return cbrt(x); }\n",
     "helper.c": "int base(double);\nint helper(void) { return base(27); }\n",
     "app.cpp": '#include <cstdio>\n#include <thread>\nextern "C" int helper();\n'
-               'int main(int, char** v) { std::thread([v] { printf("%s: %d\\n", v[1], helper()); }).join(); }\n',
+    'int main(int, char** v) { std::thread([v] { printf("%s: %d\\n", v[1], helper()); }).join(); }\n',
     "native.cpp": "#include <weft/weft.hpp>\nint main() { return weft::cpu_count() == 4 ? 0 : 1; }\n",
     "right.check": "CHECK: a b: 3\n",
 }
@@ -45,7 +45,10 @@ class Install(Case):
         self.call("cmake", "-S", "user", "-B", "user/build", "-G", "Ninja", *configure)
         self.call("cmake", "--build", "user/build")
         self.assertTrue((self.folder / "user/build/app_image.iso").exists())
-        self.assertIn("0 tests failed out of 3", self.call("ctest", "--test-dir", "user/build", "--output-on-failure").out)
+        self.assertIn(
+            "0 tests failed out of 3",
+            self.call("ctest", "--test-dir", "user/build", "--output-on-failure").out,
+        )
 
     def test_a_moved_read_only_prefix(self):
         os.environ.pop("WEFT_SDK", None)
@@ -53,7 +56,9 @@ class Install(Case):
         prefix = (self.folder / "first").rename(self.folder / "my prefix")
         self.assertEqual([path for path in prefix.rglob("*") if path.is_symlink()], [])
         self.call("chmod", "-R", "a-w", prefix)
-        self.assertEqual(self.call(prefix / "bin/weft", "--version").out, "weft " + (ROOT / "VERSION").read_text())
+        self.assertEqual(
+            self.call(prefix / "bin/weft", "--version").out, "weft " + (ROOT / "VERSION").read_text()
+        )
         self.assertIn("All tests passed!", self.call(prefix / "bin/weft", "run", "--timeout", 240).out)
         self.use_from_cmake("find_package(Weft 0.1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={prefix}")
 
@@ -73,8 +78,10 @@ class Install(Case):
         git = ["git", "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@localhost"]
         for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "test"]):
             self.call(*git, *words)
-        self.use_from_cmake(f'include(FetchContent)\nFetchContent_Declare(Weft GIT_REPOSITORY "{(self.folder / "origin").as_uri()}" '
-                            "GIT_TAG main)\nFetchContent_MakeAvailable(Weft)")
+        self.use_from_cmake(
+            f'include(FetchContent)\nFetchContent_Declare(Weft GIT_REPOSITORY "{(self.folder / "origin").as_uri()}" '
+            "GIT_TAG main)\nFetchContent_MakeAvailable(Weft)"
+        )
 
 
 unittest.main()

@@ -10,7 +10,19 @@ from pathlib import Path
 
 from support import PATIENCE, Case
 
-QEMU = ["timeout", PATIENCE, "qemu-system-x86_64", "-nic", "none", "-display", "none", "-smp", 4, "-cdrom", "weft.iso"]
+QEMU = [
+    "timeout",
+    PATIENCE,
+    "qemu-system-x86_64",
+    "-nic",
+    "none",
+    "-display",
+    "none",
+    "-smp",
+    4,
+    "-cdrom",
+    "weft.iso",
+]
 BOCHS = """
 megs: 128
 cpu: model=corei7_haswell_4770, count=4, ips=20000000
@@ -28,14 +40,22 @@ log: bochs.log
 
 def read_pixels(dump):
     """The text in a screen dump, by the font that the kernel draws with."""
-    font = bytes(int(byte, 16) for byte in re.findall(r"0x(\w\w)", Path("/usr/share/grub/ascii.h").read_text()))
-    glyphs = {font[16 * code:16 * code + 16]: chr(code) for code in range(32, 127)}
+    font = bytes(
+        int(byte, 16) for byte in re.findall(r"0x(\w\w)", Path("/usr/share/grub/ascii.h").read_text())
+    )
+    glyphs = {font[16 * code : 16 * code + 16]: chr(code) for code in range(32, 127)}
     _, size, _, pixels = dump.split(b"\n", 3)
     width, height = map(int, size.split())
     bits = pixels[::3].translate(b"0" * 128 + b"1" * 128)
-    return "\n".join("".join(glyphs.get(bytes(int( bits[y * width + x:y * width + x + 8], 2)
-                                              for y in range(top, top + 16)), "?")
-                             for x in range(0, 640, 8)) for top in range(0, height - 15, 16))
+    return "\n".join(
+        "".join(
+            glyphs.get(
+                bytes(int(bits[y * width + x : y * width + x + 8], 2) for y in range(top, top + 16)), "?"
+            )
+            for x in range(0, 640, 8)
+        )
+        for top in range(0, height - 15, 16)
+    )
 
 
 class Iso(Case):
@@ -54,7 +74,7 @@ class Iso(Case):
         if pixels:
             self.ask(machine, "screendump", filename="screen")
             return read_pixels((self.folder / "screen").read_bytes())
-        self.ask(machine, "pmemsave", val=0xb8000, size=4000, filename="screen")
+        self.ask(machine, "pmemsave", val=0xB8000, size=4000, filename="screen")
         return (self.folder / "screen").read_bytes()[::2].decode("latin-1")
 
     def await_screen(self, machine, wanted, pixels):
@@ -68,13 +88,27 @@ class Iso(Case):
         self.assertInOrder(log, "4 CPUs", "All tests passed!", "ok 7 - cpu_spread", r"\nweft: exit 0\n\Z")
 
     def test_another_port_and_arguments(self):
-        self.weft("iso", "lock_counter", "--boot-option", "serial=0x2f8", "--boot-option", "baud=9600", "-o", "weft.iso", "--", 7, 6)
+        self.weft(
+            "iso",
+            "lock_counter",
+            "--boot-option",
+            "serial=0x2f8",
+            "--boot-option",
+            "baud=9600",
+            "-o",
+            "weft.iso",
+            "--",
+            7,
+            6,
+        )
         self.assertIn("shared: 42\n", self.call(*QEMU, "-serial", "null", "-serial", "stdio").out)
 
     def test_results_stay_on_a_framebuffer(self):
         self.weft("iso", "selftest", "-o", "weft.iso")
         machine = self.start_without_serial("-bios", "/usr/share/ovmf/OVMF.fd")
-        self.assertInOrder(self.await_screen(machine, "weft: exit", True), "4 of 4 CPUs ran threads", "weft: exit 0")
+        self.assertInOrder(
+            self.await_screen(machine, "weft: exit", True), "4 of 4 CPUs ran threads", "weft: exit 0"
+        )
 
     def test_the_menu_and_the_shell_by_keyboard_on_a_text_screen(self):
         self.weft("iso", "-o", "weft.iso")
@@ -82,7 +116,9 @@ class Iso(Case):
 
         def press(*keys):
             for key in keys:
-                self.ask(machine, "send-key", keys=[{"type": "qcode", "data": part} for part in key.split("-")])
+                self.ask(
+                    machine, "send-key", keys=[{"type": "qcode", "data": part} for part in key.split("-")]
+                )
 
         while "Weft: shell" not in self.read_screen(machine, False):
             press("end")  # Any key stops the countdown, so none is too early.
@@ -97,15 +133,33 @@ class Iso(Case):
         self.write("bochsrc", BOCHS)
         self.write("commands", "c\nq\n")
         near, far = pty.openpty()
-        bochs = self.start("timeout", "-s", "KILL", PATIENCE, "bochs", "-q", "-f", "bochsrc", "-rc", "commands",
-                           stdin=far, stdout=far, env={**os.environ, "TERM": "vt100"})
+        bochs = self.start(
+            "timeout",
+            "-s",
+            "KILL",
+            PATIENCE,
+            "bochs",
+            "-q",
+            "-f",
+            "bochsrc",
+            "-rc",
+            "commands",
+            stdin=far,
+            stdout=far,
+            env={**os.environ, "TERM": "vt100"},
+        )
         os.close(far)
         with open(near, "rb", buffering=0) as terminal, self.assertRaises(OSError):
             while terminal.read(4096):
                 pass
         bochs.wait()
-        self.assertInOrder((self.folder / "serial.log").read_text(), "4 CPUs.*x2APIC, TSC-deadline", "All tests passed!",
-                           "4 of 4 CPUs ran threads", "weft: exit 0")
+        self.assertInOrder(
+            (self.folder / "serial.log").read_text(),
+            "4 CPUs.*x2APIC, TSC-deadline",
+            "All tests passed!",
+            "4 of 4 CPUs ran threads",
+            "weft: exit 0",
+        )
 
 
 unittest.main()

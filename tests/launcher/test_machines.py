@@ -15,11 +15,22 @@ NO_PIT = qemu("-machine", "pit=off")
 NO_ACPI = qemu("-machine", "acpi=off")
 
 MATRIX = [
-    (4, ["--usb"]), (4, Q35), (4, ["--uefi"]), (2, ["--uefi", "--usb", "--smp", 2, *Q35]),
-    (1, ["--smp", 1]), (64, ["--smp", 64]), (65, ["--smp", 65, *Q35]),
-    (6, ["--smp", "6,sockets=2,cores=3"]), (2, ["--smp", "2,maxcpus=8"]),
-    (4, ["--mem", "64M"]), (4, ["--mem", "8G"]), (4, ["--mem", "8G", "--uefi", *Q35]),
-    *((4, ["--cpu", cpu]) for cpu in ("qemu64", "core2duo", "Nehalem", "Skylake-Server", "Opteron_G1", "EPYC")),
+    (4, ["--usb"]),
+    (4, Q35),
+    (4, ["--uefi"]),
+    (2, ["--uefi", "--usb", "--smp", 2, *Q35]),
+    (1, ["--smp", 1]),
+    (64, ["--smp", 64]),
+    (65, ["--smp", 65, *Q35]),
+    (6, ["--smp", "6,sockets=2,cores=3"]),
+    (2, ["--smp", "2,maxcpus=8"]),
+    (4, ["--mem", "64M"]),
+    (4, ["--mem", "8G"]),
+    (4, ["--mem", "8G", "--uefi", *Q35]),
+    *(
+        (4, ["--cpu", cpu])
+        for cpu in ("qemu64", "core2duo", "Nehalem", "Skylake-Server", "Opteron_G1", "EPYC")
+    ),
 ]
 
 

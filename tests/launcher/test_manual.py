@@ -8,7 +8,9 @@ from support import ROOT, Case
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A source that begins with its file name, then a console block: a command, and how its output begins.
-EXAMPLE = re.compile(r"```c(?:pp)?\n(// (\S+)\n.*?)```\s+```console\n\$ (?:\./)?weft (.*?)\n(.*?)```", re.DOTALL)
+EXAMPLE = re.compile(
+    r"```c(?:pp)?\n(// (\S+)\n.*?)```\s+```console\n\$ (?:\./)?weft (.*?)\n(.*?)```", re.DOTALL
+)
 
 
 class Manual(Case):
@@ -19,7 +21,9 @@ class Manual(Case):
             with self.subTest(name):
                 self.write(name, source)
                 result = self.weft(*shlex.split(command), "--timeout", 240, "-Wall", "-Werror", status=None)
-                self.assertInOrder(result.out + result.err, *(re.escape(part.strip()) for part in shown.split("...")))
+                self.assertInOrder(
+                    result.out + result.err, *(re.escape(part.strip()) for part in shown.split("..."))
+                )
 
     def test_links(self):
         for page in PAGES:
@@ -28,8 +32,12 @@ class Manual(Case):
 
     def test_every_option_is_documented(self):
         manual = (ROOT / "docs/launcher.md").read_text()
-        boot_options = re.search("the options are: (.*)", self.boot("--boot-option", "none", status=125).err)[1]
-        for option in re.findall(r"^  (-\S+)", self.weft("--help").out, re.MULTILINE) + re.findall(r"(?<!\S)\w+", boot_options):
+        boot_options = re.search("the options are: (.*)", self.boot("--boot-option", "none", status=125).err)[
+            1
+        ]
+        for option in re.findall(r"^  (-\S+)", self.weft("--help").out, re.MULTILINE) + re.findall(
+            r"(?<!\S)\w+", boot_options
+        ):
             self.assertIn(f"`{option}", manual)
 
     def test_a_lock_of_ones_own(self):
@@ -39,8 +47,22 @@ class Manual(Case):
         self.write(path, header)
         line = re.search(r"visit\(Listed<.*\);", text)[0]
         catalogue = (ROOT / "apps/common/lock_catalogue.hpp").read_text()
-        self.write("apps/common/lock_catalogue.hpp", f'#include "{path}"\n' + catalogue.replace("    visit(", f"{line} visit(", 1))
-        result = self.boot("--native", ROOT / "apps/lock_lab/main.cpp", "-I.", "-I", ROOT, "--", "--lock", "spin-then-yield", "--ms", 20)
+        self.write(
+            "apps/common/lock_catalogue.hpp",
+            f'#include "{path}"\n' + catalogue.replace("    visit(", f"{line} visit(", 1),
+        )
+        result = self.boot(
+            "--native",
+            ROOT / "apps/lock_lab/main.cpp",
+            "-I.",
+            "-I",
+            ROOT,
+            "--",
+            "--lock",
+            "spin-then-yield",
+            "--ms",
+            20,
+        )
         self.assertRegex(result.out, r"spin-then-yield +32 +0 ")
 
     def test_the_lock_report(self):

@@ -19,8 +19,12 @@ class Models(Case):
             self.assertIn("errors: 0", self.verdict(model))
 
     def test_broken_twins_fail(self):
-        for model, define, error in [("peterson", "UNFENCED", "assertion violated"), ("park", "NO_SETPARK", "invalid end state"),
-                                     ("switch", "EARLY_UNLOCK", "assertion violated"), ("switch", "LATE_MARK", "invalid end state")]:
+        for model, define, error in [
+            ("peterson", "UNFENCED", "assertion violated"),
+            ("park", "NO_SETPARK", "invalid end state"),
+            ("switch", "EARLY_UNLOCK", "assertion violated"),
+            ("switch", "LATE_MARK", "invalid end state"),
+        ]:
             self.assertIn("pan:1: " + error, self.verdict(model, "-D" + define))
 
 

@@ -17,10 +17,15 @@ class SameAsLinux(Case):
     def test_our_programs(self):
         for name in ("threads", "signals", "memory", "files"):
             with self.subTest(name):
-                self.compare([BUILD / f"lib{name}.a"], [["--smp", 1], ["--smp", 2], ["--smp", 4, "--checked"]])
+                self.compare(
+                    [BUILD / f"lib{name}.a"], [["--smp", 1], ["--smp", 2], ["--smp", 4, "--checked"]]
+                )
 
     def test_registers(self):
-        self.compare([BUILD / "libregisters.a"], [["--cpu", cpu, "--smp", n] for cpu in ("qemu64", "max") for n in (1, 4)])
+        self.compare(
+            [BUILD / "libregisters.a"],
+            [["--cpu", cpu, "--smp", n] for cpu in ("qemu64", "max") for n in (1, 4)],
+        )
 
     def test_openmp(self):
         self.call("g++", "-O2", "-fopenmp", "-Wall", "-Werror", "-c", ROOT / "tests/posix/openmp.cpp")

@@ -8,32 +8,61 @@ from support import COMMAND, WEFT, Case
 
 class Reports(Case):
     def test_crash(self):
-        self.assertInOrder(self.command("crash", status=139).err, r"segmentation fault writing 0x0 in thread 2 .* on CPU \d",
-                           r"at write_through.*command\.cpp:\d+", "start_thread")
-        self.assertInOrder(self.command("abort", status=134).err, "abort in thread 1", "at abort", r"at main .*command\.cpp:\d+")
+        self.assertInOrder(
+            self.command("crash", status=139).err,
+            r"segmentation fault writing 0x0 in thread 2 .* on CPU \d",
+            r"at write_through.*command\.cpp:\d+",
+            "start_thread",
+        )
+        self.assertInOrder(
+            self.command("abort", status=134).err,
+            "abort in thread 1",
+            "at abort",
+            r"at main .*command\.cpp:\d+",
+        )
 
     def test_deadlock(self):
         for cpus in (1, 4):
-            self.assertInOrder(self.command("deadlock", options=["--smp", cpus], status=123).err, "deadlock",
-                               "thread 1 .* waits for join of thread 2", "thread 2 .* waits for mutex .* held by thread 3",
-                               r"take_both.*command\.cpp:\d+", "thread 3 .* held by thread 2", "cycle: thread 2 -> thread 3 -> thread 2")
+            self.assertInOrder(
+                self.command("deadlock", options=["--smp", cpus], status=123).err,
+                "deadlock",
+                "thread 1 .* waits for join of thread 2",
+                "thread 2 .* waits for mutex .* held by thread 3",
+                r"take_both.*command\.cpp:\d+",
+                "thread 3 .* held by thread 2",
+                "cycle: thread 2 -> thread 3 -> thread 2",
+            )
 
     def test_a_sleeper_is_no_deadlock(self):
         self.command("sleep", 1)
 
     def test_timeout_sees_a_thread_with_interrupts_off(self):
-        self.assertInOrder(self.command("spin", options=["--timeout", 10], status=124).err, "timeout",
-                           r"CPU \d runs thread 2 .* with interrupts off", "spin_masked", "thread 1 .* waits for join")
+        self.assertInOrder(
+            self.command("spin", options=["--timeout", 10], status=124).err,
+            "timeout",
+            r"CPU \d runs thread 2 .* with interrupts off",
+            "spin_masked",
+            "thread 1 .* waits for join",
+        )
 
     def test_panic_and_triple_fault(self):
-        self.assertInOrder(self.command("panic", status=125).err, "panic: invalid instruction", "in thread 1 .* on CPU", "at main")
+        self.assertInOrder(
+            self.command("panic", status=125).err,
+            "panic: invalid instruction",
+            "in thread 1 .* on CPU",
+            "at main",
+        )
         self.assertIn("triple fault", self.command("triple-fault", status=125).err)
 
     def test_trace(self):
-        self.boot("sync_test", "--smp", 2, "--trace", "t.json", "--", "donation-to-ready", "highest-hold-the-cpus")
+        self.boot(
+            "sync_test", "--smp", 2, "--trace", "t.json", "--", "donation-to-ready", "highest-hold-the-cpus"
+        )
         trace = json.loads((self.folder / "t.json").read_text())
         events = trace["traceEvents"]
-        self.assertLessEqual({"switch", "wake-up", "migration", "wait", "donation"}, {event["cat"] for event in events})
+        self.assertLessEqual(
+            {"switch", "wake-up", "migration", "wait", "donation"}, {event["cat"] for event in events}
+        )
         self.assertEqual({event["tid"] for event in events if event["cat"] == "switch"}, {0, 1})
         self.assertIn("wait for mutex", {event["name"] for event in events})
         self.assertEqual(trace["otherData"]["dropped_events"], 0)
@@ -46,8 +75,17 @@ class Reports(Case):
 
     def test_debugger(self):
         script = b"bt\nbreak take_both\ncontinue\ncontinue\nweft-threads\nweft-stack 1\nquit\n"
-        result = self.call("timeout", 240, WEFT, "debug", COMMAND, "--seed", 1, "--", "deadlock", stdin=script)
-        self.assertInOrder(result.out, "#0 +main", "take_both", r"\n +1 +1 +\w+ +0 +libcommand", r"\n +3 +1 ", r"#\d+ .* main ")
+        result = self.call(
+            "timeout", 240, WEFT, "debug", COMMAND, "--seed", 1, "--", "deadlock", stdin=script
+        )
+        self.assertInOrder(
+            result.out,
+            "#0 +main",
+            "take_both",
+            r"\n +1 +1 +\w+ +0 +libcommand",
+            r"\n +3 +1 ",
+            r"#\d+ .* main ",
+        )
 
 
 unittest.main()

@@ -8,12 +8,26 @@ from support import PATIENCE, WEFT, Case
 
 class Shell(Case):
     def test_a_script(self):
-        script = ("help\nthread_test\nthread_test\nnope\nprocess_test faults\nlock_counter '2' 3 --lock bakery\n"
-                  "lock_counter 3 3 --lock dekker\nhello_thread &\nwait\nkill 9999\nfree\nps\nexit 9\n")
+        script = (
+            "help\nthread_test\nthread_test\nnope\nprocess_test faults\nlock_counter '2' 3 --lock bakery\n"
+            "lock_counter 3 3 --lock dekker\nhello_thread &\nwait\nkill 9999\nfree\nps\nexit 9\n"
+        )
         result = self.boot("sh", stdin=script.encode(), status=9)
-        self.assertInOrder(result.out, "apps: .*thread_kill", "All tests passed!", "All tests passed!", "ok 1 - faults",
-                           "shared: 6", r"\[status 2\]", "done, status 0", r"free \d+ KiB", r"1 +1 running +\d +63 +\d+ sh")
-        self.assertInOrder(result.err, "nope: not found", "segmentation fault", "at most 2 threads", "9999: no such process")
+        self.assertInOrder(
+            result.out,
+            "apps: .*thread_kill",
+            "All tests passed!",
+            "All tests passed!",
+            "ok 1 - faults",
+            "shared: 6",
+            r"\[status 2\]",
+            "done, status 0",
+            r"free \d+ KiB",
+            r"1 +1 running +\d +63 +\d+ sh",
+        )
+        self.assertInOrder(
+            result.err, "nope: not found", "segmentation fault", "at most 2 threads", "9999: no such process"
+        )
 
     def test_line_editing_and_end_of_input(self):
         keys = b"junk\x15ello_thrXad\x1b[D\x1b[D\x7fe\x01h\n" + b"\x1b[A\n" + b"dropped\x03" + b"hello_thread"

@@ -14,10 +14,26 @@ WORK = BUILD / "libstdcxx"
 class Libstdcxx(Case):
     def judge(self, source):
         """None if it does not pass on Linux, and otherwise Weft's complaint, which should be empty."""
-        flags = re.findall(r"-std=[\w+]+|-D\w+(?:=\w+)?", " ".join(re.findall(r"dg-(?:additional-)?options.*", source.read_text())))
+        flags = re.findall(
+            r"-std=[\w+]+|-D\w+(?:=\w+)?",
+            " ".join(re.findall(r"dg-(?:additional-)?options.*", source.read_text())),
+        )
         binary, objects = source.with_suffix(".linux"), [source.with_suffix(".o"), WORK / "support.a"]
         if not binary.exists():
-            self.call("g++", "-O1", "-w", "-pthread", "-I", WORK / "util", *flags, "-c", source, "-o", objects[0], status=None)
+            self.call(
+                "g++",
+                "-O1",
+                "-w",
+                "-pthread",
+                "-I",
+                WORK / "util",
+                *flags,
+                "-c",
+                source,
+                "-o",
+                objects[0],
+                status=None,
+            )
             self.call("g++", "-static", "-pthread", *objects, "-latomic", "-o", binary, status=None)
         if self.call("timeout", 60, binary, status=None).returncode != 0:
             return None
@@ -27,15 +43,36 @@ class Libstdcxx(Case):
     def test_30_threads(self):
         if not (WORK / "support.a").exists():
             WORK.mkdir(exist_ok=True)
-            self.call("tar", "-xf", next(Path("/usr/src/gcc-12").glob("gcc-12*.tar.xz")), "--strip-components=3", "--wildcards",
-                      "*/libstdc++-v3/testsuite/30_threads", "*/libstdc++-v3/testsuite/util", cwd=WORK)
-            self.call("g++", "-w", "-Iutil", "-c", "util/testsuite_allocator.cc", "util/testsuite_hooks.cc", cwd=WORK)
+            self.call(
+                "tar",
+                "-xf",
+                next(Path("/usr/src/gcc-12").glob("gcc-12*.tar.xz")),
+                "--strip-components=3",
+                "--wildcards",
+                "*/libstdc++-v3/testsuite/30_threads",
+                "*/libstdc++-v3/testsuite/util",
+                cwd=WORK,
+            )
+            self.call(
+                "g++",
+                "-w",
+                "-Iutil",
+                "-c",
+                "util/testsuite_allocator.cc",
+                "util/testsuite_hooks.cc",
+                cwd=WORK,
+            )
             self.call("ar", "rcs", "support.a", "testsuite_allocator.o", "testsuite_hooks.o", cwd=WORK)
-        sources = [source for source in sorted(WORK.glob("30_threads/**/*.cc"))
-                   if not re.search("dg-do +(compile|preprocess|link)", source.read_text())]
+        sources = [
+            source
+            for source in sorted(WORK.glob("30_threads/**/*.cc"))
+            if not re.search("dg-do +(compile|preprocess|link)", source.read_text())
+        ]
         with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
             verdicts = [verdict for verdict in pool.map(self.judge, sources) if verdict is not None]
-        print(f"{len(sources)} run tests; {len(verdicts)} pass on Linux, and {verdicts.count('')} of those on Weft")
+        print(
+            f"{len(sources)} run tests; {len(verdicts)} pass on Linux, and {verdicts.count('')} of those on Weft"
+        )
         self.assertGreater(len(verdicts), 200)
         self.assertEqual("".join(verdicts), "")
 

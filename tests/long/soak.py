@@ -13,23 +13,56 @@ STRESS_MACHINES = [["--smp", 4], ["--smp", 2], ["--smp", 8], ["--smp", 1], ["--s
 
 class Soak(Case):
     def boot_once(self, number):
-        log = self.call("timeout", PATIENCE, "qemu-system-x86_64", "-nic", "none", "-display", "none", "-no-reboot",
-                        "-smp", 1 << number % 4, "-cdrom", "weft.iso", "-serial", "stdio").out
+        log = self.call(
+            "timeout",
+            PATIENCE,
+            "qemu-system-x86_64",
+            "-nic",
+            "none",
+            "-display",
+            "none",
+            "-no-reboot",
+            "-smp",
+            1 << number % 4,
+            "-cdrom",
+            "weft.iso",
+            "-serial",
+            "stdio",
+        ).out
         self.assertInOrder(log, f"{1 << number % 4} of {1 << number % 4} CPUs", r"\nweft: exit 0\n\Z")
 
     def test_boots(self):
         self.weft("iso", "selftest", "-o", "weft.iso")
         for number in range(BOOTS // 5):
             self.boot_once(number)
-        with ThreadPoolExecutor(2 * len(os.sched_getaffinity(0))) as pool:  # These keep the host busy for each other.
+        with ThreadPoolExecutor(
+            2 * len(os.sched_getaffinity(0))
+        ) as pool:  # These keep the host busy for each other.
             list(pool.map(self.boot_once, range(BOOTS // 5, BOOTS)))
 
     def test_stress(self):
         seconds = STRESS_SECONDS // len(STRESS_MACHINES)
         for seed, machine in enumerate(STRESS_MACHINES):
-            result = self.weft("run", BUILD / "libmixed_stress.a", "--checked", "--mem", "64M", *machine,
-                               "--timeout", seconds + PATIENCE, "--", seconds, seed)
-            print(machine, result.out.splitlines()[-1], result.err.count("out of memory"), "ends for lack of memory", flush=True)
+            result = self.weft(
+                "run",
+                BUILD / "libmixed_stress.a",
+                "--checked",
+                "--mem",
+                "64M",
+                *machine,
+                "--timeout",
+                seconds + PATIENCE,
+                "--",
+                seconds,
+                seed,
+            )
+            print(
+                machine,
+                result.out.splitlines()[-1],
+                result.err.count("out of memory"),
+                "ends for lack of memory",
+                flush=True,
+            )
 
 
 unittest.main()

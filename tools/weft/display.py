@@ -15,7 +15,7 @@ BACKTRACE_LINE = re.compile(rb"weft:   at (0x[0-9a-f]+)\n")
 def write_all(descriptor: int, data: bytes) -> None:
     while data:
         select.select([], [descriptor], [])
-        data = data[os.write(descriptor, data):]
+        data = data[os.write(descriptor, data) :]
 
 
 class Display:
@@ -45,12 +45,16 @@ class Display:
 
     def place(self, address: bytes) -> bytes:
         if address not in self.places:
-            lines = call([self.sdk.tool("llvm-symbolizer"), "--obj", self.elf, "--output-style=GNU", address.decode()],
-                         "cannot read the image's symbols").splitlines()
+            lines = call(
+                [self.sdk.tool("llvm-symbolizer"), "--obj", self.elf, "--output-style=GNU", address.decode()],
+                "cannot read the image's symbols",
+            ).splitlines()
             text = ""
             for function, where in zip(lines[::2], lines[1::2]):
                 where = os.path.normpath(where.partition(" (discriminator")[0])
                 has_line = not where.endswith((":0", ":?"))
-                text += f"weft:   at {address.decode() if function == '??' else function}" + (f" ({where})\n" if has_line else "\n")
+                text += f"weft:   at {address.decode() if function == '??' else function}" + (
+                    f" ({where})\n" if has_line else "\n"
+                )
             self.places[address] = text.encode()
         return self.places[address]

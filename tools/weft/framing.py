@@ -24,7 +24,7 @@ class Decoder:
         data, self.held = self.held + data, b""
         start = 0
         while (at := data.find(ESCAPE, start)) >= 0:
-            letter = data[at + 1:at + 2]
+            letter = data[at + 1 : at + 2]
             yield from self.emit(data[start:at] + (ESCAPE if letter == ESCAPE else b""))
             start = at + 2
             if not letter:

@@ -27,12 +27,20 @@ def cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-def call(command: Sequence[Word], failure: str, cwd: Optional[Path] = None,
-         show_warnings: bool = False) -> str:
+def call(
+    command: Sequence[Word], failure: str, cwd: Optional[Path] = None, show_warnings: bool = False
+) -> str:
     """Runs a tool and returns its output. If it fails, so does the launcher."""
     try:
-        result = subprocess.run(command, cwd=cwd, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                                stderr=subprocess.STDOUT, errors="replace", check=False)
+        result = subprocess.run(
+            command,
+            cwd=cwd,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            check=False,
+        )
     except OSError as error:
         raise Failure(f"{failure}: cannot run {command[0]}: {error.strerror}") from error
     if result.returncode != 0 or show_warnings:

@@ -30,8 +30,10 @@ def pack_files(options: Options) -> bytes:
     # The kernel copies the files out of the module, so they are in memory twice.
     limit = min(FILE_LIMIT, options.memory_mib * MIB // 4)
     if total > limit:
-        raise Failure(f"the files take {total} bytes, and the limit is {limit // MIB} MiB: "
-                      f"a quarter of --mem, and {FILE_LIMIT // MIB} MiB at most")
+        raise Failure(
+            f"the files take {total} bytes, and the limit is {limit // MIB} MiB: "
+            f"a quarter of --mem, and {FILE_LIMIT // MIB} MiB at most"
+        )
     return b"".join(sized(strings([guest]) + host.read_bytes()) for guest, host in options.files.items())
 
 
@@ -44,8 +46,16 @@ def payload(options: Options) -> bytes:
     return b"WEFTPAY1A" + sized(arguments) + b"E" + sized(environment) + b"F" + sized(pack_files(options))
 
 
-def make_iso(sdk: Sdk, elf: Path, module: bytes, boot_options: list[str], folder: Path, *,
-             menu: bool = False, uefi: bool = True) -> Path:
+def make_iso(
+    sdk: Sdk,
+    elf: Path,
+    module: bytes,
+    boot_options: list[str],
+    folder: Path,
+    *,
+    menu: bool = False,
+    uefi: bool = True,
+) -> Path:
     boot = folder / "root/boot"
     (boot / "grub").mkdir(parents=True, exist_ok=True)
     link.make_bootable(sdk, elf, boot / "weft.elf")
@@ -53,7 +63,19 @@ def make_iso(sdk: Sdk, elf: Path, module: bytes, boot_options: list[str], folder
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
     (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))
     modules = "normal multiboot2 test echo serial" + (" all_video" if uefi else "")
-    call(["grub-mkrescue", f"--install-modules={modules}", "--fonts=", "--locales=", "--themes=",
-          *([] if uefi else ["--directory=/usr/lib/grub/i386-pc"]), "-o", "weft.iso", "root"],
-         "cannot make the ISO", cwd=folder)
+    call(
+        [
+            "grub-mkrescue",
+            f"--install-modules={modules}",
+            "--fonts=",
+            "--locales=",
+            "--themes=",
+            *([] if uefi else ["--directory=/usr/lib/grub/i386-pc"]),
+            "-o",
+            "weft.iso",
+            "root",
+        ],
+        "cannot make the ISO",
+        cwd=folder,
+    )
     return folder / "weft.iso"

@@ -29,17 +29,29 @@ def combine(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> Path:
 
 def seal(sdk: Sdk, whole: Path, output: Path, exports: list[str], renames: dict[str, str]) -> None:
     """Hides all but `exports`, and refuses what would bind to anything outside Weft."""
-    foreign = [name for name in symbols(sdk, whole, "--undefined-only")
-               if not name.startswith(("weft_", "_ZN4weft5calls", "_GLOBAL_OFFSET_TABLE_", "_ZTH"))]
+    foreign = [
+        name
+        for name in symbols(sdk, whole, "--undefined-only")
+        if not name.startswith(("weft_", "_ZN4weft5calls", "_GLOBAL_OFFSET_TABLE_", "_ZTH"))
+    ]
     if foreign:
         names = call([sdk.tool("llvm-cxxfilt"), *foreign], "cannot demangle").splitlines()
         raise Failure(f"{output.stem} uses what freestanding code does not have: {', '.join(names)}")
     objcopy = sdk.tool("llvm-objcopy")
     # Without its groups, the last link cannot swap one part's inline functions for another's.
-    call([objcopy, "--remove-section=.group", *(f"--redefine-sym={old}={new}" for old, new in renames.items()), whole],
-         "cannot rename symbols")
-    call([objcopy, "--wildcard", *(f"--keep-global-symbol={name}" for name in exports), whole, output],
-         "cannot hide symbols")
+    call(
+        [
+            objcopy,
+            "--remove-section=.group",
+            *(f"--redefine-sym={old}={new}" for old, new in renames.items()),
+            whole,
+        ],
+        "cannot rename symbols",
+    )
+    call(
+        [objcopy, "--wildcard", *(f"--keep-global-symbol={name}" for name in exports), whole, output],
+        "cannot hide symbols",
+    )
     whole.unlink()
 
 
@@ -54,8 +66,13 @@ def prelink_app(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> None:
     main = next((name for name in MAIN_NAMES if name in defined), None)
     if main is None:
         raise Failure("the program has no main()")
-    own = {f"weft_app_{part}": f"weft_{output.stem}_{part}" for part in ("start", "main", "init_start", "init_end")}
-    seal(sdk, whole, output, [own["weft_app_start"], own["weft_app_main"]], {**own, main: own["weft_app_main"]})
+    own = {
+        f"weft_app_{part}": f"weft_{output.stem}_{part}"
+        for part in ("start", "main", "init_start", "init_end")
+    }
+    seal(
+        sdk, whole, output, [own["weft_app_start"], own["weft_app_main"]], {**own, main: own["weft_app_main"]}
+    )
 
 
 def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
@@ -65,13 +82,22 @@ def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
         text = " ".join(f"BYTE({byte})" for byte in os.fsencode(name) + b"\0")
         names.append(f"weft_name_{index} = .; {text}")
         if file is None:
-            fields = ["1", "_start", "weft_posix_data_start", "weft_image_end", "weft_posix_bss_start", "weft_globals_end"]
+            fields = [
+                "1",
+                "_start",
+                "weft_posix_data_start",
+                "weft_image_end",
+                "weft_posix_bss_start",
+                "weft_globals_end",
+            ]
         else:
             app, part = f"weft_{file.stem}", f"*/{file.name}"
             fields = ["0", f"{app}_start", f"{app}_data", f"{app}_data_end", f"{app}_bss", f"{app}_bss_end"]
-            data.append(f"{app}_data = .; {part}(.data .data.*) . = ALIGN(8); {app}_init_start = .; "
-                        f"KEEP({part}(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array)) "
-                        f"{app}_init_end = .; . = ALIGN(4K); {app}_data_end = .;")
+            data.append(
+                f"{app}_data = .; {part}(.data .data.*) . = ALIGN(8); {app}_init_start = .; "
+                f"KEEP({part}(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array)) "
+                f"{app}_init_end = .; . = ALIGN(4K); {app}_data_end = .;"
+            )
             bss.append(f"{app}_bss = .; {part}(.bss .bss.*) . = ALIGN(4K); {app}_bss_end = .;")
         records.append(" ".join(f"QUAD({field})" for field in [f"weft_name_{index}", *fields]))
     table = [*names, ". = ALIGN(8); weft_apps_start = .;", *records, "weft_apps_end = .;"]
@@ -79,16 +105,33 @@ def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
         (folder / f"app_{script}.ld").write_text("\n".join(lines) + "\n")
 
 
-def link_image(sdk: Sdk, output: Path, apps: dict[str, Optional[Path]], posix_inputs: Sequence[Word], checked: bool) -> None:
+def link_image(
+    sdk: Sdk, output: Path, apps: dict[str, Optional[Path]], posix_inputs: Sequence[Word], checked: bool
+) -> None:
     """The first of `apps` is the one that runs, unless a boot option says otherwise."""
     write_app_scripts(output.parent, apps)
     kernel = sdk.folder / ("checked.weftkernel" if checked else "fast.weftkernel")
     parts = [word for file in [kernel, *apps.values()] if file is not None for word in ("-Xlinker", file)]
     libraries = ["-pthread", *posix_inputs] if posix_inputs else ["-nostdlib"]
-    call([sdk.compiler, "-static", f"--ld-path={sdk.tool('ld.lld')}", "-Wno-unused-command-line-argument",
-          "-L", output.parent, "-T", sdk.folder / "image.ld", "-Wl,--eh-frame-hdr,--build-id=none,-z,norelro",
-          "-o", output, *parts, *libraries],
-         "cannot link the image" + ("; libraries must be static (.a)" if posix_inputs else ""), show_warnings=True)
+    call(
+        [
+            sdk.compiler,
+            "-static",
+            f"--ld-path={sdk.tool('ld.lld')}",
+            "-Wno-unused-command-line-argument",
+            "-L",
+            output.parent,
+            "-T",
+            sdk.folder / "image.ld",
+            "-Wl,--eh-frame-hdr,--build-id=none,-z,norelro",
+            "-o",
+            output,
+            *parts,
+            *libraries,
+        ],
+        "cannot link the image" + ("; libraries must be static (.a)" if posix_inputs else ""),
+        show_warnings=True,
+    )
 
 
 def make_bootable(sdk: Sdk, elf: Path, output: Path) -> None:

@@ -33,14 +33,29 @@ def find_kernel() -> Path:
 def make_initramfs(folder: Path) -> None:
     """Of the program `init` in `folder`."""
     with open(folder / "initramfs", "wb") as archive:
-        subprocess.run(["cpio", "--quiet", "-o", "-H", "newc"], input=b"init\n", stdout=archive, cwd=folder, check=True)
+        subprocess.run(
+            ["cpio", "--quiet", "-o", "-H", "newc"], input=b"init\n", stdout=archive, cwd=folder, check=True
+        )
 
 
 def run(options: Options, kernel: Path, folder: Path, on_line: Callable[[bytes], None]) -> None:
     command_line = " ".join(["console=ttyS0 loglevel=0 mitigations=off panic=-1 --", *options.arguments])
     reader, writer = os.pipe()
-    process = qemu.start([*qemu.machine(options), "-kernel", str(kernel), "-initrd", "initramfs", "-append", command_line,
-                          "-serial", f"file:/dev/fd/{writer}"], folder, [writer])
+    process = qemu.start(
+        [
+            *qemu.machine(options),
+            "-kernel",
+            str(kernel),
+            "-initrd",
+            "initramfs",
+            "-append",
+            command_line,
+            "-serial",
+            f"file:/dev/fd/{writer}",
+        ],
+        folder,
+        [writer],
+    )
     os.close(writer)
     timeout = threading.Timer(options.timeout or 0, process.kill)
     timeout.start()

@@ -48,7 +48,7 @@ class Chart:
             low = math.floor(math.log10(min((value for value in values if value > 0), default=1)))
             high = max(math.ceil(math.log10(max(*values, 1))), low + 1)
             step = math.ceil((high - low) / 4)
-            self.ticks = [10.0 ** power for power in range(low, high + step, step)]
+            self.ticks = [10.0**power for power in range(low, high + step, step)]
         else:
             top = max(math.ceil(max(values)), 1)
             self.ticks = [0, top / 2, top]
@@ -69,37 +69,64 @@ class Chart:
         return f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="{width}"/>'
 
     def background(self) -> str:
-        return "".join([
-            *(self.line(rows, FAINT, 1) for rows in self.locks.values()),
-            *(f'<text x="{LEFT - 6}" y="{self.y(tick) + 3:.0f}" text-anchor="end">{short(tick)}</text>' for tick in self.ticks),
-            *(f'<text x="{self.x(n):.0f}" y="{HEIGHT - 9}" text-anchor="middle">{n}</text>' for n in self.threads),
-            f'<path d="M{LEFT} {TOP}V{HEIGHT - BOTTOM}H{WIDTH - RIGHT}" fill="none" stroke="#888"/>'])
+        return "".join(
+            [
+                *(self.line(rows, FAINT, 1) for rows in self.locks.values()),
+                *(
+                    f'<text x="{LEFT - 6}" y="{self.y(tick) + 3:.0f}" text-anchor="end">{short(tick)}</text>'
+                    for tick in self.ticks
+                ),
+                *(
+                    f'<text x="{self.x(n):.0f}" y="{HEIGHT - 9}" text-anchor="middle">{n}</text>'
+                    for n in self.threads
+                ),
+                f'<path d="M{LEFT} {TOP}V{HEIGHT - BOTTOM}H{WIDTH - RIGHT}" fill="none" stroke="#888"/>',
+            ]
+        )
 
     def panel(self, name: str) -> str:
         marks = ""
         for row in self.locks[name]:
             x, y = self.point(row)
-            colour = LINE if row["verdict"] == "ok" else "#fff" if row["verdict"] in ("collapsed", "not-caught") else ALARM
+            colour = (
+                LINE
+                if row["verdict"] == "ok"
+                else "#fff"
+                if row["verdict"] in ("collapsed", "not-caught")
+                else ALARM
+            )
             note = html.escape(f"{row['threads']} threads: {row[self.metric.column]}, {row['verdict']}")
             marks += f'<circle cx="{x}" cy="{y}" r="3" fill="{colour}" stroke="{LINE}"><title>{note}</title></circle>'
-        return (f'<text x="{LEFT}" y="15" font-size="13" font-weight="bold">{html.escape(name)}</text>'
-                + self.line(self.locks[name], LINE, 2) + marks)
+        return (
+            f'<text x="{LEFT}" y="15" font-size="13" font-weight="bold">{html.escape(name)}</text>'
+            + self.line(self.locks[name], LINE, 2)
+            + marks
+        )
 
     def svg(self, key: str) -> str:
         width, height = COLUMNS * WIDTH, 30 + math.ceil(len(self.locks) / COLUMNS) * HEIGHT
-        panels = "".join(f'<g transform="translate({i % COLUMNS * WIDTH},{30 + i // COLUMNS * HEIGHT})">'
-                         f'<use href="#{key}"/>{self.panel(name)}</g>\n' for i, name in enumerate(self.locks))
-        return (f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" '
-                f'font-size="10" fill="{INK}"><rect width="100%" height="100%" fill="#fff"/>'
-                f'<text x="4" y="19" font-size="16">{html.escape(self.metric.title)}, by number of threads</text>'
-                f'<defs><g id="{key}">{self.background()}</g></defs>\n{panels}</svg>')
+        panels = "".join(
+            f'<g transform="translate({i % COLUMNS * WIDTH},{30 + i // COLUMNS * HEIGHT})">'
+            f'<use href="#{key}"/>{self.panel(name)}</g>\n'
+            for i, name in enumerate(self.locks)
+        )
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" '
+            f'font-size="10" fill="{INK}"><rect width="100%" height="100%" fill="#fff"/>'
+            f'<text x="4" y="19" font-size="16">{html.escape(self.metric.title)}, by number of threads</text>'
+            f'<defs><g id="{key}">{self.background()}</g></defs>\n{panels}</svg>'
+        )
 
 
 def page(table: str, machine: str, setting: str, is_emulated: bool) -> str:
     rows = list(csv.DictReader(table.splitlines()))
     charts = "\n".join(Chart(rows, metric).svg(f"axes{i}") for i, metric in enumerate(METRICS))
-    caution = ("<p><strong>This machine is emulated.</strong> Cache effects are missing, and the host takes CPUs away "
-               "at will, so the figures are not those of hardware.</p>" if is_emulated else "")
+    caution = (
+        "<p><strong>This machine is emulated.</strong> Cache effects are missing, and the host takes CPUs away "
+        "at will, so the figures are not those of hardware.</p>"
+        if is_emulated
+        else ""
+    )
     return f"""<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Weft lock lab</title>

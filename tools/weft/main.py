@@ -29,13 +29,15 @@ def print_help(command: str) -> None:
     print("\nOptions, anywhere before --:")
     for flag in options.flags_of(command) if command else options.FLAGS:
         print(f"  {flag.name + ' ' + flag.value:22} {flag.help}")
-    print("\nFILES are C and C++ sources, objects and archives, with -I -D -L -l -O -std= -f -W.\n"
-          "The exit status is the program's; 123 for a deadlock, 124 for a timeout, and 125 for a\n"
-          "failed build or boot or a kernel panic.")
+    print(
+        "\nFILES are C and C++ sources, objects and archives, with -I -D -L -l -O -std= -f -W.\n"
+        "The exit status is the program's; 123 for a deadlock, 124 for a timeout, and 125 for a\n"
+        "failed build or boot or a kernel panic."
+    )
 
 
 def dispatch(words: list[str]) -> int:
-    own = words[:words.index("--")] if "--" in words else words
+    own = words[: words.index("--")] if "--" in words else words
     command = next((word for word in own if word in COMMANDS), "")
     if own == ["--version"]:
         print("weft", (HOME / "VERSION").read_text().strip())

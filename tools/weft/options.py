@@ -92,7 +92,9 @@ class Flag:
     apply: Callable[[Options, str], None]
 
 
-def store(attribute: str, convert: Callable[[str], object] = lambda _: True) -> Callable[[Options, str], None]:
+def store(
+    attribute: str, convert: Callable[[str], object] = lambda _: True
+) -> Callable[[Options, str], None]:
     return lambda options, text: setattr(options, attribute, convert(text))
 
 
@@ -104,31 +106,78 @@ PROGRAM = "run iso explore debug"
 MACHINE = "run explore debug bench locks"
 FLAGS = [
     Flag("--native", "", PROGRAM, "build FILES as a native app, against <weft/...>", store("native")),
-    Flag("--name", "NAME", PROGRAM, "the program's name (default: its first file's)",
-         store("name", lambda t: matching(t, r"[^/]+", "a name without a slash"))),
+    Flag(
+        "--name",
+        "NAME",
+        PROGRAM,
+        "the program's name (default: its first file's)",
+        store("name", lambda t: matching(t, r"[^/]+", "a name without a slash")),
+    ),
     Flag("--env", "NAME=VALUE", PROGRAM, "set an environment variable", add_variable),
     Flag("--file", "HOST[:GUEST]", PROGRAM, "put a file into the image", add_file),
-    Flag("--sched", "NAME", PROGRAM, "priority (default) or mlfqs",
-         boot_option(lambda t: "sched=" + matching(t, "priority|mlfqs", "priority or mlfqs"))),
+    Flag(
+        "--sched",
+        "NAME",
+        PROGRAM,
+        "priority (default) or mlfqs",
+        boot_option(lambda t: "sched=" + matching(t, "priority|mlfqs", "priority or mlfqs")),
+    ),
     Flag("--strace", "", PROGRAM, "log each Linux call", boot_option(lambda _: "strace")),
-    Flag("--boot-option", "WORD", PROGRAM, "add a boot option",
-         boot_option(lambda t: matching(t, r"\w[\w=.-]*", "letters, digits and = . - _"))),
+    Flag(
+        "--boot-option",
+        "WORD",
+        PROGRAM,
+        "add a boot option",
+        boot_option(lambda t: matching(t, r"\w[\w=.-]*", "letters, digits and = . - _")),
+    ),
     Flag("--checked", "", PROGRAM, "use the kernel with assertions, lock ranks and UBSan", store("checked")),
-    Flag("--smp", "N", MACHINE + " iso", "CPUs (default: 4), or one of QEMU's topologies",
-         store("smp", lambda t: matching(t, r"[1-9][0-9]*(,[a-z]+=[0-9]+)*", "a number of CPUs, 1 or more"))),
+    Flag(
+        "--smp",
+        "N",
+        MACHINE + " iso",
+        "CPUs (default: 4), or one of QEMU's topologies",
+        store("smp", lambda t: matching(t, r"[1-9][0-9]*(,[a-z]+=[0-9]+)*", "a number of CPUs, 1 or more")),
+    ),
     Flag("--mem", "SIZE", MACHINE + " iso", "memory (default: 1G)", store("memory_mib", memory_size)),
     Flag("--cpu", "MODEL", MACHINE, "QEMU's CPU model (default: max)", store("cpu", str)),
-    Flag("--timeout", "SECONDS", MACHINE, "stop, show what every thread does, and exit with 124", store("timeout", seconds)),
+    Flag(
+        "--timeout",
+        "SECONDS",
+        MACHINE,
+        "stop, show what every thread does, and exit with 124",
+        store("timeout", seconds),
+    ),
     Flag("--uefi", "", "run debug", "boot through UEFI", store("uefi")),
     Flag("--usb", "", "run debug", "boot from a USB stick", store("usb")),
-    Flag("--virtual-time", "", "run debug", "count time in instructions, and skip sleeps", store("virtual_time")),
+    Flag(
+        "--virtual-time",
+        "",
+        "run debug",
+        "count time in instructions, and skip sleeps",
+        store("virtual_time"),
+    ),
     Flag("--qemu-arg", "WORD", MACHINE, "pass a word on to QEMU", lambda o, t: o.qemu_arguments.append(t)),
-    Flag("--seed", "N", "run explore debug", "replay this schedule; for explore, the first to try",
-         store("seed", lambda t: whole_number(t, 0))),
-    Flag("--runs", "N", "explore bench", "how many schedules (default: 300) or repetitions (5)",
-         store("runs", lambda t: whole_number(t, 1))),
-    Flag("--jobs", "N", "explore test", "how many at once (default: one a core)",
-         store("jobs", lambda t: whole_number(t, 1, 1024))),
+    Flag(
+        "--seed",
+        "N",
+        "run explore debug",
+        "replay this schedule; for explore, the first to try",
+        store("seed", lambda t: whole_number(t, 0)),
+    ),
+    Flag(
+        "--runs",
+        "N",
+        "explore bench",
+        "how many schedules (default: 300) or repetitions (5)",
+        store("runs", lambda t: whole_number(t, 1)),
+    ),
+    Flag(
+        "--jobs",
+        "N",
+        "explore test",
+        "how many at once (default: one a core)",
+        store("jobs", lambda t: whole_number(t, 1, 1024)),
+    ),
     Flag("--case", "NAME", "bench", "measure only this; may be repeated", lambda o, t: o.cases.append(t)),
     Flag("--trace", "FILE", "run", "write a Chrome trace of the scheduler", store("trace", Path)),
     Flag("--check", "FILE", "run", "assert on the serial log with FileCheck", store("check", Path)),
@@ -139,7 +188,21 @@ FLAGS = [
 
 TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
 LINK_PREFIXES = ("-L", "-l", "-Wl,")
-COMPILE_PREFIXES = ("-I", "-D", "-U", "-O", "-std=", "-f", "-W", "-w", "-g", "-m", "-i", "-pedantic", "-pthread")
+COMPILE_PREFIXES = (
+    "-I",
+    "-D",
+    "-U",
+    "-O",
+    "-std=",
+    "-f",
+    "-W",
+    "-w",
+    "-g",
+    "-m",
+    "-i",
+    "-pedantic",
+    "-pthread",
+)
 
 
 def flags_of(command: str) -> list[Flag]:
@@ -175,7 +238,9 @@ def parse(command: str, words: list[str]) -> Options:
             options.inputs.append(word)
         elif not (compiles and word == "-static"):
             known = [*flags, *(["-I -D -L -l -O -std= -f -W"] if compiles else [])]
-            raise Failure(f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}")
+            raise Failure(
+                f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}"
+            )
     if options.seed is not None and options.smp not in (None, "1"):
         raise Failure("a seeded schedule runs on one CPU, so --seed cannot go with --smp")
     return options

@@ -47,8 +47,11 @@ LONG_TEST: Needs = {"gcc-12-source": "/usr/src/gcc-12/gcc-12*.tar.xz", "xz-utils
 
 
 def missing(needs: Needs) -> list[str]:
-    return [package for package, sign in needs.items()
-            if not (glob.glob(sign) if sign.startswith("/") else shutil.which(sign))]
+    return [
+        package
+        for package, sign in needs.items()
+        if not (glob.glob(sign) if sign.startswith("/") else shutil.which(sign))
+    ]
 
 
 def require(needs: Needs) -> None:
@@ -69,8 +72,15 @@ def install(packages: list[str]) -> None:
     say(f"installing the missing packages{' with sudo' if sudo else ''}: {names}")
     apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq", "-y"]
     subprocess.run([*apt, "update"], stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False)
-    if subprocess.run([*apt, "install", "--no-install-recommends", *packages],
-                      stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False).returncode != 0:
+    if (
+        subprocess.run(
+            [*apt, "install", "--no-install-recommends", *packages],
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr,
+            check=False,
+        ).returncode
+        != 0
+    ):
         raise Failure(f"could not install: {names}")
 
 

@@ -12,8 +12,12 @@ from weft.options import Options
 from weft.sdk import Sdk
 
 DEFAULT_APP = "selftest"
-LANGUAGES = {".c": "c", ".S": "assembler-with-cpp", ".s": "assembler",
-             **dict.fromkeys([".cpp", ".cc", ".cxx", ".c++", ".C"], "c++")}
+LANGUAGES = {
+    ".c": "c",
+    ".S": "assembler-with-cpp",
+    ".s": "assembler",
+    **dict.fromkeys([".cpp", ".cc", ".cxx", ".c++", ".C"], "c++"),
+}
 ELF_OBJECT = 1
 
 
@@ -26,8 +30,10 @@ def check_input(path: Path) -> None:
         if start.startswith((b"\xff\xfe", b"\xfe\xff")):
             raise Failure(f"{path} is saved as UTF-16, which compilers do not read; save it as UTF-8")
     elif start.startswith(b"\x7fELF") and start[16:17] != bytes([ELF_OBJECT]):
-        raise Failure(f"{path} is a shared library or a linked executable, and Weft has no dynamic "
-                      "linking: give the sources, objects (.o) or static archives (.a) instead")
+        raise Failure(
+            f"{path} is a shared library or a linked executable, and Weft has no dynamic "
+            "linking: give the sources, objects (.o) or static archives (.a) instead"
+        )
     elif not start.startswith((b"\x7fELF", b"!<arch>", b"!<thin>", b"BC\xc0\xde")) and path.suffix != ".a":
         raise Failure(f"{path} is not a source ({' '.join(LANGUAGES)}), an object or an archive")
 
@@ -35,13 +41,25 @@ def check_input(path: Path) -> None:
 def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Path:
     language = LANGUAGES[source.suffix]
     flags: list[Word] = ["-O2", "-gdwarf-4", "-fno-pie", "-isystem", sdk.folder / "include"]
-    flags += (sdk.folder / "native.flags").read_text().split() if options.native else ["-pthread", "-fstack-clash-protection"]
+    flags += (
+        (sdk.folder / "native.flags").read_text().split()
+        if options.native
+        else ["-pthread", "-fstack-clash-protection"]
+    )
     flags += ["-std=c++20"] if language == "c++" else []
-    flags += [flag for flag in options.compile_flags if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")]
+    flags += [
+        flag
+        for flag in options.compile_flags
+        if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")
+    ]
     # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
     compiler = "g++" if "-fopenmp" in flags else sdk.compiler
     name = f"./{source}" if str(source).startswith(("-", "@")) else source
-    call([compiler, *flags, "-c", "-x", language, name, "-o", output], f"cannot compile {source}", show_warnings=True)
+    call(
+        [compiler, *flags, "-c", "-x", language, name, "-o", output],
+        f"cannot compile {source}",
+        show_warnings=True,
+    )
     return output
 
 

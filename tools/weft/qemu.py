@@ -28,10 +28,26 @@ def uses_kvm(options: Options) -> bool:
 def machine(options: Options) -> list[str]:
     """All but the console and what to boot."""
     shift = time_shift(options)
-    return ["qemu-system-x86_64", "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
-            *(["-accel", "kvm"] if uses_kvm(options) else []), "-accel", "tcg",
-            *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
-            "-smp", cpus(options), "-m", f"{options.memory_mib}M", "-cpu", options.cpu, *options.qemu_arguments]
+    return [
+        "qemu-system-x86_64",
+        "-nodefaults",
+        "-nic",
+        "none",
+        "-display",
+        "none",
+        "-no-reboot",
+        *(["-accel", "kvm"] if uses_kvm(options) else []),
+        "-accel",
+        "tcg",
+        *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
+        "-smp",
+        cpus(options),
+        "-m",
+        f"{options.memory_mib}M",
+        "-cpu",
+        options.cpu,
+        *options.qemu_arguments,
+    ]
 
 
 def boot_from_iso(options: Options) -> list[str]:
@@ -41,13 +57,36 @@ def boot_from_iso(options: Options) -> list[str]:
         packages.require(packages.UEFI)
         words += ["-bios", packages.UEFI["ovmf"], "-vga", "std"]
     if options.usb:
-        return [*words, "-drive", "if=none,id=stick,format=raw,readonly=on,file=weft.iso",
-                "-device", "qemu-xhci", "-device", "usb-storage,drive=stick,bootindex=0"]
-    return [*words, "-cdrom", "weft.iso", "-boot", "d"]
+        return [
+            *words,
+            "-drive",
+            "if=none,id=stick,format=raw,readonly=on,file=weft.iso",
+            "-device",
+            "qemu-xhci",
+            "-device",
+            "usb-storage,drive=stick,bootindex=0",
+        ]
+    # The firmware reads a CD by DMA through AHCI, and a word at a time through IDE.
+    return [
+        *words,
+        "-drive",
+        "if=none,id=cd,format=raw,media=cdrom,file=weft.iso",
+        "-device",
+        "ahci,id=sata",
+        "-device",
+        "ide-cd,drive=cd,bus=sata.0,bootindex=0",
+    ]
 
 
 def start(command: Sequence[str], folder: Path, inherit: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
     """Its messages go to qemu.log. It dies with the thread that calls this, however that ends."""
     with open(folder / "qemu.log", "wb") as log:
-        return subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *command], cwd=folder, pass_fds=inherit,
-                                stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True)
+        return subprocess.Popen(
+            ["setpriv", "--pdeathsig", "KILL", *command],
+            cwd=folder,
+            pass_fds=inherit,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )

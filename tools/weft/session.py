@@ -46,14 +46,21 @@ class Session:
             # libc buffers by whether it has a terminal, which must not change the schedule.
             terminals = ALL_BUT_INPUT
             words += [f"seed={options.seed}", f"runs={runs}"]
-        iso.make_iso(sdk, elf, module, [*words, f"terminals={terminals}", *options.boot_options],
-                     self.folder, uefi=options.uefi)
+        iso.make_iso(
+            sdk,
+            elf,
+            module,
+            [*words, f"terminals={terminals}", *options.boot_options],
+            self.folder,
+            uefi=options.uefi,
+        )
 
     def run(self, extra: Sequence[str] = ()) -> int:
         """Returns the status of the last run, or of the first that fails."""
         with contextlib.ExitStack() as stack:
             console, far_console, monitor, far_monitor = (
-                stack.enter_context(end) for end in (*socket.socketpair(), *socket.socketpair()))
+                stack.enter_context(end) for end in (*socket.socketpair(), *socket.socketpair())
+            )
             source = console.fileno()
             device = f"socket,id=console,fd={far_console.fileno()}"
             if self.options.seed is not None:
@@ -61,10 +68,22 @@ class Session:
                 source = stack.enter_context(open(self.folder / "console", "w+b")).fileno()
                 device = "file,id=console,path=console"
             process = qemu.start(
-                [*qemu.machine(self.options), *qemu.boot_from_iso(self.options), *extra,
-                 "-chardev", device, "-serial", "chardev:console",
-                 "-chardev", f"socket,id=monitor,fd={far_monitor.fileno()}", "-mon", "monitor,mode=control"],
-                self.folder, [far_console.fileno(), far_monitor.fileno()])
+                [
+                    *qemu.machine(self.options),
+                    *qemu.boot_from_iso(self.options),
+                    *extra,
+                    "-chardev",
+                    device,
+                    "-serial",
+                    "chardev:console",
+                    "-chardev",
+                    f"socket,id=monitor,fd={far_monitor.fileno()}",
+                    "-mon",
+                    "monitor,mode=control",
+                ],
+                self.folder,
+                [far_console.fileno(), far_monitor.fileno()],
+            )
             stack.callback(process.wait)
             stack.callback(process.kill)
             far_console.close()
@@ -111,7 +130,7 @@ class Session:
             self.unsent = framing.escape(data) or framing.END_OF_INPUT
         with contextlib.suppress(BlockingIOError, ConnectionError):
             if writable:
-                self.unsent = self.unsent[os.write(console, self.unsent):]
+                self.unsent = self.unsent[os.write(console, self.unsent) :]
         data = b""
         with contextlib.suppress(BlockingIOError, ConnectionError):
             data = os.read(console, 1 << 16)
@@ -142,5 +161,9 @@ class Session:
 
     def explain_end(self, code: int) -> str:
         if code != 0:
-            return "QEMU failed: " + ((self.folder / "qemu.log").read_text(errors="replace").strip() or f"status {code}")
-        return "the machine reset itself (a triple fault) or was switched off " + ("during the run" if self.is_ready else "while booting")
+            return "QEMU failed: " + (
+                (self.folder / "qemu.log").read_text(errors="replace").strip() or f"status {code}"
+            )
+        return "the machine reset itself (a triple fault) or was switched off " + (
+            "during the run" if self.is_ready else "while booting"
+        )

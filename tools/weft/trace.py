@@ -17,7 +17,9 @@ def write_trace(lines: list[bytes], path: Path) -> None:
         if kind == "dropped":
             dropped[int(fields[0])] = int(fields[1])
         else:
-            records.append((int(fields[1]) / 1000, kind, int(fields[0]), int(fields[2]), int(fields[3]), fields[4]))
+            records.append(
+                (int(fields[1]) / 1000, kind, int(fields[0]), int(fields[2]), int(fields[3]), fields[4])
+            )
     records.sort(key=lambda record: record[0])
 
     events: list[dict[str, object]] = []
@@ -35,10 +37,21 @@ def write_trace(lines: list[bytes], path: Path) -> None:
     def end_span(track: tuple[int, int], time: float) -> None:
         if track in spans:
             start, name = spans.pop(track)
-            add("X", name, "switch" if track[0] == CPU_TRACKS else "wait", track, ts=start, dur=round(time - start, 3))
+            add(
+                "X",
+                name,
+                "switch" if track[0] == CPU_TRACKS else "wait",
+                track,
+                ts=start,
+                dur=round(time - start, 3),
+            )
 
-    instants = {"wake": ("wake-up", "to_cpu"), "migrate": ("migration", "to_cpu"),
-                "donation": ("donation", "priority"), "start": ("start", "value")}
+    instants = {
+        "wake": ("wake-up", "to_cpu"),
+        "migrate": ("migration", "to_cpu"),
+        "donation": ("donation", "priority"),
+        "start": ("start", "value"),
+    }
     for time, kind, cpu, thread, value, text in records:
         if kind in ("run", "wake", "block"):
             end_span((WAIT_TRACKS, thread), time)
@@ -50,7 +63,15 @@ def write_trace(lines: list[bytes], path: Path) -> None:
             spans[WAIT_TRACKS, thread] = (time, f"wait for {text}")
         else:
             name, meaning = instants[kind]
-            add("i", name, name, (CPU_TRACKS, cpu), ts=time, s="t", args={"thread": thread, "name": text, meaning: value})
+            add(
+                "i",
+                name,
+                name,
+                (CPU_TRACKS, cpu),
+                ts=time,
+                s="t",
+                args={"thread": thread, "name": text, meaning: value},
+            )
     for track in list(spans):
         end_span(track, records[-1][0])
 

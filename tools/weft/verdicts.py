@@ -10,8 +10,13 @@ from xml.etree import ElementTree
 from weft.host import Failure
 from weft.sdk import Sdk
 
-MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-         (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
 TAP_LINE = re.compile(r"^(not )?ok \d+(?: - (.*))?$", re.MULTILINE)
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -35,23 +40,33 @@ def read_expectations(path: Path) -> str:
 def file_check(sdk: Sdk, expectations: str, log: bytes, folder: Path) -> Optional[str]:
     """Returns FileCheck's complaint, if it has one."""
     (folder / "expected").write_text(expectations, encoding="utf-8")
-    result = subprocess.run([sdk.tool("FileCheck"), "expected"], input=log, cwd=folder, capture_output=True, check=False)
+    result = subprocess.run(
+        [sdk.tool("FileCheck"), "expected"], input=log, cwd=folder, capture_output=True, check=False
+    )
     return result.stderr.decode(errors="replace") if result.returncode != 0 else None
 
 
 def write_junit(path: Path, name: str, log: bytes, failure: Optional[str], seconds: float) -> None:
     """A case for each TAP line of the log, and one for the run as a whole."""
+
     def clean(text: str) -> str:
         return NOT_IN_XML.sub("\ufffd", text)
 
     text = log.decode(errors="replace")
     cases = [(title or "unnamed", "not ok" if failed else None) for failed, title in TAP_LINE.findall(text)]
     cases.append((name, failure))
-    suite = ElementTree.Element("testsuite", name=clean(name), tests=str(len(cases)), time=f"{seconds:.3f}",
-                                failures=str(sum(problem is not None for _, problem in cases)))
+    suite = ElementTree.Element(
+        "testsuite",
+        name=clean(name),
+        tests=str(len(cases)),
+        time=f"{seconds:.3f}",
+        failures=str(sum(problem is not None for _, problem in cases)),
+    )
     for title, problem in cases:
         case = ElementTree.SubElement(suite, "testcase", classname=clean(name), name=clean(title))
         if problem is not None:
-            ElementTree.SubElement(case, "failure", message=clean(problem.splitlines()[0])).text = clean(problem)
+            ElementTree.SubElement(case, "failure", message=clean(problem.splitlines()[0])).text = clean(
+                problem
+            )
     ElementTree.SubElement(suite, "system-out").text = clean(text)
     ElementTree.ElementTree(suite).write(path, encoding="utf-8", xml_declaration=True)

@@ -13,8 +13,17 @@ from weft.host import Failure, Progress, call, check_writable
 from weft.options import Options
 from weft.session import Session
 
-THREAD_CASES = ["create-join", "yield", "semaphore-one-cpu", "semaphore-two-cpus", "condition", "mutex", "barrier",
-                "sleep-lateness", "threads-10000"]
+THREAD_CASES = [
+    "create-join",
+    "yield",
+    "semaphore-one-cpu",
+    "semaphore-two-cpus",
+    "condition",
+    "mutex",
+    "barrier",
+    "sleep-lateness",
+    "threads-10000",
+]
 # Memory is measured first, and libgomp's spinning threads come last.
 DEFAULT_CASES = ["bytes-per-thread", "fork-wait", "pipe", "malloc", *THREAD_CASES, "openmp"]
 NATIVE_ONLY = ["threads-100000", "threads-1000000"]
@@ -53,16 +62,28 @@ class Bench:
         sources = kit.folder / "bench"
         for system in SYSTEMS:
             (folder / system).mkdir()
-        objects = [str(program.compile_source(kit, Options(compile_flags=flags), sources / f"{name}.cpp", folder / f"{name}.o"))
-                   for name, flags in (("posix", []), ("openmp", ["-fopenmp"]))]
-        call([kit.compiler, "-static", "-pthread", "-s", *objects, "-lgomp", "-o", folder / "linux/init"],
-             "cannot link the benchmark for Linux")
+        objects = [
+            str(
+                program.compile_source(
+                    kit, Options(compile_flags=flags), sources / f"{name}.cpp", folder / f"{name}.o"
+                )
+            )
+            for name, flags in (("posix", []), ("openmp", ["-fopenmp"]))
+        ]
+        call(
+            [kit.compiler, "-static", "-pthread", "-s", *objects, "-lgomp", "-o", folder / "linux/init"],
+            "cannot link the benchmark for Linux",
+        )
         linux.make_initramfs(folder / "linux")
         program.build_image(kit, Options(inputs=objects, link_flags=["-lgomp"]), folder / "posix")
-        program.build_image(kit, Options(inputs=[str(sources / "native.cpp")], native=True), folder / "native")
+        program.build_image(
+            kit, Options(inputs=[str(sources / "native.cpp")], native=True), folder / "native"
+        )
 
     def run(self, system: str, machine: Options, milliseconds: int, cases: list[str]) -> Results:
-        cases = [case for case in cases if (case != "openmp" if system == "native" else case not in NATIVE_ONLY)]
+        cases = [
+            case for case in cases if (case != "openmp" if system == "native" else case not in NATIVE_ONLY)
+        ]
         options = dataclasses.replace(machine, arguments=[str(milliseconds), *cases])
         folder = self.folder / system
         if system == "linux":
@@ -70,7 +91,13 @@ class Bench:
             linux.run(options, self.kernel, folder, listener.hear)
         else:
             display = Display(self.kit, folder / "weft.elf")
-            session = Session(options, folder, lambda channel, data: listener.hear(data) if channel == framing.OUTPUT else display(channel, data))
+            session = Session(
+                options,
+                folder,
+                lambda channel, data: listener.hear(data)
+                if channel == framing.OUTPUT
+                else display(channel, data),
+            )
             session.prepare(self.kit, folder / "weft.elf", iso.payload(options))
             listener = Listener()
             session.run()
@@ -81,14 +108,19 @@ def cell(case: str, samples: Optional[list[float]]) -> str:
     if not samples:
         return "-"
     median = statistics.median(samples)
-    units = [(1.0, "B")] if case == "bytes-per-thread" else [(1e9, "s"), (1e6, "ms"), (1e3, "us"), (1.0, "ns")]
+    units = (
+        [(1.0, "B")] if case == "bytes-per-thread" else [(1e9, "s"), (1e6, "ms"), (1e3, "us"), (1.0, "ns")]
+    )
     size, unit = next((pair for pair in units if median >= pair[0]), units[-1])
     return f"{median / size:.{3 if median / size < 1000 else 6}g} {unit} ±{50 * (max(samples) - min(samples)) / median:.0f}%"
 
 
 def ratios_of(times: Samples, system: str) -> Results:
-    return {case: statistics.median(times["linux"][case]) / statistics.median(samples)
-            for case, samples in times[system].items() if case in times["linux"]}
+    return {
+        case: statistics.median(times["linux"][case]) / statistics.median(samples)
+        for case, samples in times[system].items()
+        if case in times["linux"]
+    }
 
 
 def print_tables(times: Samples, ratios: dict[str, Results], instructions: dict[str, Results]) -> None:
@@ -96,13 +128,22 @@ def print_tables(times: Samples, ratios: dict[str, Results], instructions: dict[
     for case in dict.fromkeys([*times["posix"], *times["native"]]):
         row = f"{case:20}{cell(case, times['linux'].get(case)):>16}"
         for system in SYSTEMS[1:]:
-            row += f"{cell(case, times[system].get(case)):>16}" + (f"{ratios[system][case]:7.1f}x" if case in ratios[system] else " " * 8)
+            row += f"{cell(case, times[system].get(case)):>16}" + (
+                f"{ratios[system][case]:7.1f}x" if case in ratios[system] else " " * 8
+            )
         print(row)
     if "geometric mean" in ratios["posix"]:
-        print(f"{'geometric mean of the nine thread cases':52}{ratios['posix']['geometric mean']:7.1f}x{ratios['native']['geometric mean']:23.1f}x")
+        print(
+            f"{'geometric mean of the nine thread cases':52}{ratios['posix']['geometric mean']:7.1f}x{ratios['native']['geometric mean']:23.1f}x"
+        )
     print(f"\n{'guest instructions':20}{'Linux':>16}{'Weft, POSIX':>16}{'Weft, native':>24}")
     for case in instructions["posix"]:
-        print(f"{case:20}" + "".join(f"{instructions[system][case]:{width},.0f}" for system, width in zip(SYSTEMS, (16, 16, 24))))
+        print(
+            f"{case:20}"
+            + "".join(
+                f"{instructions[system][case]:{width},.0f}" for system, width in zip(SYSTEMS, (16, 16, 24))
+            )
+        )
 
 
 def main(options: Options, folder: Path) -> int:
@@ -110,11 +151,15 @@ def main(options: Options, folder: Path) -> int:
     for case in options.cases:
         if case not in ALL_CASES:
             raise Failure(f"unknown case '{case}'; the cases are: {', '.join(ALL_CASES)}")
-    cases = options.cases or [case for case in DEFAULT_CASES if case != "semaphore-two-cpus" or qemu.cpus(options) != "1"]
+    cases = options.cases or [
+        case for case in DEFAULT_CASES if case != "semaphore-two-cpus" or qemu.cpus(options) != "1"
+    ]
     packages.require(packages.BENCH)
     bench = Bench(folder)
     least_memory = 16384 if "threads-1000000" in cases else 2048
-    machine = dataclasses.replace(options, memory_mib=max(options.memory_mib, least_memory), timeout=options.timeout or 600)
+    machine = dataclasses.replace(
+        options, memory_mib=max(options.memory_mib, least_memory), timeout=options.timeout or 600
+    )
     runs = options.runs or 5
     progress = Progress("boots", (runs + 1) * len(SYSTEMS))
     times: Samples = {system: {} for system in SYSTEMS}
@@ -126,7 +171,9 @@ def main(options: Options, folder: Path) -> int:
     # With -icount shift=0 a nanosecond of the guest's clock is one instruction.
     counting = dataclasses.replace(machine, smp="1", virtual_time=True, time_shift=0)
     counted = [case for case in cases if case not in NOT_IN_INSTRUCTIONS + NATIVE_ONLY]
-    instructions = {system: bench.run(system, counting, COUNTED_BATCH_MILLISECONDS, counted) for system in SYSTEMS}
+    instructions = {
+        system: bench.run(system, counting, COUNTED_BATCH_MILLISECONDS, counted) for system in SYSTEMS
+    }
     progress.finish()
     for results in instructions.values():
         del results["boot"]
@@ -139,6 +186,17 @@ def main(options: Options, folder: Path) -> int:
     print(f"{where}\nmedians of {runs} boots, ± half the range\n")
     print_tables(times, ratios, instructions)
     output = options.output or Path("weft-bench.json")
-    output.write_text(json.dumps({"format": 1, "machine": where, "nanoseconds": times, "ratios": ratios,
-                                  "instructions": instructions}, indent=1) + "\n")
+    output.write_text(
+        json.dumps(
+            {
+                "format": 1,
+                "machine": where,
+                "nanoseconds": times,
+                "ratios": ratios,
+                "instructions": instructions,
+            },
+            indent=1,
+        )
+        + "\n"
+    )
     return 0

@@ -30,8 +30,22 @@ def main(options: Options, folder: Path) -> int:
             if machine.done():
                 return machine.result()
             signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for gdb.
-            subprocess.run(["gdb", "-q", elf, "-d", HOME, "-x", Path(__file__).parents[1] / "threads.gdb",
-                            "-ex", f"target remote {socket}", "-ex", "weft-start"], check=False)
+            subprocess.run(
+                [
+                    "gdb",
+                    "-q",
+                    elf,
+                    "-d",
+                    HOME,
+                    "-x",
+                    Path(__file__).parents[1] / "threads.gdb",
+                    "-ex",
+                    f"target remote {socket}",
+                    "-ex",
+                    "weft-start",
+                ],
+                check=False,
+            )
         finally:
             session.cancelled.set()
     return session.status or 0

@@ -62,12 +62,16 @@ def main(options: Options, folder: Path) -> int:
         raise Failure("seeded schedules run on one CPU, so explore cannot go with --smp")
     module = iso.payload(options)
     kit = sdk.find(options.checked)
-    elf = program.build_image(kit, options, folder)
     first = 1 if options.seed is None else options.seed
+    elf = program.build_image(kit, options, folder)
     runs = options.runs or DEFAULT_RUNS
     jobs = min(options.jobs or cores(), runs)
-    workers = [Worker(options, range(first + runs * job // jobs, first + runs * (job + 1) // jobs), folder / f"job{job}")
-               for job in range(jobs)]
+    workers = [
+        Worker(
+            options, range(first + runs * job // jobs, first + runs * (job + 1) // jobs), folder / f"job{job}"
+        )
+        for job in range(jobs)
+    ]
 
     started = time.monotonic()
     progress = Progress("schedules", runs)
@@ -75,7 +79,8 @@ def main(options: Options, folder: Path) -> int:
         results = [pool.submit(worker.work, kit, elf, module) for worker in workers]
         try:
             while wait(results, timeout=0.1).not_done and not any(
-                    result.done() and (result.exception() or result.result()) for result in results):
+                result.done() and (result.exception() or result.result()) for result in results
+            ):
                 progress.show(sum(worker.passed for worker in workers))
         finally:
             progress.finish()
@@ -92,6 +97,8 @@ def main(options: Options, folder: Path) -> int:
             say(f"seed {seed} fails with status {status}, after {passed} schedules passed; to replay it:")
             print("    " + replay_command(seed), file=sys.stderr)
             return status
-    say(f"no failure in {passed} schedules (seeds {first} to {first + runs - 1}, "
-        f"{passed / (time.monotonic() - started):.0f} a second)")
+    say(
+        f"no failure in {passed} schedules (seeds {first} to {first + runs - 1}, "
+        f"{passed / (time.monotonic() - started):.0f} a second)"
+    )
     return 0

@@ -14,10 +14,14 @@ def main(options: Options, folder: Path) -> int:
     check_writable(options.output)
     if options.output.is_block_device():
         raise Failure(f"{options.output} is a disk; make a file, and write that to the disk yourself")
-    if options.output.resolve() in [Path(name).resolve() for name in [*options.inputs, *map(str, options.files.values())]]:
+    if options.output.resolve() in [
+        Path(name).resolve() for name in [*options.inputs, *map(str, options.files.values())]
+    ]:
         raise Failure(f"{options.output} is one of the inputs")
     module = iso.payload(options)
     kit = sdk.find(options.checked)
     elf = program.build_image(kit, options, folder)
-    shutil.copyfile(iso.make_iso(kit, elf, module, options.boot_options, folder, menu=not options.inputs), options.output)
+    shutil.copyfile(
+        iso.make_iso(kit, elf, module, options.boot_options, folder, menu=not options.inputs), options.output
+    )
     return 0

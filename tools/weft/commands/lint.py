@@ -22,12 +22,24 @@ def main(_options: Options, _folder: Path) -> int:
         raise Failure("lint needs a checkout of Weft")
     packages.require({**packages.RUN, **packages.BUILD, **packages.TEST, **packages.LINT})
     sdk.build(["sdk"], with_tests=True)
-    files = call(["git", "ls-files", "--cached", "--others", "--exclude-standard"], "cannot list the files", cwd=HOME).splitlines()
+    files = call(
+        ["git", "ls-files", "--cached", "--others", "--exclude-standard"], "cannot list the files", cwd=HOME
+    ).splitlines()
     files = [name for name in files if (HOME / name).exists()]
-    compiled = sorted({entry["file"] for entry in json.loads((sdk.build_folder() / "compile_commands.json").read_text())
-                       if not entry["file"].endswith(".S")})
+    compiled = sorted(
+        {
+            entry["file"]
+            for entry in json.loads((sdk.build_folder() / "compile_commands.json").read_text())
+            if not entry["file"].endswith(".S")
+        }
+    )
     commands: list[list[Word]] = [
-        ["clang-format", "--dry-run", "--Werror", *(name for name in files if name.endswith((".c", ".h", ".cpp", ".hpp")))],
+        [
+            "clang-format",
+            "--dry-run",
+            "--Werror",
+            *(name for name in files if name.endswith((".c", ".h", ".cpp", ".hpp"))),
+        ],
         ["flake8", *(name for name in files if name.endswith(".py"))],
         ["mypy", "--strict", f"--cache-dir={sdk.build_folder()}/mypy", "tools/weft"],
         ["shellcheck", "weft", ".ci/run"],

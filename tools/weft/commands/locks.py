@@ -19,8 +19,14 @@ def main(options: Options, folder: Path) -> int:
         raise Failure("-o names the page; the CSV goes beside it")
     check_writable(page)
     check_writable(data)
-    sweep = [] if "--threads" in options.arguments else [word for n in THREAD_COUNTS for word in ("--threads", str(n))]
-    options = dataclasses.replace(options, inputs=["lock_lab"], arguments=["--csv", *sweep, *options.arguments])
+    sweep = (
+        []
+        if "--threads" in options.arguments
+        else [word for n in THREAD_COUNTS for word in ("--threads", str(n))]
+    )
+    options = dataclasses.replace(
+        options, inputs=["lock_lab"], arguments=["--csv", *sweep, *options.arguments]
+    )
     kit = sdk.find()
     elf = program.build_image(kit, options, folder)
     display = Display(kit, elf)
@@ -46,6 +52,9 @@ def main(options: Options, folder: Path) -> int:
         return status or 1
     table = "\n".join(rows) + "\n"
     data.write_text(table)
-    page.write_text(lock_report.page(table, machine_name.describe(options), lines[0][2:], not qemu.uses_kvm(options)), encoding="utf-8")
+    page.write_text(
+        lock_report.page(table, machine_name.describe(options), lines[0][2:], not qemu.uses_kvm(options)),
+        encoding="utf-8",
+    )
     say(f"{lines[-1][2:]}; see {page} and {data}")
     return status

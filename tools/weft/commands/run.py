@@ -34,8 +34,12 @@ def boot(options: Options, kit: sdk.Sdk, display: Display, folder: Path) -> int:
     module = iso.payload(options)
     session = Session(options, folder, display)
     session.stdin = 0 if sys.stdin is not None else None
-    session.prepare(kit, program.build_image(kit, options, folder), module,
-                    terminals=sum(os.isatty(stream) << stream for stream in range(3)))
+    session.prepare(
+        kit,
+        program.build_image(kit, options, folder),
+        module,
+        terminals=sum(os.isatty(stream) << stream for stream in range(3)),
+    )
     with keys_as_typed() if options.inputs == ["sh"] and os.isatty(0) else contextlib.nullcontext():
         return session.run()
 

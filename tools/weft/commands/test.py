@@ -13,11 +13,23 @@ def main(options: Options, _folder: Path) -> int:
     if not sdk.is_checkout():
         raise Failure("the tests need a checkout of Weft; `weft run` runs the thread tests anywhere")
     check_writable(options.junit)
-    packages.require({**packages.RUN, **packages.BUILD, **packages.TEST, **(packages.LONG_TEST if options.long else {})})
+    packages.require(
+        {**packages.RUN, **packages.BUILD, **packages.TEST, **(packages.LONG_TEST if options.long else {})}
+    )
     sdk.build(["all"], with_tests=True)
     junit = (options.junit or sdk.build_folder() / "junit.xml").absolute()
-    command = ["ctest", "--test-dir", str(sdk.build_folder()), "--output-on-failure", "--no-tests=error",
-               "--output-junit", str(junit), "-j", str(options.jobs or cores()),
-               *(["-C", "long"] if options.long else []), *options.arguments]
+    command = [
+        "ctest",
+        "--test-dir",
+        str(sdk.build_folder()),
+        "--output-on-failure",
+        "--no-tests=error",
+        "--output-junit",
+        str(junit),
+        "-j",
+        str(options.jobs or cores()),
+        *(["-C", "long"] if options.long else []),
+        *options.arguments,
+    ]
     with open(os.devnull, "rb") as nothing:
         return min(subprocess.run(command, stdin=nothing, check=False).returncode, 1)
