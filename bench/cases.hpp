@@ -166,6 +166,31 @@ inline double bytes_per_thread() {
     return static_cast<double>(bytes_in_use_at_barrier) / 2000;
 }
 
+// One wake and one timed block, while `count` threads wait on the same semaphore with deadlines.
+template <int count>
+double among_waiters() {
+    api::Semaphore crowd, reply;
+    volatile bool is_over = false;
+    double time = 0;
+    in_threads(count + 1, [&](int me) {
+        api::pin(0);
+        if (me < count) {
+            for (; !is_over; crowd.acquire_within_an_hour()) reply.release();
+            return;
+        }
+        for (int i = 0; i < count; ++i) reply.acquire();
+        time = time_of_one([&](long rounds) {
+            for (long i = 0; i < rounds; ++i) {
+                crowd.release();
+                reply.acquire();
+            }
+        });
+        is_over = true;
+        for (int i = 0; i < count; ++i) crowd.release();
+    });
+    return time;
+}
+
 inline double sleep_lateness() {
     constexpr int64_t nap = 100'000;
     return time_of_one([](long count) {
@@ -241,6 +266,9 @@ inline constexpr Case cases[] = {
     {"malloc", malloc_under_threads},
     {"openmp", [] { return time_of_one(api::parallel_regions); }},
     {"bytes-per-thread", bytes_per_thread},
+    {"waiters-10", among_waiters<10>},
+    {"waiters-1000", among_waiters<1000>},
+    {"waiters-100000", among_waiters<100'000>},
     {"threads-1000", many_threads<1000>},
     {"threads-10000", many_threads<10'000>},
     {"threads-100000", many_threads<100'000>},

@@ -7,8 +7,11 @@ using Thread = weft::ThreadId;
 using Condition = weft::ConditionVariable;
 using weft::Barrier;
 using weft::Mutex;
-using weft::Semaphore;
 using weft::yield;
+
+struct Semaphore : weft::Semaphore {
+    void acquire_within_an_hour() { WEFT_EXPECT(try_acquire_for(weft::seconds(3600))); }
+};
 
 bool create(Thread& thread, weft::ThreadRoutine routine, void* argument) {
     return weft::thread_create(&thread, routine, argument) == weft::Status::ok;

@@ -65,6 +65,10 @@ void parallel_regions(long count);  // openmp.cpp
 struct Semaphore {
     Semaphore() { sem_init(&semaphore, 0, 0); }
     void acquire() { sem_wait(&semaphore); }
+    void acquire_within_an_hour() {
+        const timespec deadline{time(nullptr) + 3600, 0};
+        if (sem_timedwait(&semaphore, &deadline) != 0) abort();
+    }
     void release() { sem_post(&semaphore); }
     sem_t semaphore;
 };

@@ -144,10 +144,11 @@ void start_other_cpus(PhysicalAddress low_page) {
 
 void greet(const char* clock_source) {
     if (!console::wants_screen() && !options.verbose) return;
-    log("{} CPUs, {} MiB, {}, {} timer, clock by {}", arch::cpu_count(),
+    log("{} CPUs, {} MiB, {}, {} timer, clock by {}{}", arch::cpu_count(),
         memory::total_pages() * page_size / base::mib,
         arch::lapic::uses_x2apic() ? "x2APIC" : "xAPIC",
-        arch::has(arch::Feature::tsc_deadline) ? "TSC-deadline" : "one-shot", clock_source);
+        arch::has(arch::Feature::tsc_deadline) ? "TSC-deadline" : "one-shot", clock_source,
+        arch::corrects_skew() ? ", over TSCs that differ" : "");
 }
 
 }  // namespace

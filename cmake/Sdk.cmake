@@ -22,9 +22,10 @@ find_file(grub_font grub/ascii.h PATHS /usr/share REQUIRED)
 configure_file("${grub_font}" generated/grub/ascii.h COPYONLY)
 
 # The kernel computes without vector registers, so that they keep the application's values.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/native.flags)
 file(READ cmake/native.flags native_flags)
 separate_arguments(native_flags UNIX_COMMAND "${native_flags}")
-set(kernel_flags ${native_flags} -mno-sse -mno-mmx -mno-red-zone -fno-threadsafe-statics)
+set(kernel_flags ${native_flags} -ffreestanding -mno-sse -mno-mmx -mno-red-zone -fno-threadsafe-statics)
 
 add_library(kernel_strings OBJECT lib/freestanding/string.cpp)
 target_compile_options(kernel_strings PRIVATE ${kernel_flags})

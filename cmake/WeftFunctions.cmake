@@ -47,7 +47,7 @@ function(weft_add_image name)
     set(files "${inputs}")
     list(FILTER files INCLUDE REGEX "^(/|\\$<TARGET_)")
     if(arg_NATIVE)
-        target_compile_options(${arg_TARGET} PRIVATE -ffreestanding -fno-exceptions -fno-rtti -fno-pie
+        target_compile_options(${arg_TARGET} PRIVATE -fno-builtin -fno-exceptions -fno-rtti -fno-pie
             -fno-stack-protector -U_FORTIFY_SOURCE)
         target_compile_features(${arg_TARGET} PRIVATE cxx_std_20)
         target_include_directories(${arg_TARGET} PRIVATE "${WEFT_INCLUDE_DIR}")

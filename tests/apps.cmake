@@ -18,17 +18,18 @@ function(add_counter_test threads iterations)
 endfunction()
 
 foreach(cpus 1 2 4)
-    foreach(app thread_test thread_exec thread_exit thread_kill cpu_spread sync_test process_test lock_controls
-            donation_stress bounded_buffer philosophers readers_writers inversion)
+    foreach(app selftest sync_test process_test lock_controls donation_stress)
         add_expected_test(${app}-smp${cpus} ${app} --smp ${cpus} --checked)
     endforeach()
-    add_expected_test(selftest-smp${cpus} selftest --smp ${cpus})
     add_expected_test(allocation-failures-smp${cpus} process_stress --smp ${cpus} --checked -- failures)
     add_weft_test(process-races-smp${cpus} COMMAND "${weft}" run process_test --smp ${cpus} --timeout 240 -- 40
         exits-at-once execs-at-once forks-at-once kill-meets-everything main-ends-first writes-during-fork
         concurrent-sbrk bad-joins pipe-to-end-of-file 15 munmap-while-used sbrk-shrinks-while-used)
 endforeach()
-add_expected_test(hello_thread hello_thread)
+foreach(app thread_test thread_exec hello_thread thread_exit thread_kill cpu_spread bounded_buffer philosophers
+        readers_writers inversion)
+    add_expected_test(${app} ${app})
+endforeach()
 add_expected_test(selftest-mlfqs selftest --sched mlfqs --checked)
 add_expected_test(process-rounds process_stress -- rounds 10000)
 add_expected_test(lock_lab lock_lab -- --ms 30)

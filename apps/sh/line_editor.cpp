@@ -19,18 +19,24 @@ bool LineEditor::read_ahead(weft::Instant deadline) {
         weft::read(0, ahead_ + ahead_size_, sizeof ahead_ - ahead_size_, deadline);
     has_ended_ = count ? *count == 0 : count.status() != weft::Status::timed_out;
     ahead_size_ += *count;
+    if (count) last_arrival_ = weft::now();
     return !has_ended_;
 }
 
 bool LineEditor::sees_interrupt(weft::Instant deadline) {
-    // One that follows further commands of a script is meant for the last of those.
+    // One that follows further commands of a script is meant for the last of those. One that comes
+    // after a pause is a person's, and is meant for now.
     const auto find = [&] {
         const std::string_view ahead(ahead_, ahead_size_);
         const size_t at = ahead.find(control('C'));
         return at < ahead.find_first_of("\r\n") ? at : std::string_view::npos;
     };
+    const size_t old_size = ahead_size_;
+    const bool is_after_pause = weft::now() - last_arrival_ > weft::milliseconds(200);
     if (find() == std::string_view::npos && !read_ahead(deadline)) weft::sleep_until(deadline);
-    const size_t at = find();
+    const bool is_typed =
+        is_after_pause && ahead_size_ > old_size && ahead_[old_size] == control('C');
+    const size_t at = is_typed ? old_size : find();
     if (at == std::string_view::npos) return false;
     memmove(ahead_, ahead_ + at + 1, ahead_size_ -= at + 1);
     return true;

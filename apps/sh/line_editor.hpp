@@ -27,6 +27,7 @@ private:
 
     char ahead_[4096] = {};
     size_t ahead_size_ = 0;
+    weft::Instant last_arrival_;
     bool has_ended_ = false;
 
     char line_[1024] = {};

@@ -63,6 +63,10 @@ void init_timer(int64_t skew) {
                                               : lapic::TimerMode::one_shot);
 }
 
+bool corrects_skew() {
+    return tscs_differ;
+}
+
 void reset_clock() {
     tsc_at_zero = read_tsc();
 }

@@ -12,6 +12,7 @@ namespace arch {
 void init_clock(const ClockRates& rates);
 // On each CPU. `skew` is what its TSC lacks to the boot CPU's.
 void init_timer(int64_t skew);
+bool corrects_skew();
 // Sets the clock back to zero, while nothing depends on it yet.
 void reset_clock();
 

@@ -68,10 +68,10 @@ void set_thread_pointer(Context& running, uintptr_t address) {
     load_thread_pointer(address);
 }
 
-void switch_context(Context& from, Context& to) {
+[[gnu::always_inline]] void switch_context(Context& from, Context& to) {
     if (from.stack_top != 0) suspend_fpu(from.fpu, from.frame().cause);
     if (to.stack_top != 0) {
-        restore_fpu(to.fpu);
+        restore_fpu(to.fpu, from.stack_top != 0 ? &from.fpu : nullptr);
         load_thread_pointer(to.thread_pointer);
         WEFT_CPU_WORD(kernel_stack) = to.stack_top;
     }

@@ -26,9 +26,13 @@ void save_controls(FpuState& state) {
 }
 
 // Loading a control word is slow, and threads seldom differ in them.
-void load_controls(const FpuState& state) {
+void load_controls(const FpuState& state, const FpuState* suspended = nullptr) {
     FpuState present;
-    save_controls(present);
+    if (suspended != nullptr && suspended->saved != FpuState::Saved::everything) {
+        present = *suspended;
+    } else {
+        save_controls(present);
+    }
     if (present.mxcsr != state.mxcsr) asm volatile("ldmxcsr %0" ::"m"(state.mxcsr));
     if (present.x87_control != state.x87_control) asm volatile("fldcw %0" ::"m"(state.x87_control));
 }
@@ -100,9 +104,9 @@ void suspend_fpu(FpuState& state, Cause cause) {
     if (state.saved == FpuState::Saved::everything) clear_x87_and_upper_halves();
 }
 
-void restore_fpu(const FpuState& state) {
+void restore_fpu(const FpuState& state, const FpuState* suspended) {
     if (state.saved == FpuState::Saved::everything) return load_area(state.area);
-    load_controls(state);
+    load_controls(state, suspended);
     if (state.saved == FpuState::Saved::sse) {
         asm volatile(WEFT_EACH_XMM("movaps 16*\\n(%0), %%xmm\\n")::"r"(state.area) : "memory");
     }

@@ -29,7 +29,8 @@ size_t fpu_area_size();
 void save_fpu(FpuState& state, Cause cause);
 // The same, for a switch: it leaves the registers fit for any restore_fpu().
 void suspend_fpu(FpuState& state, Cause cause);
-void restore_fpu(const FpuState& state);
+// `suspended` is what has just been saved, if anything has.
+void restore_fpu(const FpuState& state, const FpuState* suspended);
 
 // Gives the registers the values that a new program or a signal handler expects.
 void reset_fpu();

@@ -14,10 +14,16 @@ namespace {
 constinit Spinlock<Rank::console> lock;
 constinit arch::Uart uart;
 constinit Channel last_channel{};
+constinit Atomic<bool> is_writing;
 constinit bool mid_line = true;  // The boot loader may have left anything.
 constinit bool wants_carriage_return = false;
 
 void write_framed(Channel channel, std::string_view text) {
+    // A writer that an NMI has stopped may have sent half an escape. The second of these is clean.
+    if (is_writing.exchange(true, Order::relaxed)) {
+        for (const char byte : {escape, 'c', escape, 'c', '\n'}) uart.put(byte);
+        last_channel = Channel::control;
+    }
     if (std::exchange(last_channel, channel) != channel) {
         uart.put(escape);
         uart.put(static_cast<char>(channel));
@@ -26,6 +32,7 @@ void write_framed(Channel channel, std::string_view text) {
         if (byte == escape) uart.put(escape);
         uart.put(byte);
     }
+    is_writing.store(false, Order::relaxed);
 }
 
 void put_plain(char byte) {

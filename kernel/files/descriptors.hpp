@@ -15,7 +15,10 @@ public:
     static constexpr int highest_limit = 65536;
 
     Descriptors() = default;
-    ~Descriptors() { close_all(); }
+    // A process that has run has closed all already, and may be freed with any lock held.
+    ~Descriptors() WEFT_UNCHECKED_LOCKING {
+        if (directory_) close_all();
+    }
 
     // Each fills an empty table.
     Status open_console();

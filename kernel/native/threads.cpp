@@ -198,6 +198,7 @@ int word_wake(const void* word, int count) {
 }
 
 Status mutex_lock(void* word, Instant deadline) {
+    if (deadline == never && arch::cpu_count() > 1) wait::back_off();
     return owned_word::lock(key_of(word), address(word),
                             {.what = "mutex", .deadline = deadline, .signals_interrupt = false});
 }

@@ -77,7 +77,7 @@ void init() {
         set_name(*idle, "idle");
         RunQueue& queue = run_queues.of(cpu);
         queue.cpu = cpu;
-        queue.last_placement = cpu == 0 ? arch::cpu_count() - 1 : cpu;
+        idle->sched.last_placement = arch::cpu_count() - 1;  // The first thread goes to CPU 0.
         queue.running = queue.idle = idle;
     }
 }

@@ -22,6 +22,7 @@ struct RunQueue {
     void put_back(Schedulable& thread);  // With the turn that it had.
     void remove(Schedulable& thread);
     Schedulable* best() const;
+    Thread& take_best();  // The idle thread if there is none.
     bool displaces_running(const Schedulable& ready) const;
     // The first thread that another CPU could take, and that is not about to run here.
     Schedulable* first_waiting() const;
@@ -58,7 +59,6 @@ struct RunQueue {
 
     // The CPU's own.
     CpuIndex cpu = 0;
-    CpuIndex last_placement = 0;
     Thread* previous = nullptr;
     Instant slice_end;
     bool slice_over = false;
@@ -107,6 +107,13 @@ inline Schedulable* RunQueue::best() const {
     return a == nullptr || (b != nullptr && Sooner{}(*b, *a)) ? b : a;
 }
 
+inline Thread& RunQueue::take_best() {
+    Schedulable* first = best();
+    if (first == nullptr) return *idle;
+    remove(*first);
+    return thread_of(*first);
+}
+
 inline bool RunQueue::displaces_running(const Schedulable& ready) const {
     const Schedulable& now = running->sched;
     return ready.rank > now.rank ||
@@ -119,21 +126,23 @@ inline Schedulable* RunQueue::first_waiting() const {
     return is_next ? Tree::next(*first) : first;
 }
 
-inline bool RunQueue::publish() {
+[[gnu::always_inline]] inline bool RunQueue::publish() {
     const auto rank_of = [](const Schedulable* s) { return s != nullptr ? s->rank : idle_rank; };
     // Unchanged values are left alone, so that readers keep the cache line.
     const auto show = [](Atomic<int>& shown, int value) {
         if (shown.load(Order::relaxed) != value) shown.store(value, Order::relaxed);
     };
-    const Schedulable* first = best();
-    const int new_level = std::max(running->sched.rank, rank_of(first));
+    const int best_movable = rank_of(movable.first());
+    const int best_ready = std::max(rank_of(pinned.first()), best_movable);
+    const bool may_switch = best_ready > running->sched.rank || (explore::enabled() && ready != 0);
+    const int new_level = std::max(running->sched.rank, best_ready);
     const bool fell = new_level < level.load(Order::relaxed) && arch::cpu_count() > 1;
     show(level, new_level);
-    show(offered, rank_of(movable.first()));
-    show(waiting, rank_of(first_waiting()));
+    show(offered, best_movable);
+    show(waiting, may_switch ? rank_of(first_waiting()) : best_movable);
     show(load, ready + (running != idle ? 1 : 0));
     level_fell |= fell;
-    return (fell || (first != nullptr && displaces_running(*first))) && demand_attention();
+    return (fell || (may_switch && displaces_running(*best()))) && demand_attention();
 }
 
 }  // namespace kernel::sched

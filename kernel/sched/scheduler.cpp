@@ -19,7 +19,7 @@ Duration fresh_slice() {
 }
 
 // The second half of every switch, run by the thread that arrives.
-void finish_switch() WEFT_UNCHECKED_LOCKING {
+[[gnu::always_inline]] inline void finish_switch() WEFT_UNCHECKED_LOCKING {
     RunQueue& queue = run_queues.local();
     Thread& previous = *queue.previous;
     const ThreadState state = previous.sched.state.load(Order::relaxed);
@@ -35,12 +35,10 @@ void finish_switch() WEFT_UNCHECKED_LOCKING {
 }
 
 // The running thread has been put where it belongs. Returns, unlocked, when it runs again.
-void switch_to_best(RunQueue& queue, bool slice_is_spent = false) {
+[[gnu::always_inline]] inline void switch_to(Thread& to, RunQueue& queue,
+                                             bool slice_is_spent = false) {
     if constexpr (base::checked_build) lock_order::expect_held(1);
     Thread& from = *queue.running;
-    Schedulable* best = queue.best();
-    Thread& to = best != nullptr ? thread_of(*best) : *queue.idle;
-    if (best != nullptr) queue.remove(*best);
     if (&from != queue.idle) check_kernel_stack(from);
 
     const Instant now = arch::now();
@@ -49,7 +47,7 @@ void switch_to_best(RunQueue& queue, bool slice_is_spent = false) {
     queue.switched_at = now;
     queue.slice_end = now + to.sched.slice_left;
     queue.slice_over = false;
-    if (best != nullptr && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
+    if (&to != queue.idle && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
 
     ++queue.switches;
     queue.previous = &from;
@@ -75,8 +73,21 @@ void reschedule(RunQueue& queue, bool rotate) WEFT_UNCHECKED_LOCKING {
         return finish_change(queue);
     }
     self.state.store(ThreadState::ready, Order::relaxed);
+    Thread& next = queue.take_best();
     if (may_stay && !is_idle) queue.add(self, rotate ? End::back : End::front);
-    switch_to_best(queue, rotate);
+    switch_to(next, queue, rotate);
+}
+
+// New threads go round the CPUs. But a creator that waits for each before it makes the next would
+// only wake one halted CPU after another, so its turn stays put.
+CpuIndex next_placement() {
+    Thread& creator = *run_queues.local().running;
+    Schedulable& own = creator.sched;
+    const bool has_waited =
+        std::exchange(own.waits_at_placement, creator.waiter.count) != creator.waiter.count;
+    if (!has_waited || load(own.last_placement) != 0)
+        own.last_placement = (own.last_placement + 1) % arch::cpu_count();
+    return own.last_placement;
 }
 
 [[gnu::noinline]] void attend(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
@@ -115,7 +126,7 @@ RunQueue& lock_queue_of(Thread& thread) WEFT_UNCHECKED_LOCKING {
     }
 }
 
-void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+[[gnu::always_inline]] void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
     const bool must_notify = queue.publish();
     queue.lock.unlock();
     if (must_notify) queue.notify();
@@ -124,13 +135,13 @@ void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
 
 void start(Thread& thread) WEFT_UNCHECKED_LOCKING {
     retain(thread);
-    CpuIndex& turn = run_queues.local().last_placement;
-    turn = turn + 1 < arch::cpu_count() ? turn + 1 : 0;
+    const CpuIndex turn = next_placement();
     if (explore::enabled()) thread.sched.lot = explore::lot_for_new_thread(thread);
     trace::record(trace::Event::start, thread);
 
     RunQueue& queue = lock_queue_of(thread);
     thread.sched.slice_left = fresh_slice();
+    thread.sched.last_placement = turn;
     admit(thread, queue, turn);
 }
 
@@ -150,7 +161,7 @@ void block() WEFT_UNCHECKED_LOCKING {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
     if (queue.running->sched.state.load(Order::relaxed) == ThreadState::blocked) {
-        return switch_to_best(queue);
+        return switch_to(queue.take_best(), queue);
     }
     queue.lock.unlock();
 }
@@ -194,7 +205,7 @@ void exit() WEFT_UNCHECKED_LOCKING {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
     queue.running->sched.state.store(ThreadState::dying, Order::relaxed);
-    switch_to_best(queue);
+    switch_to(queue.take_best(), queue);
     __builtin_unreachable();
 }
 

@@ -15,13 +15,13 @@ namespace kernel {
 
 // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
 struct Schedulable {
+    base::TreeLink link;
     Atomic<ThreadState> state{ThreadState::blocked};
     Atomic<CpuIndex> cpu;
     Atomic<Priority> base_priority{Priority::normal};  // These two are written under
     Atomic<Priority> priority{Priority::normal};       // Donations::lock.
     Atomic<bool> sliced{true};                         // False for SCHED_FIFO.
 
-    base::TreeLink link;
     bool queued = false;
     bool pinned = false;  // Its affinity is a single CPU.
     int rank = 0;         // Its priority, as the run queue last saw it.
@@ -30,6 +30,10 @@ struct Schedulable {
     Duration slice_left;
     Duration cpu_time;
     CpuSet affinity;
+
+    // The thread's own: where its latest child went, and how many waits it had begun by then.
+    CpuIndex last_placement = 0;
+    uint64_t waits_at_placement = 0;
 };
 
 // The thread's place in its process, guarded by Process::lock.

@@ -41,7 +41,8 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     return following != nullptr && following->key == waiter.key ? following : nullptr;
 }
 
-Status WaitQueue::enter(WaitKey key, const WaitTerms& terms, uint64_t arrival) {
+[[gnu::always_inline]] Status WaitQueue::enter(WaitKey key, const WaitTerms& terms,
+                                               uint64_t arrival) {
     if (terms.deadline != never && terms.deadline <= arch::now()) return Status::timed_out;
     Thread& self = current_thread();
     Waiter& waiter = self.waiter;
@@ -64,7 +65,7 @@ Status WaitQueue::enter(WaitKey key, const WaitTerms& terms, uint64_t arrival) {
     return Status::ok;
 }
 
-Ref<Thread> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
+[[gnu::always_inline]] Ref<Thread> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
     Ref<Thread> owner = waiter.owner ? clear_owner(waiter.key) : Ref<Thread>();
     waiters.remove(waiter);
     if (owner) set_owner(waiter.key, owner);

@@ -1,5 +1,6 @@
 #include "kernel/wait/wait.hpp"
 
+#include "arch/x86/clock.hpp"
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/donation.hpp"
@@ -28,10 +29,11 @@ int wake_locked(WaitQueue& queue, WaitKey key, int count, uint32_t mask) {
     Waiter* waiter = queue.first(key);
     if (!is_plain(waiter)) return 0;
     while (waiter != nullptr && woken < count) {
-        Waiter& candidate = *std::exchange(waiter, WaitQueue::next(*waiter));
-        if ((candidate.terms.mask & mask) == 0) continue;
-        queue.end_wait(candidate, Status::ok);
-        ++woken;
+        Waiter& candidate = *waiter;
+        const bool is_meant = (candidate.terms.mask & mask) != 0;
+        woken += is_meant ? 1 : 0;
+        if (woken < count) waiter = WaitQueue::next(candidate);
+        if (is_meant) queue.end_wait(candidate, Status::ok);
     }
     return woken;
 }
@@ -50,7 +52,8 @@ void unlock_queue(WaitQueue& queue) WEFT_UNCHECKED_LOCKING {
     queue.lock.unlock();
 }
 
-Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms) {
+[[gnu::always_inline]] Status block_and_unlock(WaitQueue& queue, WaitKey key,
+                                               const WaitTerms& terms) {
     const Waiter* first = queue.first(key);
     const Status status =
         first == nullptr || is_plain(first) ? queue.enter(key, terms) : Status::invalid;
@@ -82,10 +85,24 @@ void cut_short(Thread& thread, Status outcome, bool (*applies)(const Thread&)) {
 Status while_word_is(WaitKey key, WaitTerms terms, uint32_t expected) {
     if (terms.address % sizeof expected != 0) return Status::invalid;
     terms.expected = expected;
-    return once(key, terms, [&] {
+    const Status status = once(key, terms, [&] {
         const Result<uint32_t> word = app_memory::load_word(terms.address);
         return word && *word != expected ? Status::try_again : word.status();
     });
+    if (status == Status::try_again && arch::cpu_count() > 1) back_off();
+    return status;
+}
+
+void back_off() {
+    constexpr Duration shortest = weft::nanoseconds(500), longest = weft::microseconds(8);
+    Waiter& waiter = current_thread().waiter;
+    const Instant start = arch::now();
+    const bool is_repeated = start - waiter.last_near_miss < longest * 2;
+    waiter.backoff = is_repeated ? std::clamp(waiter.backoff * 2, shortest, longest) : Duration{};
+    for (waiter.last_near_miss = start; waiter.last_near_miss < start + waiter.backoff;
+         spin_once()) {
+        waiter.last_near_miss = arch::now();
+    }
 }
 
 Status sleep(const WaitTerms& terms) {

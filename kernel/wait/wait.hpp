@@ -44,6 +44,10 @@ Status until(WaitKey key, const WaitTerms& terms, Done done) {
 // Blocks once, unless the application's word at `terms.address` is not `expected` (try_again).
 Status while_word_is(WaitKey key, WaitTerms terms, uint32_t expected);
 
+// For a thread that has just missed a lock. If that happens again and again within microseconds, it
+// is fighting a running thread for one cache line, and both do better if it keeps away for a while.
+void back_off();
+
 // Blocks until the deadline (timed_out) or an interruption.
 Status sleep(const WaitTerms& terms);
 

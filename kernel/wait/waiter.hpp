@@ -28,14 +28,16 @@ struct WaitTerms {
 
 // Guarded by the lock of `queue`, or the thread's own while that is null.
 struct Waiter {
-    Atomic<WaitQueue*> queue;
     base::TreeLink link;
+    Atomic<WaitQueue*> queue;
     WaitKey key;
     Priority rank{};       // The thread's priority, as the queue last saw it.
     uint64_t arrival = 0;  // Breaks ties in rank.
     uint64_t count = 0;    // How many waits the thread has begun.
     WaitTerms terms;
     Status outcome = Status::ok;
+    Instant last_near_miss;  // See wait::back_off().
+    Duration backoff;
     bool starving = false;  // It has lost a mutex to newcomers for too long.
 
     // The first waiter on a key lends its rank to the key's owner, and so speaks for all.

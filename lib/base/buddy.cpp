@@ -1,5 +1,7 @@
 #include "lib/base/buddy.hpp"
 
+#include <algorithm>
+
 namespace base {
 
 void Buddy::init(uintptr_t origin, uint8_t* marks, size_t pages) {
@@ -12,7 +14,13 @@ void Buddy::add(size_t first_page, size_t end_page) {
     while (first_page < end_page) {
         unsigned order = max_order;
         while (first_page % (1UL << order) != 0 || first_page + (1UL << order) > end_page) --order;
-        free(&block_at(first_page), order);
+        if (order == max_order) {
+            marks_[first_page] = untouched;
+            first_untouched_ = std::min(first_untouched_, first_page);
+            count(1L << order);
+        } else {
+            free(&block_at(first_page), order);
+        }
         first_page += 1UL << order;
     }
 }
@@ -20,7 +28,10 @@ void Buddy::add(size_t first_page, size_t end_page) {
 void* Buddy::allocate(unsigned order) {
     unsigned found = order;
     while (found <= max_order && free_[found].empty()) ++found;
-    if (found > max_order) return nullptr;
+    if (found > max_order) {
+        if (order > max_order || !list_untouched_block()) return nullptr;
+        found = max_order;
+    }
     const size_t page = page_of(free_[found].first());
     pull(page, found);
     while (found-- > order) push(page + (1UL << found), found);
@@ -38,6 +49,13 @@ void Buddy::free(void* block, unsigned order) {
         page &= buddy;
     }
     push(page, order);
+}
+
+bool Buddy::list_untouched_block() {
+    while (first_untouched_ < pages_ && marks_[first_untouched_] != untouched)
+        first_untouched_ += 1UL << max_order;
+    if (first_untouched_ < pages_) push(first_untouched_, max_order);
+    return first_untouched_ < pages_;
 }
 
 Buddy::FreeBlock& Buddy::block_at(size_t page) const {

@@ -33,6 +33,12 @@ private:
     void push(size_t page, unsigned order);
     void pull(size_t page, unsigned order);
     void count(ptrdiff_t pages);
+    bool list_untouched_block();
+
+    // Memory is not written before it is needed, since a host makes its guest pay for each first
+    // touch. So add() only marks blocks of the largest order, and they are listed one by one.
+    static constexpr uint8_t untouched = UINT8_MAX;
+    size_t first_untouched_ = 0;
 
     uintptr_t origin_ = 0;
     uint8_t* marks_ = nullptr;  // For the first page of a free block, its order plus one.

@@ -3,7 +3,7 @@
 
 #include "lib/base/elf.hpp"
 
-// The app's main(), whether or not freestanding C++ has mangled its name; see tools/weft/link.py.
+// The app's main(), which C++ may not call by that name; see tools/weft/link.py.
 extern "C" int weft_app_main(int argc, char** argv);
 using Constructor = void (*)();
 extern "C" const Constructor weft_app_init_start[], weft_app_init_end[];

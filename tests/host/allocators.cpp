@@ -63,6 +63,21 @@ TEST(Buddy, AlignsAvoidsHolesAndMergesAgain) {
     EXPECT_EQ(buddy.allocate(7), nullptr);
 }
 
+TEST(Buddy, TouchesLargeBlocksOnlyWhenTheyAreNeeded) {
+    constexpr size_t block = 1 << base::Buddy::max_order, pages = 3 * block;
+    std::vector<char> memory(pages * page_size, 'x');
+    std::vector<uint8_t> marks(pages);
+    base::Buddy buddy;
+    buddy.init(reinterpret_cast<uintptr_t>(memory.data()), marks.data(), pages);
+    buddy.add(2 * block, pages);
+    EXPECT_EQ(memory[2 * block * page_size], 'x');
+    EXPECT_EQ(buddy.allocate(base::Buddy::max_order), &memory[2 * block * page_size]);
+    buddy.add(0, block);
+    EXPECT_EQ(buddy.allocate(0), memory.data());
+    EXPECT_EQ(buddy.allocate(base::Buddy::max_order), nullptr);
+    EXPECT_EQ(buddy.free_pages(), block - 1);
+}
+
 TEST(Slabs, GiveEveryPageBack) {
     for (const size_t size : {32, 192, 1984}) {
         base::Slabs slabs;

@@ -84,6 +84,7 @@ class Building(Case):
             "#include <weft/weft.hpp>\nstruct S { int n = weft::cpu_count(); } s;\nint main() { return s.n; }\n",
         )
         self.boot("--native", "n.cpp", "--smp", 2, status=2)
+        self.boot("--native", self.write("no return.cpp", "int main() {}\n"))
         self.write("n.cpp", 'extern "C" int open(const char*, int);\nint main() { return open("x", 0); }\n')
         self.assertIn("does not have: open", self.boot("--native", "n.cpp", status=125).err)
 

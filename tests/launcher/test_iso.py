@@ -65,7 +65,8 @@ class Iso(Case):
 
     def start_without_serial(self, *words):
         machine = self.start(*QEMU, "-serial", "none", "-qmp", "stdio", *words)
-        self.addCleanup(machine.terminate)
+        self.addCleanup(machine.wait)
+        self.addCleanup(machine.terminate)  # `timeout` passes this on, which it cannot do with a kill.
         self.ask(machine, "qmp_capabilities")
         return machine
 
@@ -75,7 +76,7 @@ class Iso(Case):
             self.ask(machine, "screendump", filename="screen")
             return read_pixels((self.folder / "screen").read_bytes())
         self.ask(machine, "pmemsave", val=0xB8000, size=4000, filename="screen")
-        return (self.folder / "screen").read_bytes()[::2].decode("latin-1")
+        return (self.folder / "screen").read_bytes()[::2].decode("latin-1").replace("\0", " ")
 
     def await_screen(self, machine, wanted, pixels):
         while wanted not in (text := self.read_screen(machine, pixels)):  # QEMU's timeout ends this.
@@ -128,8 +129,7 @@ class Iso(Case):
         press(*"hello", "shift-minus", *"thread", "ret")
         self.await_screen(machine, "Hello, thread!", False)
 
-    def test_bochs_with_x2apic_and_the_deadline_timer(self):
-        self.weft("iso", "selftest", "--boot-option", "on_exit=poweroff", "-o", "weft.iso")
+    def run_in_bochs(self):
         self.write("bochsrc", BOCHS)
         self.write("commands", "c\nq\n")
         near, far = pty.openpty()
@@ -153,12 +153,38 @@ class Iso(Case):
             while terminal.read(4096):
                 pass
         bochs.wait()
+        return (self.folder / "serial.log").read_text()
+
+    def test_bochs_with_x2apic_and_the_deadline_timer(self):
+        self.weft("iso", "selftest", "--boot-option", "on_exit=poweroff", "-o", "weft.iso")
         self.assertInOrder(
-            (self.folder / "serial.log").read_text(),
+            self.run_in_bochs(),
             "4 CPUs.*x2APIC, TSC-deadline",
             "All tests passed!",
             "4 of 4 CPUs ran threads",
             "weft: exit 0",
+        )
+
+    def test_bochs_with_x2apic_on_already_and_one_tsc_far_ahead(self):
+        self.weft(
+            "iso", "sync_test", "--boot-option", "on_exit=poweroff", "-o", "weft.iso", "--", "monotonic-clock"
+        )
+        self.call("xorriso", "-osirrox", "on", "-indev", "weft.iso", "-extract", "/boot", "root/boot")
+        self.call("chmod", "-R", "u+w", "root")
+        script = self.folder / "root/boot/grub/grub.cfg"
+        writes = "insmod wrmsr; wrmsr 0x1b 0xfee00d00; wrmsr 0x10 0x100000000000; boot\n"
+        script.write_text(script.read_text().replace(" boot\n", writes))
+        self.call(
+            "grub-mkrescue",
+            "--install-modules=normal multiboot2 test wrmsr",
+            "--fonts=",
+            "--locales=",
+            "-o",
+            "weft.iso",
+            "root",
+        )
+        self.assertInOrder(
+            self.run_in_bochs(), "4 CPUs.*x2APIC.*TSCs that differ", "ok 1 - monotonic-clock", "weft: exit 0"
         )
 
 

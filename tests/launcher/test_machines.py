@@ -1,5 +1,6 @@
 """The matrix of firmware, media, CPUs, memory and missing devices."""
 
+import struct
 import unittest
 
 from support import Case
@@ -49,6 +50,14 @@ class Machines(Case):
         self.assertIn("clock by HPET", self.spread(4, *NO_PIT))
         self.assertIn("clock by PM timer", self.spread(4, *NO_HPET, *NO_PIT))
         self.assertInOrder(self.spread(1, *NO_ACPI), "warning: .*ACPI.*only one CPU", "clock by PIT")
+
+    def test_a_cpu_that_does_not_answer(self):
+        """A further MADT, which the kernel prefers, lists two CPUs that are not there."""
+        cpus = b"".join(struct.pack("<BBBBI", 0, 8, apic_id, apic_id, 1) for apic_id in (0, 9, 1))
+        wide_cpu = struct.pack("<BBHIII", 9, 16, 0, 300, 1, 300)
+        madt = self.write("madt", bytes(8) + cpus + wide_cpu)
+        log = self.spread(2, *qemu("-acpitable", "sig=APIC,data=" + str(madt).replace(",", ",,")))
+        self.assertInOrder(log, "APIC ID 9 does not answer", "APIC ID 300 does not answer")
 
     def test_input_without_an_io_apic(self):
         self.assertIn("Hello, thread!", self.boot("sh", *NO_ACPI, stdin=b"hello_thread\n").out)

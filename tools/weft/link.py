@@ -13,8 +13,6 @@ from weft.host import Failure, Word, call
 from weft.sdk import Sdk
 
 KERNEL_EXPORTS = ["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"]
-# Freestanding C++ mangles main() like any other function.
-MAIN_NAMES = ["main", "_Z4mainv", "_Z4mainiPPc", "_Z4mainiPPKc"]
 
 
 def symbols(sdk: Sdk, file: Path, which: str) -> list[str]:
@@ -62,16 +60,18 @@ def prelink_kernel(sdk: Sdk, output: Path, objects: Sequence[Word]) -> None:
 def prelink_app(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> None:
     """The stem of `output` tells this app's symbols from the others', and must be an identifier."""
     whole = combine(sdk, output, [*inputs, "--undefined=weft_app_start", sdk.folder / "libruntime.a"])
-    defined = symbols(sdk, whole, "--defined-only")
-    main = next((name for name in MAIN_NAMES if name in defined), None)
-    if main is None:
+    if "main" not in symbols(sdk, whole, "--defined-only"):
         raise Failure("the program has no main()")
     own = {
         f"weft_app_{part}": f"weft_{output.stem}_{part}"
         for part in ("start", "main", "init_start", "init_end")
     }
     seal(
-        sdk, whole, output, [own["weft_app_start"], own["weft_app_main"]], {**own, main: own["weft_app_main"]}
+        sdk,
+        whole,
+        output,
+        [own["weft_app_start"], own["weft_app_main"]],
+        {**own, "main": own["weft_app_main"]},
     )
 
 

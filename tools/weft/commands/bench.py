@@ -26,9 +26,15 @@ THREAD_CASES = [
 ]
 # Memory is measured first, and libgomp's spinning threads come last.
 DEFAULT_CASES = ["bytes-per-thread", "fork-wait", "pipe", "malloc", *THREAD_CASES, "openmp"]
-NATIVE_ONLY = ["threads-100000", "threads-1000000"]
+NATIVE_ONLY = ["threads-100000", "threads-1000000", "waiters-10", "waiters-1000", "waiters-100000"]
 ALL_CASES = [*DEFAULT_CASES, "fork-1mib", "fork-10mib", "fork-100mib", "threads-1000", *NATIVE_ONLY]
-NOT_IN_INSTRUCTIONS = ["semaphore-two-cpus", "sleep-lateness", "bytes-per-thread", "openmp"]
+NOT_IN_INSTRUCTIONS = [
+    "semaphore-two-cpus",
+    "sleep-lateness",
+    "bytes-per-thread",
+    "openmp",
+    "threads-1000000",
+]
 SYSTEMS = ["linux", "posix", "native"]
 BATCH_MILLISECONDS, COUNTED_BATCH_MILLISECONDS = 200, 20
 
@@ -137,13 +143,12 @@ def print_tables(times: Samples, ratios: dict[str, Results], instructions: dict[
             f"{'geometric mean of the nine thread cases':52}{ratios['posix']['geometric mean']:7.1f}x{ratios['native']['geometric mean']:23.1f}x"
         )
     print(f"\n{'guest instructions':20}{'Linux':>16}{'Weft, POSIX':>16}{'Weft, native':>24}")
-    for case in instructions["posix"]:
-        print(
-            f"{case:20}"
-            + "".join(
-                f"{instructions[system][case]:{width},.0f}" for system, width in zip(SYSTEMS, (16, 16, 24))
-            )
-        )
+    for case in instructions["native"]:
+        counts = [
+            f"{instructions[system][case]:,.0f}" if case in instructions[system] else "-"
+            for system in SYSTEMS
+        ]
+        print(f"{case:20}{counts[0]:>16}{counts[1]:>16}{counts[2]:>24}")
 
 
 def main(options: Options, folder: Path) -> int:
@@ -170,7 +175,7 @@ def main(options: Options, folder: Path) -> int:
         progress.show(boot + 1)
     # With -icount shift=0 a nanosecond of the guest's clock is one instruction.
     counting = dataclasses.replace(machine, smp="1", virtual_time=True, time_shift=0)
-    counted = [case for case in cases if case not in NOT_IN_INSTRUCTIONS + NATIVE_ONLY]
+    counted = [case for case in cases if case not in NOT_IN_INSTRUCTIONS]
     instructions = {
         system: bench.run(system, counting, COUNTED_BATCH_MILLISECONDS, counted) for system in SYSTEMS
     }
