@@ -101,7 +101,8 @@ Status execve(Pointer name, Pointer argv, Pointer envp) {
     return processes::exec(*app, arguments);
 }
 
-Status exit(int) {
+Status exit(uint8_t code) {
+    if (current_process().living.load(Order::relaxed) == 1) processes::exit({.code = code});
     threads::exit(nullptr);
 }
 

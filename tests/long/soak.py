@@ -1,4 +1,4 @@
-"""500 boots of the thread apps, and 20 minutes of mixed stress on the checked kernel."""
+"""500 boots of the thread apps, 20 minutes of mixed stress on the checked kernel, and exploration."""
 
 import os
 import unittest
@@ -39,6 +39,36 @@ class Soak(Case):
             2 * len(os.sched_getaffinity(0))
         ) as pool:  # These keep the host busy for each other.
             list(pool.map(self.boot_once, range(BOOTS // 5, BOOTS)))
+
+    def test_replay_is_the_same_a_hundred_times(self):
+        outputs = {self.command("chatter", options=["--seed", 5]).out for _ in range(100)}
+        self.assertEqual(len(outputs), 1)
+
+    def test_exploring_the_apps_and_the_correct_twins(self):
+        apps = [
+            "thread_test",
+            "thread_exec",
+            "thread_exit",
+            "thread_kill",
+            "lock_counter",
+            "bounded_buffer",
+            "philosophers",
+            "readers_writers",
+            "lock_controls",
+        ]
+        for app in apps:
+            self.weft("explore", app, "--runs", 50, "--checked")
+        races = [
+            "exits-at-once",
+            "execs-at-once",
+            "forks-at-once",
+            "kill-meets-everything",
+            "main-ends-first",
+            "bad-joins",
+        ]
+        self.weft("explore", "process_test", "--runs", 100, "--checked", "--", *races)
+        for name in self.boot(BUILD / "libclassic_bugs.a").out.split():
+            self.weft("explore", BUILD / "libclassic_bugs.a", "--runs", 300, "--", name, "fixed")
 
     def test_stress(self):
         seconds = STRESS_SECONDS // len(STRESS_MACHINES)

@@ -102,6 +102,7 @@ int fresh = 40;
 void own_program_again() {
     char* const arguments[] = {const_cast<char*>("again"), const_cast<char*>("child"), nullptr};
     char* const environment[] = {const_cast<char*>("MORE=2"), nullptr};
+    EXPECT(status_of(in_child([] { syscall(SYS_exit, 5); })) == 5);
     fresh = 0;
     pid_t child = 0;
     EXPECT(posix_spawn(&child, "/proc/self/exe", nullptr, nullptr, arguments, environment) == 0 &&

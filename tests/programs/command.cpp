@@ -60,7 +60,7 @@ void count_with() {
 void chatter() {
     const auto talk = [](char name) {
         for (int i = 0; i < 20; ++i) {
-            printf("%c %x %ld\n", name, std::random_device("/dev/urandom")(),
+            printf("%c %x %ld\n", name, std::random_device()(),
                    std::chrono::system_clock::now().time_since_epoch().count());
         }
     };

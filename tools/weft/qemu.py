@@ -28,6 +28,8 @@ def uses_kvm(options: Options) -> bool:
 def machine(options: Options) -> list[str]:
     """All but the console and what to boot."""
     shift = time_shift(options)
+    # Without the CPU's own generators, libraries ask the kernel, whose bytes follow the seed.
+    cpu = options.cpu + (",rdrand=off,rdseed=off" if options.seed is not None else "")
     return [
         "qemu-system-x86_64",
         "-nodefaults",
@@ -45,7 +47,7 @@ def machine(options: Options) -> list[str]:
         "-m",
         f"{options.memory_mib}M",
         "-cpu",
-        options.cpu,
+        cpu,
         *options.qemu_arguments,
     ]
 

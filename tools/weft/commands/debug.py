@@ -22,7 +22,6 @@ def main(options: Options, folder: Path) -> int:
     session.prepare(kit, elf, module, terminals=0b110)
     socket = folder / "gdb"
     with ThreadPoolExecutor(1) as pool:
-        # Powering off at the end hands the prompt back to gdb.
         machine = pool.submit(session.run, ["-S", "-gdb", "unix:gdb,server=on,wait=off"])
         try:
             while not socket.exists() and not machine.done():

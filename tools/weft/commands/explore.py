@@ -45,16 +45,16 @@ class Worker:
 
 def replay_command(seed: int) -> str:
     """This very command, as a run of one seed."""
-    words = []
+    words = [sys.argv[0]]
     rest = iter(sys.argv[1:])
     for word in rest:
         if word == "--":
-            return shlex.join(["weft", *words, "--seed", str(seed), "--", *rest])
+            return shlex.join([*words, "--seed", str(seed), "--", *rest])
         if word in ("--runs", "--jobs", "--seed"):
             next(rest)
         elif not word.startswith(("--runs=", "--jobs=", "--seed=")):
             words.append("run" if word == "explore" and "run" not in words else word)
-    return shlex.join(["weft", *words, "--seed", str(seed)])
+    return shlex.join([*words, "--seed", str(seed)])
 
 
 def main(options: Options, folder: Path) -> int:
