@@ -4,12 +4,11 @@
 #include <span>
 #include <string_view>
 
-#include "lib/base/address.hpp"
+#include "lib/base/elf.hpp"
 
-// From the linker script, in address order and page-aligned. Each part is loaded at the physical
-// address that equals its virtual one.
+// From the linker script, in address order after weft_image_start, and page-aligned. Each part is
+// loaded at the physical address that equals its virtual one.
 extern "C" {
-extern const char weft_image_start[];   // The ELF header and the program headers. Read-only.
 extern const char weft_text_start[];    // All code, the kernel's first.
 extern const char weft_rodata_start[];  // All constants, unwind tables and the TLS pattern.
 extern const char weft_kernel_data_start[];

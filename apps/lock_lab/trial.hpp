@@ -54,6 +54,7 @@ public:
         await([&] {
             return common_->has_started.load(Order::acquire) || !thread_info(ThreadId(child));
         });
+        sleep_ticks(3);  // Until the first slices end, no lock has met more threads than CPUs.
         const Findings findings = observe();
         WEFT_EXPECT(kill(child));
         WEFT_EXPECT(status_of(child) == status_killed);

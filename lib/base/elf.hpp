@@ -7,7 +7,7 @@
 
 #include "lib/base/address.hpp"
 
-extern "C" const char weft_image_start[];
+extern "C" const char weft_image_start[];  // The ELF header, and the program headers.
 
 namespace base {
 

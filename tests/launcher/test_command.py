@@ -81,7 +81,8 @@ class Building(Case):
     def test_native(self):
         self.write(
             "n.cpp",
-            "#include <weft/weft.hpp>\nstruct S { int n = weft::cpu_count(); } s;\nint main() { return s.n; }\n",
+            "#include <weft/weft.hpp>\nstruct S { int n = weft::cpu_count(); } s;\n"
+            "int main() { return s.n; }\n",
         )
         self.boot("--native", "n.cpp", "--smp", 2, status=2)
         self.boot("--native", self.write("no return.cpp", "int main() {}\n"))

@@ -79,7 +79,8 @@ class Install(Case):
         for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "test"]):
             self.call(*git, *words)
         self.use_from_cmake(
-            f'include(FetchContent)\nFetchContent_Declare(Weft GIT_REPOSITORY "{(self.folder / "origin").as_uri()}" '
+            "include(FetchContent)\n"
+            f'FetchContent_Declare(Weft GIT_REPOSITORY "{(self.folder / "origin").as_uri()}" '
             "GIT_TAG main)\nFetchContent_MakeAvailable(Weft)"
         )
 

@@ -70,9 +70,7 @@ class Libstdcxx(Case):
         ]
         with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
             verdicts = [verdict for verdict in pool.map(self.judge, sources) if verdict is not None]
-        print(
-            f"{len(sources)} run tests; {len(verdicts)} pass on Linux, and {verdicts.count('')} of those on Weft"
-        )
+        print(f"{len(sources)} run tests; {len(verdicts)} pass on Linux, {verdicts.count('')} on Weft")
         self.assertGreater(len(verdicts), 200)
         self.assertEqual("".join(verdicts), "")
 

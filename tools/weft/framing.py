@@ -4,7 +4,7 @@ from typing import Iterator
 
 ESCAPE = b"\x10"
 END_OF_INPUT = ESCAPE + b"z"
-OUTPUT, ERROR, LOG, CONTROL, TRACE = "oekct"
+OUTPUT, ERROR, LOG, CONTROL, TRACE = "o", "e", "k", "c", "t"
 FIRMWARE = ""  # Whatever comes before the kernel's first word.
 
 

@@ -112,7 +112,7 @@ def link_image(
     write_app_scripts(output.parent, apps)
     kernel = sdk.folder / ("checked.weftkernel" if checked else "fast.weftkernel")
     parts = [word for file in [kernel, *apps.values()] if file is not None for word in ("-Xlinker", file)]
-    libraries = ["-pthread", *posix_inputs] if posix_inputs else ["-nostdlib"]
+    libraries: list[Word] = ["-pthread", *posix_inputs] if posix_inputs else ["-nostdlib"]
     call(
         [
             sdk.compiler,

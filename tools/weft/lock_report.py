@@ -96,7 +96,8 @@ class Chart:
                 else ALARM
             )
             note = html.escape(f"{row['threads']} threads: {row[self.metric.column]}, {row['verdict']}")
-            marks += f'<circle cx="{x}" cy="{y}" r="3" fill="{colour}" stroke="{LINE}"><title>{note}</title></circle>'
+            marks += f'<circle cx="{x}" cy="{y}" r="3" fill="{colour}" stroke="{LINE}">'
+            marks += f"<title>{note}</title></circle>"
         return (
             f'<text x="{LEFT}" y="15" font-size="13" font-weight="bold">{html.escape(name)}</text>'
             + self.line(self.locks[name], LINE, 2)
@@ -111,9 +112,10 @@ class Chart:
             for i, name in enumerate(self.locks)
         )
         return (
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" '
-            f'font-size="10" fill="{INK}"><rect width="100%" height="100%" fill="#fff"/>'
-            f'<text x="4" y="19" font-size="16">{html.escape(self.metric.title)}, by number of threads</text>'
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" '
+            f'font-family="sans-serif" font-size="10" fill="{INK}">'
+            '<rect width="100%" height="100%" fill="#fff"/>'
+            f'<text x="4" y="19" font-size="16">{html.escape(self.metric.title)}, by threads</text>'
             f'<defs><g id="{key}">{self.background()}</g></defs>\n{panels}</svg>'
         )
 
@@ -122,8 +124,8 @@ def page(table: str, machine: str, setting: str, is_emulated: bool) -> str:
     rows = list(csv.DictReader(table.splitlines()))
     charts = "\n".join(Chart(rows, metric).svg(f"axes{i}") for i, metric in enumerate(METRICS))
     caution = (
-        "<p><strong>This machine is emulated.</strong> Cache effects are missing, and the host takes CPUs away "
-        "at will, so the figures are not those of hardware.</p>"
+        "<p><strong>This machine is emulated.</strong> Each instruction is slow, and the host takes "
+        "CPUs away at will, so the figures are not those of hardware.</p>"
         if is_emulated
         else ""
     )

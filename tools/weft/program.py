@@ -54,7 +54,7 @@ def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Pa
     ]
     # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
     compiler = "g++" if "-fopenmp" in flags else sdk.compiler
-    name = f"./{source}" if str(source).startswith(("-", "@")) else source
+    name = f"./{source}" if str(source).startswith(("-", "@")) else str(source)
     call(
         [compiler, *flags, "-c", "-x", language, name, "-o", output],
         f"cannot compile {source}",

@@ -88,7 +88,8 @@ class Session:
             stack.callback(process.kill)
             far_console.close()
             console.setblocking(False)
-            return self.watch(source, monitor, process.poll)
+            status = self.watch(source, monitor, process.poll)
+        return status
 
     def restart_timeout(self) -> None:
         if self.options.timeout is not None:

@@ -74,7 +74,7 @@ class Bench:
                     kit, Options(compile_flags=flags), sources / f"{name}.cpp", folder / f"{name}.o"
                 )
             )
-            for name, flags in (("posix", []), ("openmp", ["-fopenmp"]))
+            for name, flags in {"posix": ["-O2"], "openmp": ["-fopenmp"]}.items()
         ]
         call(
             [kit.compiler, "-static", "-pthread", "-s", *objects, "-lgomp", "-o", folder / "linux/init"],
@@ -118,7 +118,8 @@ def cell(case: str, samples: Optional[list[float]]) -> str:
         [(1.0, "B")] if case == "bytes-per-thread" else [(1e9, "s"), (1e6, "ms"), (1e3, "us"), (1.0, "ns")]
     )
     size, unit = next((pair for pair in units if median >= pair[0]), units[-1])
-    return f"{median / size:.{3 if median / size < 1000 else 6}g} {unit} ±{50 * (max(samples) - min(samples)) / median:.0f}%"
+    spread = 50 * (max(samples) - min(samples)) / median
+    return f"{median / size:.{3 if median / size < 1000 else 5}g} {unit} ±{spread:.0f}%"
 
 
 def ratios_of(times: Samples, system: str) -> Results:
@@ -139,9 +140,8 @@ def print_tables(times: Samples, ratios: dict[str, Results], instructions: dict[
             )
         print(row)
     if "geometric mean" in ratios["posix"]:
-        print(
-            f"{'geometric mean of the nine thread cases':52}{ratios['posix']['geometric mean']:7.1f}x{ratios['native']['geometric mean']:23.1f}x"
-        )
+        posix, native = (ratios[system]["geometric mean"] for system in SYSTEMS[1:])
+        print(f"{'geometric mean of the nine thread cases':52}{posix:7.1f}x{native:23.1f}x")
     print(f"\n{'guest instructions':20}{'Linux':>16}{'Weft, POSIX':>16}{'Weft, native':>24}")
     for case in instructions["native"]:
         counts = [
