@@ -6,7 +6,6 @@
 #include "arch/x86/hooks.hpp"
 #include "kernel/diagnostics/explore.hpp"
 #include "kernel/diagnostics/panic.hpp"
-#include "kernel/diagnostics/reports.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/process/lifecycle.hpp"
 #include "kernel/process/threads.hpp"
@@ -56,15 +55,10 @@ FaultOutcome resolve_page_fault(const arch::Frame& frame, uintptr_t address) {
     return thread.space->handle_fault(address, access_of(frame));
 }
 
-void end_process(const arch::Frame& frame, std::string_view cause, int signal) {
-    if (!current_process().ending.load(Order::relaxed)) reports::crash(frame, cause);
-    processes::kill(current_process(), {.signal = static_cast<uint8_t>(signal)});
-}
-
 void on_page_fault(arch::Frame& frame, uintptr_t address) {
     const FaultOutcome outcome = resolve_page_fault(frame, address);
     if (outcome == FaultOutcome::resolved) return;
-    if (outcome == FaultOutcome::no_memory) return end_process(frame, "out of memory", SIGKILL);
+    if (outcome == FaultOutcome::no_memory) return processes::crash("out of memory", SIGKILL);
 
     Fault fault{"segmentation fault", SIGSEGV,
                 outcome == FaultOutcome::forbidden ? SEGV_ACCERR : SEGV_MAPERR};
@@ -76,7 +70,7 @@ void on_page_fault(arch::Frame& frame, uintptr_t address) {
     const char* verb =
         access == Access::read ? "reading" : (access == Access::write ? "writing" : "executing");
     char cause[64];
-    end_process(frame, base::format(cause, "{} {} 0x{x}", fault.name, verb, address), fault.signal);
+    processes::crash(base::format(cause, "{} {} 0x{x}", fault.name, verb, address), fault.signal);
 }
 
 void on_kernel_exception(arch::Frame& frame, uintptr_t address) {
@@ -94,7 +88,7 @@ void on_kernel_exception(arch::Frame& frame, uintptr_t address) {
 }
 
 [[gnu::noinline]] void handle_interruptions(Thread& self, arch::Frame& frame) {
-    if (self.has(Interruption::no_memory)) end_process(frame, "out of memory", SIGKILL);
+    processes::crash_if_out_of_memory();
     if (self.has(Interruption::kill)) threads::exit(nullptr);
     signals::deliver(frame);
 }
@@ -122,7 +116,7 @@ void on_exception(Frame& frame, uintptr_t address) {
     const Fault fault = describe(frame.cause);
     if (!signals::catch_fault(frame, fault.signal, fault.code,
                               fault.code == SI_KERNEL ? 0 : frame.rip)) {
-        end_process(frame, fault.name, fault.signal);
+        processes::crash(fault.name, fault.signal);
     }
 }
 

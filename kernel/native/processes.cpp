@@ -2,7 +2,6 @@
 #include <csignal>
 #include <weft/detail/calls.hpp>
 
-#include "kernel/diagnostics/reports.hpp"
 #include "kernel/files/pipe.hpp"
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/memory/memory.hpp"
@@ -65,8 +64,7 @@ void exit(int code) {
 void abort(const char* cause) {
     char buffer[200] = {};
     (void)app_memory::read_string(std::span(buffer, sizeof buffer - 1), address(cause));
-    reports::crash(current_thread().context.frame(), buffer);
-    processes::exit({.signal = SIGABRT});
+    processes::crash(buffer, SIGABRT);
 }
 
 Result<ProcessId> wait(ProcessId child, ExitStatus* status, Instant deadline) {

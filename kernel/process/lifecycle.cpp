@@ -1,7 +1,10 @@
 #include "kernel/process/lifecycle.hpp"
 
+#include <csignal>
+
 #include "kernel/console/console.hpp"
 #include "kernel/console/shutdown.hpp"
+#include "kernel/diagnostics/reports.hpp"
 #include "kernel/linux/thread_exit.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/memory.hpp"
@@ -169,6 +172,20 @@ void exit(ExitStatus status) {
     Process& process = current_process();
     const Guard guard(process.lock);
     if (!current_thread().has(Interruption::kill)) end(process, status);
+}
+
+void crash(std::string_view cause, int signal) {
+    Thread& self = current_thread();
+    if (self.has(Interruption::no_memory)) {
+        cause = "out of memory";
+        signal = SIGKILL;
+    }
+    if (!self.process->ending.load(Order::relaxed)) reports::crash(self.context.frame(), cause);
+    kill(*self.process, {.signal = static_cast<uint8_t>(signal)});
+}
+
+void crash_if_out_of_memory() {
+    if (current_thread().has(Interruption::no_memory)) crash({}, SIGKILL);
 }
 
 void finish(Process& process) {

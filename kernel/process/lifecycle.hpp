@@ -33,6 +33,11 @@ void kill(Process& process, ExitStatus status);
 // The same for the running process, unless another thread's exec has already ended the caller.
 void exit(ExitStatus status);
 
+// Ends the running process by `signal`, and reports why. If the kernel has just lacked a page for
+// the running thread, that is the real cause, and is the one reported.
+void crash(std::string_view cause, int signal);
+void crash_if_out_of_memory();
+
 // For the last thread of a process, as it exits.
 void finish(Process& process);
 

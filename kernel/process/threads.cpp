@@ -99,6 +99,7 @@ void exit(void* result) {
     Process& process = *self.process;
     sched::begin_exit();
     linux_abi::release_thread_words(self);
+    processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
     signals::on_thread_exit(self);
     if (self.member.stack.size() != 0) self.space->return_stack(self.member.stack);
     self.space = nullptr;

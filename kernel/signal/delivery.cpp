@@ -3,7 +3,6 @@
 #include <csignal>
 
 #include "arch/x86/context.hpp"
-#include "kernel/diagnostics/reports.hpp"
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/process/family.hpp"
 #include "kernel/process/lifecycle.hpp"
@@ -100,8 +99,8 @@ Action claim_action(Process& process, int signal) WEFT_REQUIRES(process.lock) {
     return action;
 }
 
-void die_of(const Frame& frame, int signal, const char* cause) {
-    if (cause != nullptr) reports::crash(frame, cause);
+void die_of(int signal, const char* cause) {
+    if (cause != nullptr) return processes::crash(cause, signal);
     processes::kill(current_process(), {.signal = static_cast<uint8_t>(signal)});
 }
 
@@ -161,11 +160,11 @@ void deliver(Frame& frame) {
         if (stops) {
             stop_process(process, info->signal);
         } else if (action.handler == 0) {
-            return die_of(frame, info->signal, crash_name(info->signal));
+            return die_of(info->signal, crash_name(info->signal));
         } else {
             finish_interrupted_call(frame, &action);
             if (enter_handler(frame, action, *info) == Status::ok) return;
-            return die_of(frame, SIGSEGV, "no stack for a signal handler");
+            return die_of(SIGSEGV, "no stack for a signal handler");
         }
     }
     finish_interrupted_call(frame, nullptr);
@@ -196,7 +195,7 @@ void return_from_handler(Frame& frame) {
         !is_app_address(machine.gregs[REG_RSP]) ||
         app_memory::read(fpu_area, app_memory::address(machine.fpregs), arch::fpu_area_size()) !=
             Status::ok) {
-        return die_of(frame, SIGSEGV, "damaged signal frame");
+        return die_of(SIGSEGV, "damaged signal frame");
     }
     arch::load_all_fpu(fpu_area);
     arch::widen_frame(frame);

@@ -104,6 +104,28 @@ void mixed_round(base::Random& dice) {
     }
 }
 
+// Whichever allocation fails, that of the handler's stack included, the cause must be memory.
+void signal_without_memory() {
+    for (uint64_t nth = 1;; ++nth) {
+        const int status = status_of(in_child([&] {
+            const stack_t stack{
+                mmap(nullptr, 1 << 16, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 0, 1 << 16};
+            struct sigaction action = {};
+            action.sa_handler = [](int) {};
+            action.sa_flags = SA_ONSTACK;
+            EXPECT(sigaltstack(&stack, nullptr) == 0 && sigaction(SIGUSR1, &action, nullptr) == 0);
+            while (weft::thread_info(weft::ThreadId{getppid()})->state !=
+                   weft::ThreadState::blocked)
+                usleep(100);
+            weft::fail_allocation(nth);
+            raise(SIGUSR1);
+            _exit(weft::fail_allocation(0) ? 0 : 1);
+        }));
+        if (status == 1) return;
+        EXPECT(status == 0 || status == 128 + SIGKILL);
+    }
+}
+
 void run_app(const char* app, const char* first, const char* second, const char* third = nullptr) {
     EXPECT(status_of(in_child([&] {
                freopen("/dev/null", "w", stdout);
@@ -121,6 +143,7 @@ weft::MemoryInfo settled_memory() {
 int main(int, char** argv) {
     const weft::Instant end = weft::now() + weft::seconds(atol(argv[1]));
     base::Random dice(atol(argv[2]));
+    signal_without_memory();
     weft::MemoryInfo baseline{};
     long rounds = 0;
     do {
