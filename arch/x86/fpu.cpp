@@ -83,10 +83,6 @@ size_t fpu_area_size() {
     return area_size;
 }
 
-uint64_t xsave_components() {
-    return components;
-}
-
 void save_fpu(FpuState& state, Cause cause) {
     if (cause < Cause::libc_call || x87_flags_raised()) {
         state.saved = FpuState::Saved::everything;

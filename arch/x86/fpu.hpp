@@ -39,6 +39,5 @@ void reset_fpu();
 // the standard XSAVE layout (FXSAVE on a CPU without it). Loading first clears reserved bits.
 void store_all_fpu(std::byte* area);
 void load_all_fpu(std::byte* area);
-uint64_t xsave_components();  // XCR0, or 0 without XSAVE.
 
 }  // namespace arch

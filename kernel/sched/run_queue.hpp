@@ -19,7 +19,6 @@ struct RunQueue {
 
     // All of these need the lock.
     void add(Schedulable& thread, End end);
-    void put_back(Schedulable& thread);  // With the turn that it had.
     void remove(Schedulable& thread);
     Schedulable* best() const;
     Thread& take_best();  // The idle thread if there is none.
@@ -83,19 +82,19 @@ void pull(RunQueue& mine);
 void push(RunQueue& from);
 void spread(RunQueue& mine);
 
-inline void RunQueue::put_back(Schedulable& thread) {
+inline void RunQueue::add(Schedulable& thread, End end) {
+    WEFT_ASSERT(!thread.queued && thread.cpu.load(Order::relaxed) == cpu);
+    WEFT_ASSERT(thread.state.load(Order::relaxed) == ThreadState::ready &&
+                thread.affinity.contains(cpu));
+    thread.turn = end == End::front ? --front_turn : ++back_turn;
+    if (explore::enabled()) thread.turn = thread.lot;
     (thread.pinned ? pinned : movable).insert(thread);
     thread.queued = true;
     ++ready;
 }
 
-inline void RunQueue::add(Schedulable& thread, End end) {
-    thread.turn = end == End::front ? --front_turn : ++back_turn;
-    if (explore::enabled()) thread.turn = thread.lot;
-    put_back(thread);
-}
-
 inline void RunQueue::remove(Schedulable& thread) {
+    WEFT_ASSERT(thread.queued && thread.cpu.load(Order::relaxed) == cpu);
     (thread.pinned ? pinned : movable).remove(thread);
     thread.queued = false;
     --ready;

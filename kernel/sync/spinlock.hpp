@@ -34,7 +34,6 @@ enum class Rank : uint8_t {
     memory_object,
     heap,
     pages,
-    tlb,
     entropy,
     console,
 };

@@ -46,6 +46,7 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     if (terms.deadline != never && terms.deadline <= arch::now()) return Status::timed_out;
     Thread& self = current_thread();
     Waiter& waiter = self.waiter;
+    WEFT_ASSERT(waiter.queue.load(Order::relaxed) == nullptr && !waiter.owner);
     // Those who interrupt a thread or change its priority write that first and then read `queue`.
     // Here it is the other way round, so one side sees the other.
     waiter.queue.store(this, Order::seq_cst);

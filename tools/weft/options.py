@@ -78,6 +78,10 @@ def add_file(options: Options, text: str) -> None:
     options.files[guest] = Path(host)
 
 
+def add_qemu_argument(options: Options, text: str) -> None:
+    options.qemu_arguments += text.split(" ", 1) if text.startswith("-") else [text]
+
+
 def add_variable(options: Options, text: str) -> None:
     name, _, value = matching(text, r"[^=]+=.*", "NAME=VALUE").partition("=")
     options.environment[name] = value
@@ -156,7 +160,7 @@ FLAGS = [
         "count time in instructions, and skip sleeps",
         store("virtual_time"),
     ),
-    Flag("--qemu-arg", "WORD", MACHINE, "pass a word on to QEMU", lambda o, t: o.qemu_arguments.append(t)),
+    Flag("--qemu-arg", "WORD", MACHINE, "pass a word on to QEMU", add_qemu_argument),
     Flag(
         "--seed",
         "N",
