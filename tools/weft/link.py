@@ -111,8 +111,8 @@ def link_image(
     """The first of `apps` is the one that runs, unless a boot option says otherwise."""
     write_app_scripts(output.parent, apps)
     kernel = sdk.folder / ("checked.weftkernel" if checked else "fast.weftkernel")
-    parts: list[Word] = [
-        word for file in [kernel, *apps.values()] if file is not None for word in ("-Xlinker", file)
+    parts = [
+        word for file in [kernel, *apps.values()] if file is not None for word in ("-Xlinker", str(file))
     ]
     libraries: list[Word] = ["-pthread", *posix_inputs] if posix_inputs else ["-nostdlib"]
     call(
