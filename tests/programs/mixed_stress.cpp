@@ -133,8 +133,9 @@ void run_app(const char* app, const char* first, const char* second, const char*
            })) == 0);
 }
 
+// A child that was killed may have left one of its own stopped.
 weft::MemoryInfo settled_memory() {
-    while (*weft::thread_list({}) > 1) usleep(500);
+    for (; *weft::thread_list({}) > 1; usleep(500)) kill(0, SIGCONT);
     return weft::memory_info();
 }
 
