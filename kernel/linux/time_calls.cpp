@@ -76,7 +76,7 @@ Status clock_nanosleep(clockid_t id, int flags, Pointer request, Pointer remaini
     const bool relative = (flags & TIMER_ABSTIME) == 0;
     if (relative && !clock->counts_cpu_time()) {
         clock = Clock{Kind::monotonic};
-        target = Duration{deadline_after(*target).ns};
+        target = Clock::monotonic_at(deadline_after(*target));
     } else if (relative) {
         target = Duration{(Instant{clock->read()->ns} + *target).ns};
     }

@@ -21,7 +21,7 @@ void clocks::init() {
 }
 
 Result<Duration> Clock::read() const {
-    if (kind == Kind::monotonic) return Duration{arch::now().ns};
+    if (kind == Kind::monotonic) return monotonic_at(arch::now());
     if (kind == Kind::real) return date_at_boot + Duration{arch::now().ns};
     if (kind == Kind::thread_cpu) {
         if (const Ref<Thread> thread = threads::find_living(ThreadId{id})) {
@@ -35,7 +35,7 @@ Result<Duration> Clock::read() const {
 
 Instant Clock::earliest(Duration target) const {
     if (target.ns == never.ns) return never;
-    if (kind == Kind::monotonic) return {target.ns};
+    if (kind == Kind::monotonic) return {(target - monotonic_at({})).ns};
     if (kind == Kind::real) return {(target - date_at_boot).ns};
     const Result<Duration> used = read();
     if (!used) return never;

@@ -8,6 +8,10 @@ namespace kernel {
 struct Clock {
     enum class Kind : uint8_t { monotonic, real, thread_cpu, process_cpu };
 
+    // What the monotonic clock shows at a time since boot. It starts from a day, since programs
+    // subtract from it and count on Linux to have been up for a while.
+    static Duration monotonic_at(Instant time) { return {(time + weft::seconds(86'400)).ns}; }
+
     // invalid once the thread or process is gone.
     Result<Duration> read() const;
 

@@ -72,7 +72,7 @@ class Libstdcxx(Case):
             verdicts = [verdict for verdict in pool.map(self.judge, sources) if verdict is not None]
         print(f"{len(sources)} run tests; {len(verdicts)} pass on Linux, {verdicts.count('')} on Weft")
         self.assertGreater(len(verdicts), 200)
-        self.assertEqual("".join(verdicts), "")
+        self.assertFalse(any(verdicts), "".join(verdicts))
 
 
 unittest.main()

@@ -71,6 +71,7 @@ void library() {
 }
 
 void timed_waits() {
+    EXPECT(std::shared_timed_mutex().try_lock_until(std::chrono::steady_clock::now() - 10s));
     pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
     pthread_cond_t condition = PTHREAD_COND_INITIALIZER;
     sem_t empty;

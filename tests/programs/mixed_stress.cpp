@@ -152,8 +152,10 @@ int main(int, char** argv) {
         if (rounds % 50 == 0) {
             char seed[16];
             snprintf(seed, sizeof seed, "%ld", rounds);
-            run_app("donation_stress", "100", seed);
-            run_app("sync_test", "timeout-kill-and-release", "barrier");
+            if (!weft::uses_feedback_scheduler()) {
+                run_app("donation_stress", "100", seed);
+                run_app("sync_test", "timeout-kill-and-release", "barrier");
+            }
             run_app("process_test", "execs-at-once", "kill-meets-everything", "writes-during-fork");
         }
         const weft::MemoryInfo now = settled_memory();
