@@ -23,6 +23,15 @@ class Sdk:
             raise Failure(f"cannot find LLVM's {name}")
         return found
 
+    def file_check(self) -> str:
+        """Debian keeps it in a package whose name has LLVM's version in it."""
+        try:
+            return self.tool("FileCheck")
+        except Failure:
+            version = call([self.compiler, "-dumpversion"], "cannot run the compiler").split(".")[0]
+            packages.require({f"llvm-{version}-tools": f"/usr/lib/llvm-{version}/bin/FileCheck"})
+            return self.tool("FileCheck")
+
     def apps(self) -> dict[str, Path]:
         names = (self.folder / "apps/list").read_text().split()
         return {name: self.folder / f"apps/{name}.weftapp" for name in names}

@@ -41,7 +41,7 @@ def file_check(sdk: Sdk, expectations: str, log: bytes, folder: Path) -> Optiona
     """Returns FileCheck's complaint, if it has one."""
     (folder / "expected").write_text(expectations, encoding="utf-8")
     result = subprocess.run(
-        [sdk.tool("FileCheck"), "expected"], input=log, cwd=folder, capture_output=True, check=False
+        [sdk.file_check(), "expected"], input=log, cwd=folder, capture_output=True, check=False
     )
     return result.stderr.decode(errors="replace") if result.returncode != 0 else None
 

@@ -17,6 +17,7 @@ def main(options: Options, _folder: Path) -> int:
         {**packages.RUN, **packages.BUILD, **packages.TEST, **(packages.LONG_TEST if options.long else {})}
     )
     sdk.build(["all"], with_tests=True)
+    sdk.Sdk(sdk.build_folder() / "sdk").file_check()  # Installs it now, and not amid the tests.
     junit = (options.junit or sdk.build_folder() / "junit.xml").absolute()
     command = [
         "ctest",
