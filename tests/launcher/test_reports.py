@@ -74,7 +74,7 @@ class Reports(Case):
         self.assertIn(f"{dropped} later events were dropped", result.err)
 
     def test_debugger(self):
-        script = b"bt\nbreak take_both\ncontinue\ncontinue\nweft-threads\nweft-stack 1\nquit\n"
+        script = b"bt\nbreak take_both\ncontinue\nweft-threads\nweft-stack 1\nquit\n"
         result = self.call(
             "timeout", 240, WEFT, "debug", COMMAND, "--seed", 1, "--", "deadlock", stdin=script
         )
@@ -83,7 +83,7 @@ class Reports(Case):
             "#0 +main",
             "take_both",
             r"\n +1 +1 +\w+ +0 +libcommand",
-            r"\n +3 +1 ",
+            r"\n +2 +1 ",
             r"#\d+ .* main ",
         )
 

@@ -30,7 +30,7 @@ class Shell(Case):
         )
 
     def test_line_editing_and_end_of_input(self):
-        keys = b"junk\x15ello_thrXad\x1b[D\x1b[D\x7fe\x01h\n" + b"\x1b[A\n" + b"dropped\x03" + b"hello_thread"
+        keys = b"dropped\x03junk\x15ello_thrXad\x1b[D\x1b[D\x7fe\x01h\n" + b"\x1b[A\n" + b"hello_thread"
         result = self.boot("sh", stdin=keys)
         self.assertEqual((result.out.count("Hello, thread!"), result.err), (3, ""))
 
