@@ -29,7 +29,7 @@ def main(options: Options, folder: Path) -> int:
             if machine.done():
                 return machine.result()
             signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for gdb.
-            subprocess.run(
+            gdb = subprocess.run(
                 [
                     "gdb",
                     "-q",
@@ -47,4 +47,4 @@ def main(options: Options, folder: Path) -> int:
             )
         finally:
             session.cancelled.set()
-    return session.status or 0
+    return gdb.returncode
