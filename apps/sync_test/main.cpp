@@ -170,6 +170,24 @@ void timeout_kill_and_release() {
     }
 }
 
+// Only the sleeper's timer can end the spin. In odd rounds it mostly fires during a call; the even
+// ones let an emulator chain the whole path, after which nothing else makes it look for interrupts.
+void interrupt_held_over_a_call() {
+    const OneCpuScenario on_one_cpu;
+    for (int round = 0; round < 40; ++round) {
+        const Instant alarm = now() + milliseconds(2);
+        Atomic<bool> has_woken;
+        const ThreadId sleeper = start_at(40, [&] {
+            sleep_until(alarm);
+            has_woken.store(true, Order::relaxed);
+        });
+        const Instant last_call = alarm + (round % 2 != 0 ? tick : microseconds(-1000));
+        while (now() < last_call) (void)cpu_count();
+        while (!has_woken.load(Order::relaxed)) continue;
+        join({sleeper});
+    }
+}
+
 void clock_is_monotonic() {
     Atomic<int64_t> latest;
     in_parallel(cpu_count(), [&](int cpu) {
@@ -195,5 +213,6 @@ int main(int argc, char** argv) {
                           {"donation-to-running", donation_across_cpus<false>},
                           {"donation-to-ready", donation_across_cpus<true>},
                           {"timeout-kill-and-release", timeout_kill_and_release},
+                          {"interrupt-held-over-a-call", interrupt_held_over_a_call},
                           {"monotonic-clock", clock_is_monotonic}});
 }

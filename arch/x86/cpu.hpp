@@ -14,9 +14,9 @@ inline void halt_until_interrupt() {
     asm volatile("sti; hlt; cli" ::: "memory");
 }
 
-// Only for the idle loop, which holds no lock.
+// Only with no lock held. entry.S says what the `nop` is for.
 inline void enable_interrupts() {
-    asm volatile("sti" ::: "memory");
+    asm volatile("sti; nop" ::: "memory");
 }
 inline void disable_interrupts() {
     asm volatile("cli" ::: "memory");
@@ -24,7 +24,8 @@ inline void disable_interrupts() {
 
 // Handles the interrupts that are pending.
 inline void admit_interrupts() {
-    asm volatile("sti; nop; cli" ::: "memory");
+    enable_interrupts();
+    disable_interrupts();
 }
 
 [[noreturn]] inline void halt_forever() {

@@ -7,6 +7,13 @@
     .endr
 .endm
 
+/* Turns interrupts on, and takes one that is pending. QEMU before 7.2.12, 8.2.5 and 9.0.1 overlooks
+ * it if `sti` is followed at once by a jump, and then a thread that only spins is never preempted. */
+.macro open_interrupts
+    sti
+    nop
+.endm
+
 .macro pop_registers
     .irp register, r15, r14, r13, r12, rbp, rbx, r11, r10, r9, r8, rdi, rsi, rcx, rdx, rax
     pop %\register
@@ -119,12 +126,15 @@ return_to_app:
     je return_to_libc
     mov WEFT_FRAME_RAX(%rsp), %rax
     mov WEFT_FRAME_RDX(%rsp), %rdx
-    mov WEFT_FRAME_RSP(%rsp), %rcx
+    mov WEFT_FRAME_RIP(%rsp), %rcx
+    mov WEFT_FRAME_RSP(%rsp), %rsi
     .irp register, r15, r14, r13, r12, rbp, rbx
     pop %\register
     .endr
-    lea -8(%rcx), %rsp
-    sti
+    lea -8(%rsi), %rsp
+    open_interrupts
+    .globl last_of_native_return
+last_of_native_return:
     ret
 
 /* `sysret` always goes to ring 3, and `iretq` is slow. */
@@ -132,7 +142,9 @@ return_to_libc:
     pop_registers
     mov WEFT_FRAME_RIP - WEFT_FRAME_CAUSE(%rsp), %rcx
     mov WEFT_FRAME_RSP - WEFT_FRAME_CAUSE(%rsp), %rsp
-    sti
+    open_interrupts
+    .globl last_of_libc_return
+last_of_libc_return:
     jmp *%rcx
 
 /* Where the first switch to a thread returns to. */

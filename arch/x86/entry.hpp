@@ -19,7 +19,12 @@ void dispatch_interrupt(arch::Frame& frame);
 // For IA32_LSTAR. IA32_FMASK must clear IF, DF, TF and AC.
 void linux_call_entry();
 
+// The first instruction of weft_enter_kernel() that runs with interrupts off.
 extern const char native_gate_closed[];
+
+// The `ret` and the `jmp` that end the two quick returns. Interrupts are on again there, and RCX
+// holds where they lead.
+extern const char last_of_native_return[], last_of_libc_return[];
 }
 
 namespace arch {

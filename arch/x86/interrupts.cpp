@@ -4,6 +4,18 @@
 #include "arch/x86/lapic.hpp"
 #include "arch/x86/vectors.hpp"
 
+namespace {
+
+// An interrupt that waited for a call to end arrives one instruction short of the application.
+// With that one done, backtraces and signal handlers see nothing of the kernel.
+void finish_return(arch::Frame& frame) {
+    const auto* at = reinterpret_cast<const char*>(frame.rip);
+    if (at == last_of_native_return) frame.rsp += sizeof frame.rip;
+    if (at == last_of_native_return || at == last_of_libc_return) frame.rip = frame.rcx;
+}
+
+}  // namespace
+
 void dispatch_interrupt(arch::Frame& frame) {
     using namespace arch;
     if (frame.cause == Cause::nmi) return hooks::on_nmi(frame);
@@ -12,6 +24,7 @@ void dispatch_interrupt(arch::Frame& frame) {
         asm volatile("mov %%cr2, %0" : "=r"(address));
         return hooks::on_exception(frame, address);
     }
+    finish_return(frame);
     const auto vector = static_cast<Vector>(frame.cause);
     // The local APIC has no spurious interrupt in service, so there is nothing to acknowledge.
     if (vector < Vector::console || vector == Vector::spurious) return;

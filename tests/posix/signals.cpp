@@ -3,6 +3,7 @@
 #include <sys/time.h>
 
 #include <atomic>
+#include <chrono>
 #include <csetjmp>
 #include <csignal>
 #include <thread>
@@ -169,9 +170,21 @@ void posix_timers() {
     EXPECT(timer_delete(timer) == 0);
 }
 
+// Only the signal can end the spin. In odd rounds its timer mostly fires during a call.
+void timer_amid_calls() {
+    using Clock = std::chrono::steady_clock;
+    for (int round = 0; round < 40; ++round) {
+        catch_with(SIGALRM, 0);
+        ualarm(2000, 0);
+        const auto last_call = Clock::now() + std::chrono::milliseconds(round % 2 != 0 ? 10 : 1);
+        while (Clock::now() < last_call) getppid();
+        while (caught == 0) continue;
+    }
+}
+
 }  // namespace
 
 int main() {
     return run_cases({CASE(masks_and_targets), CASE(queued_and_awaited), CASE(interrupted_calls),
-                      CASE(faults), CASE(children), CASE(posix_timers)});
+                      CASE(faults), CASE(children), CASE(posix_timers), CASE(timer_amid_calls)});
 }

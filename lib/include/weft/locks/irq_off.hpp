@@ -11,7 +11,8 @@ public:
     static constexpr int max_cpus = 1;
 
     static void lock() { asm volatile("cli" ::: "memory"); }
-    static void unlock() { asm volatile("sti" ::: "memory"); }
+    // Without the `nop`, older QEMUs can overlook an interrupt that is pending.
+    static void unlock() { asm volatile("sti; nop" ::: "memory"); }
 };
 
 }  // namespace weft::locks
