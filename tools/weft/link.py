@@ -6,6 +6,7 @@ boot/image.ld finds the parts by the endings of their files.
 """
 
 import os
+import struct
 from pathlib import Path
 from typing import Optional, Sequence
 
@@ -13,6 +14,10 @@ from weft.host import Failure, Word, call
 from weft.sdk import Sdk
 
 KERNEL_EXPORTS = ["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"]
+
+# Offsets in the ELF header. The number of sections follows the second.
+E_SHOFF, E_SHENTSIZE = 40, 58
+SECTION_HEADER_SIZE = 64
 
 
 def symbols(sdk: Sdk, file: Path, which: str) -> list[str]:
@@ -137,5 +142,14 @@ def link_image(
 
 
 def make_bootable(sdk: Sdk, elf: Path, output: Path) -> None:
-    """GRUB refuses an ELF with a relocation section, and static glibc brings one."""
+    """Leaves the image one section, the null one.
+
+    GRUB refuses an ELF with a relocation section, which static glibc brings, and from 2.12 on also
+    one with no section table.
+    """
     call([sdk.tool("llvm-objcopy"), "--strip-sections", elf, output], "cannot strip the image")
+    image = bytearray(output.read_bytes())
+    image += bytes(-len(image) % 8)
+    struct.pack_into("<Q", image, E_SHOFF, len(image))
+    struct.pack_into("<HH", image, E_SHENTSIZE, SECTION_HEADER_SIZE, 1)
+    output.write_bytes(image + bytes(SECTION_HEADER_SIZE))
