@@ -33,6 +33,7 @@ bool apply(std::string_view word, BootOptions& options) {
     if (name == "app") return !(options.app = value).empty();
     if (name == "sched") return choose(options.scheduler, value, {"priority", "mlfqs"});
     if (name == "on_exit") return choose(options.on_exit, value, {"auto", "halt", "poweroff"});
+    if (name == "on_nmi") return choose(options.report_on_nmi, value, {"ignore", "report"});
     if (name == "console") return choose(options.framed_console, value, {"plain", "framed"});
     if (name == "clock") return choose(options.virtual_clock, value, {"real", "virtual"});
     if (name == "serial") return set_number(options.serial_port, value, 0x100, 0xfff8);

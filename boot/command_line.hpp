@@ -7,7 +7,8 @@ namespace boot {
 
 inline constexpr std::string_view known_options =
     "app=NAME sched=priority|mlfqs serial=PORT|off baud=N on_exit=auto|halt|poweroff "
-    "console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N strace trace verbose";
+    "on_nmi=ignore|report console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N "
+    "strace trace verbose";
 
 // Returns the first word that is no valid option, or nothing; the others still take effect.
 std::string_view parse_command_line(std::string_view line, kernel::BootOptions& options);

@@ -1,5 +1,5 @@
 /* From the boot loader's 32-bit protected mode to start_kernel() in long mode. */
-#include "arch/x86/layout.h"
+#include "arch/x86/long_mode.inc"
 
 /* Multiboot2 specification 2.0, section 3.1. */
 #define HEADER_MAGIC 0xe85250d6
@@ -83,16 +83,7 @@ weft_start:
     mov $weft_kernel_data_size, %ecx
     rep movsb
 
-    mov $WEFT_CR4_PAE, %eax
-    mov %eax, %cr4
-    mov $boot_root, %eax
-    mov %eax, %cr3
-    mov $WEFT_MSR_EFER, %ecx
-    rdmsr
-    or $WEFT_EFER_LONG_MODE_AND_NX, %eax
-    wrmsr
-    mov $WEFT_CR0, %eax
-    mov %eax, %cr0
+    enable_long_mode $boot_root
     lgdt gdt_pointer
     ljmp $WEFT_KERNEL_CS, $in_long_mode
 
@@ -134,10 +125,7 @@ restart_kernel:
     rep stosq
 
 in_long_mode:
-    mov $WEFT_KERNEL_SS, %eax
-    mov %eax, %ss
-    mov %eax, %ds
-    mov %eax, %es
+    load_data_segments
     movabs $WEFT_DIRECT_MAP + WEFT_CPU_STACKS_SIZE, %rsp
     add $boot_stacks, %rsp
     call start_kernel

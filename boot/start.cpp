@@ -108,7 +108,8 @@ PhysicalAddress set_up_memory(const BootInformation& information) {
 }
 
 base::Bytes map_table(uint64_t address, size_t length) {
-    if (address >= 1UL << 46) return {};
+    constexpr uint64_t beyond_any_firmware = 1UL << 46;
+    if (address >= beyond_any_firmware) return {};
     return {arch::hooks::map_physical({{address}, {address + length}}, Caching::normal), length};
 }
 

@@ -10,7 +10,7 @@ install(FILES README.md LICENSE DESTINATION share/doc/weft)
 
 include(CMakePackageConfigHelpers)
 write_basic_package_version_file(WeftConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
-install(FILES cmake/WeftConfig.cmake cmake/WeftFunctions.cmake
+install(FILES cmake/WeftConfig.cmake cmake/WeftFunctions.cmake cmake/native.flags
     "${PROJECT_BINARY_DIR}/WeftConfigVersion.cmake" DESTINATION lib/cmake/Weft)
 
 execute_process(COMMAND ${weft_python} -m weft.packages OUTPUT_VARIABLE CPACK_DEBIAN_PACKAGE_DEPENDS

@@ -21,10 +21,8 @@ file(CONFIGURE OUTPUT generated/linux_call_names.inc CONTENT "${call_names}\n")
 find_file(grub_font grub/ascii.h PATHS /usr/share REQUIRED)
 configure_file("${grub_font}" generated/grub/ascii.h COPYONLY)
 
+file(STRINGS cmake/native.flags native_flags)
 # The kernel computes without vector registers, so that they keep the application's values.
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/native.flags)
-file(READ cmake/native.flags native_flags)
-separate_arguments(native_flags UNIX_COMMAND "${native_flags}")
 set(kernel_flags ${native_flags} -ffreestanding -mno-sse -mno-mmx -mno-red-zone -fno-threadsafe-statics)
 
 add_library(kernel_strings OBJECT lib/freestanding/string.cpp)

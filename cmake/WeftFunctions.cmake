@@ -5,6 +5,7 @@ cmake_policy(VERSION 3.20)
 if(NOT TARGET Weft::headers)
     add_library(Weft::headers INTERFACE IMPORTED GLOBAL)
     target_include_directories(Weft::headers INTERFACE "${WEFT_INCLUDE_DIR}")
+    target_compile_features(Weft::headers INTERFACE cxx_std_20)
 endif()
 
 # Appends to `inputs` the archives and flags that `target` links, directly or not.
@@ -47,8 +48,8 @@ function(weft_add_image name)
     set(files "${inputs}")
     list(FILTER files INCLUDE REGEX "^(/|\\$<TARGET_)")
     if(arg_NATIVE)
-        target_compile_options(${arg_TARGET} PRIVATE -fno-builtin -fno-exceptions -fno-rtti -fno-pie
-            -fno-stack-protector -U_FORTIFY_SOURCE)
+        file(STRINGS "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/native.flags" flags)
+        target_compile_options(${arg_TARGET} PRIVATE ${flags})
         target_compile_features(${arg_TARGET} PRIVATE cxx_std_20)
         target_include_directories(${arg_TARGET} PRIVATE "${WEFT_INCLUDE_DIR}")
         list(APPEND inputs --native)

@@ -26,6 +26,7 @@ struct BootOptions {
     uint16_t serial_port = 0x3f8;  // serial=PORT|off
     uint32_t baud = 115200;        // baud=N
     OnExit on_exit = OnExit::automatic;  // on_exit=auto|halt|poweroff
+    bool report_on_nmi = false;          // on_nmi=ignore|report
 
     // The first process's arguments, without its name, and its environment. Each string ends with
     // a zero byte.

@@ -32,6 +32,8 @@ foreach(script IN LISTS scripts)
     set_tests_properties(${name} PROPERTIES COST 100)  # They are the longest, so they start first.
 endforeach()
 
-foreach(name libstdcxx soak)
-    add_weft_test(${name} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/long/${name}.py" CONFIGURATIONS long)
+set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
+add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
+foreach(part boots stress replay exploring)
+    add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)
 endforeach()

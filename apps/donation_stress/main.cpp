@@ -2,8 +2,8 @@
 // point compares every thread's priority with what a simple model says.
 #include <algorithm>
 
+#include "apps/common/dice.hpp"
 #include "apps/common/order.hpp"
-#include "lib/base/random.hpp"
 
 using namespace apps;
 
@@ -62,12 +62,12 @@ int highest_held_by(int worker) {
 }
 
 // Mutexes are taken in rising order, so no cycle forms. They are released in any.
-void give_task(base::Random& dice, int index) {
+void give_task(Dice& dice, int index) {
     Worker& worker = workers[index];
     worker.mutex = static_cast<int>(dice.below(mutex_count));
     if (holder_of(worker.mutex) == index) return worker.assign(Task::unlock);
     if (worker.mutex > highest_held_by(index) && dice.below(4) != 0) {
-        worker.patience = microseconds(static_cast<int64_t>(dice.below(500)));
+        worker.patience = dice.below(microseconds(500));
         return worker.assign(dice.below(3) == 0 ? Task::lock_briefly : Task::lock);
     }
     worker.target = workers[dice.below(worker_count)].id;
@@ -121,7 +121,7 @@ void release_everything() {
 
 int main(int argc, char** argv) {
     const long rounds = argc > 1 ? number_argument("ROUNDS", argv[1], 1, INT32_MAX) : 1000;
-    base::Random dice(argc > 2 ? number_argument("SEED", argv[2], 0, INT32_MAX) : 1);
+    Dice dice(argc > 2 ? number_argument("SEED", argv[2], 0, INT32_MAX) : 1);
     const Team team(worker_count, [](int i) { workers[i].serve(i); });
     for (int i = 0; i < worker_count; ++i) workers[i].id = team[i];
     long boosts = 0;

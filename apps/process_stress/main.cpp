@@ -2,8 +2,8 @@
 //   process_stress rounds N [SEED]  random rounds of create, fork, exec, kill and exit
 //   process_stress failures         fails each kernel allocation in turn
 //   process_stress fork-bomb | thread-bomb
+#include "apps/common/dice.hpp"
 #include "apps/common/support.hpp"
-#include "lib/base/random.hpp"
 
 using namespace apps;
 
@@ -17,7 +17,7 @@ void* idle_routine(void*) {
 }
 
 // Nothing here insists on success, since memory may be short.
-void act(uint64_t choice, base::Random& dice) {
+void act(uint64_t choice, Dice& dice) {
     ThreadId id{};
     int ends[2];
     if (choice == 0 && thread_create(&id, idle_routine, nullptr) == Status::ok)
@@ -45,7 +45,7 @@ void act(uint64_t choice, base::Random& dice) {
 constexpr uint64_t act_count = 8;
 
 void* act_randomly(void* seed) {
-    base::Random dice(reinterpret_cast<uintptr_t>(seed));
+    Dice dice(reinterpret_cast<uintptr_t>(seed));
     for (int i = 0; i < 3; ++i) act(dice.below(act_count), dice);
     return nullptr;
 }
@@ -72,7 +72,7 @@ int expect_no_leak(Work work) {
                : 1;
 }
 
-void random_round(base::Random& dice) {
+void random_round(Dice& dice) {
     const uint64_t seed = dice.next();
     const ProcessId child = in_child([&] {
         for (uint64_t i = 1; i <= seed % 3; ++i)
@@ -81,7 +81,7 @@ void random_round(base::Random& dice) {
     });
     const bool kills = dice.below(3) == 0;
     if (kills) {
-        sleep_for(microseconds(static_cast<int64_t>(dice.below(300))));
+        sleep_for(dice.below(microseconds(300)));
         WEFT_EXPECT(kill(child));
     }
     const int status = status_of(child);
@@ -101,7 +101,7 @@ uint64_t fail_each_allocation(uint64_t choice) {
         auto& is_armed = make_shared_with_children<Atomic<bool>>();
         const ProcessId child = in_child([&] {
             await([&] { return is_armed.load(Order::acquire); });
-            base::Random dice(nth % 4);
+            Dice dice(nth % 4);
             fail_allocation(nth);
             act(choice, dice);
         });
@@ -148,7 +148,7 @@ int main(int argc, char** argv) {
     }
     if (mode == "rounds" && argc > 2) {
         const long rounds = number_argument("N", argv[2], 1, INT32_MAX);
-        base::Random dice(argc > 3 ? number_argument("SEED", argv[3], 0, INT32_MAX) : 1);
+        Dice dice(argc > 3 ? number_argument("SEED", argv[3], 0, INT32_MAX) : 1);
         return expect_no_leak([&](bool briefly) {
             for (long round = 0; round < (briefly ? 20 : rounds); ++round) random_round(dice);
         });

@@ -1,6 +1,6 @@
 // The hard cases of threads and processes together. Each scenario is a race: repeat it.
+#include "apps/common/dice.hpp"
 #include "apps/common/support.hpp"
-#include "lib/base/random.hpp"
 
 using namespace apps;
 
@@ -8,7 +8,7 @@ namespace {
 
 constexpr int status_fault = 139;
 constexpr size_t page = 4096;
-base::Random dice(1);
+Dice dice(1);
 
 // Becomes this app again, which then exits with 7.
 void exec_self() {
@@ -72,7 +72,7 @@ void kill_meets_everything() {
             for (;;) join({start([] {})});
         });
     });
-    sleep_for(microseconds(static_cast<int64_t>(dice.below(2000))));
+    sleep_for(dice.below(microseconds(2000)));
     WEFT_EXPECT(kill(child));
     WEFT_EXPECT(status_of(child) == status_killed && kill(child) == Status::no_such_id);
     for (const int end : ends) WEFT_EXPECT(close(end));

@@ -115,7 +115,7 @@ int wait_for_jobs() {
 }
 
 int run_app(const Command& command) {
-    const Result<ProcessId> job = spawn(command.words[0], command.words, true);
+    const Result<ProcessId> job = spawn(command.words[0], command.words, Group::new_one);
     if (!job) {
         print_error("sh: %s: %s; try help\n", command.words[0], describe(job.status()));
         return status_not_found;

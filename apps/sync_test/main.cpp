@@ -1,14 +1,14 @@
 // The blocking primitives and the priority rule, on any number of CPUs.
 #include <algorithm>
 
+#include "apps/common/dice.hpp"
 #include "apps/common/order.hpp"
-#include "lib/base/random.hpp"
 
 using namespace apps;
 
 namespace {
 
-base::Random dice(1);
+Dice dice(1);
 
 void uncontended() {
     Mutex mutex;
@@ -148,9 +148,7 @@ void donation_across_cpus() {
 void timeout_kill_and_release() {
     for (int round = 0; round < 60; ++round) {
         const Instant moment = now() + milliseconds(3);
-        const auto about = [&] {
-            return moment + microseconds(static_cast<int64_t>(dice.below(200)));
-        };
+        const auto about = [&] { return moment + dice.below(microseconds(200)); };
         const Instant timeout = about(), release = about(), end = about();
         const ProcessId child = in_child([&] {
             Mutex mutex;

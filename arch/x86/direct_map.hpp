@@ -10,6 +10,9 @@ namespace arch {
 
 inline constexpr uintptr_t direct_map_base = WEFT_DIRECT_MAP;
 
+// Applications live below this. From here up to the direct map, addresses are not canonical.
+inline constexpr uintptr_t lower_half_end = 1UL << 47;
+
 template <class T = void>
 T* to_virtual(base::PhysicalAddress address) {
     return reinterpret_cast<T*>(direct_map_base + address.value);

@@ -7,8 +7,8 @@
 #define WEFT_DIRECT_MAP 0xffff800000000000
 #define WEFT_CPU_STACKS_SIZE (56 * 1024)
 
-/* The way into long mode (Intel SDM vol. 3, 10.8.5). CR0 has paging, write protection in ring 0
- * and native x87 errors on, and the caches too. */
+/* For long_mode.inc. CR0 has paging, write protection in ring 0, native x87 errors and the caches
+ * on. */
 #define WEFT_CR0 0x80010033
 #define WEFT_CR4_PAE 0x20
 #define WEFT_MSR_EFER 0xc0000080

@@ -12,8 +12,8 @@ namespace arch {
 using CpuIndex = int;
 
 struct CpuWords {
-    uintptr_t
-        scratch;  // Compilers take the word at GS:0 for a self-pointer, so C++ never reads it.
+    // Compilers take the word at GS:0 for a self-pointer, so C++ never reads it.
+    uintptr_t scratch;
     int32_t thread_id;  // Applications read this word and the next.
     CpuIndex index;
     uintptr_t kernel_stack;  // The top of the running thread's.

@@ -1,6 +1,6 @@
 /* A further CPU's way from real mode to C++. The 16-bit part is copied below 1 MiB, and runs with
  * CS at its first byte. */
-#include "arch/x86/layout.h"
+#include "arch/x86/long_mode.inc"
 
     .section .rodata
     .code16
@@ -10,16 +10,7 @@ trampoline:
     mov %cs, %ax
     mov %ax, %ds
     lgdtl gdt_pointer - trampoline
-    mov $WEFT_CR4_PAE, %eax
-    mov %eax, %cr4
-    mov trampoline_root - trampoline, %eax
-    mov %eax, %cr3
-    mov $WEFT_MSR_EFER, %ecx
-    rdmsr
-    or $WEFT_EFER_LONG_MODE_AND_NX, %eax
-    wrmsr
-    mov $WEFT_CR0, %eax
-    mov %eax, %cr0
+    enable_long_mode trampoline_root-trampoline
     ljmpl $WEFT_KERNEL_CS, $in_long_mode
     .globl gdt_pointer
 gdt_pointer:
@@ -37,10 +28,7 @@ first_gdt:
     .text
     .code64
 in_long_mode:
-    mov $WEFT_KERNEL_SS, %eax
-    mov %eax, %ss
-    mov %eax, %ds
-    mov %eax, %es
+    load_data_segments
     mov starting_root, %rax
     mov %rax, %cr3
     mov starting_stack, %rsp

@@ -64,11 +64,12 @@ void panic_at(const arch::Frame* where, std::string_view pattern, base::FormatAr
 
 }  // namespace kernel
 
-// The launcher sends one when time is up. On a plain console there is no launcher.
+// It comes from a CPU that stops the machine, from whoever has lost patience with the run, or on a
+// real machine for no reason at all.
 void arch::hooks::on_nmi(Frame& frame) {
     using namespace kernel;
     if (stopper.load(Order::relaxed) == this_cpu()) return;
-    if (!is_stopping() && !options.framed_console) return;
+    if (!is_stopping() && !options.report_on_nmi) return;
     stop_frames.local().store(&frame, Order::release);
     if (is_stopping()) halt_forever();
     reports::timeout();

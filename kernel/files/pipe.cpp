@@ -109,8 +109,8 @@ public:
 
 private:
     Status write_all(AppBuffer& from) {
-        const size_t least_room =
-            from.left() <= PIPE_BUF ? from.left() : 1;  // Small ones are atomic.
+        // Small writes are atomic.
+        const size_t least_room = from.left() <= PIPE_BUF ? from.left() : 1;
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
         while (from.left() != 0) {

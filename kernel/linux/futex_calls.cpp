@@ -66,9 +66,9 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
                                     old ^ operand};
         seen = app_memory::compare_exchange(word, old, results[operation]);
         if (!seen || *seen != old) continue;
-        const auto was = static_cast<int32_t>(old);
-        const bool verdicts[] = {was == bound, was != bound, was<bound, was <= bound, was> bound,
-                                 was >= bound};
+        const auto order = static_cast<int32_t>(old) <=> bound;
+        const bool verdicts[] = {std::is_eq(order),   std::is_neq(order), std::is_lt(order),
+                                 std::is_lteq(order), std::is_gt(order),  std::is_gteq(order)};
         return verdicts[comparison];
     }
 }

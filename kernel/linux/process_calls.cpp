@@ -54,7 +54,8 @@ Result<ThreadId> start_thread(CloneRequest& request) {
 }
 
 int64_t perform(CloneRequest request) {
-    if ((request.stack | request.thread_pointer) >= 1UL << 47) return to_register(Status::invalid);
+    if ((request.stack | request.thread_pointer) >= arch::lower_half_end)
+        return to_register(Status::invalid);
     const uint64_t kind = request.flags & ~detail_flags;
     if (kind == thread_flags) return to_register(start_thread(request));
     // libc falls back to clone() for this one.

@@ -20,7 +20,7 @@ Status arch_prctl(int code, Pointer address) {
     arch::Context& context = current_thread().context;
     if (code == ARCH_GET_FS) return app_memory::put(address, context.thread_pointer);
     if (code != ARCH_SET_FS) return Status::invalid;
-    if (address >= 1UL << 47) return Status::not_permitted;
+    if (address >= arch::lower_half_end) return Status::not_permitted;
     arch::set_thread_pointer(context, address);
     return Status::ok;
 }

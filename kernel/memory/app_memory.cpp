@@ -1,5 +1,6 @@
 #include "kernel/memory/app_memory.hpp"
 
+#include "arch/x86/direct_map.hpp"
 #include "arch/x86/guarded_access.hpp"
 #include "kernel/image.hpp"
 
@@ -8,8 +9,7 @@ namespace {
 
 // What is left is either the application's, or faults.
 bool avoids_kernel(uintptr_t begin, size_t length) {
-    constexpr uintptr_t lower_half_end = 1UL << 47;
-    return begin < lower_half_end && length <= lower_half_end - begin &&
+    return begin < arch::lower_half_end && length <= arch::lower_half_end - begin &&
            (begin >= address(weft_kernel_data_end) ||
             begin + length <= address(weft_kernel_data_start));
 }

@@ -23,9 +23,10 @@ Duration fresh_slice() {
     RunQueue& queue = run_queues.local();
     Thread& previous = *queue.previous;
     const ThreadState state = previous.sched.state.load(Order::relaxed);
-    if (state == ThreadState::ready && !previous.sched.queued && &previous != queue.idle)
-        [[unlikely]] {
-        return admit(previous, queue);  // Its affinity has sent it away.
+    const bool affinity_sent_it_away =
+        state == ThreadState::ready && !previous.sched.queued && &previous != queue.idle;
+    if (affinity_sent_it_away) [[unlikely]] {
+        return admit(previous, queue);
     }
     finish_change(queue);
     if (state == ThreadState::dying) {
@@ -174,9 +175,8 @@ void yield() WEFT_UNCHECKED_LOCKING {
 }
 
 void preempt_if_due() {
-    while (run_queues.local().attention.load(Order::relaxed)) [[unlikely]] {
-            attend(run_queues.local());
-        }
+    // After attend() the thread may be on another CPU.
+    while (run_queues.local().attention.load(Order::relaxed)) attend(run_queues.local());
 }
 
 void end_slice() {

@@ -39,7 +39,7 @@ constexpr size_t red_zone = 128;
 constexpr size_t syscall_instruction_size = 2;
 
 bool is_app_address(uintptr_t address) {
-    return address < 1UL << 47;
+    return address < arch::lower_half_end;
 }
 
 void finish_interrupted_call(Frame& frame, const Action* handler) {

@@ -16,6 +16,12 @@ COMMAND = str(BUILD / "libcommand.a")
 PATIENCE = 240
 
 
+def plain_qemu(cpus, *words, patience=PATIENCE):
+    """Boots weft.iso with QEMU's defaults, and no launcher."""
+    command = f"timeout {patience} qemu-system-x86_64 -nic none -display none -no-reboot -cdrom weft.iso"
+    return [*command.split(), "-smp", str(cpus), *words]
+
+
 class Case(unittest.TestCase):
     def setUp(self):
         # The space and the comma are part of every test.

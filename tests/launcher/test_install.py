@@ -24,15 +24,24 @@ weft_add_test(right IMAGE app_image CHECK right.check SMP 2)
 weft_add_test(wrong IMAGE app_image CHECK right.check ARGS other)
 set_tests_properties(wrong PROPERTIES PASS_REGULAR_EXPRESSION "does not match")
 add_library(native OBJECT native.cpp)
-weft_add_image(native_image TARGET native NATIVE)
-weft_add_test(native IMAGE native_image)
+target_include_directories(native PRIVATE "{root}")
+weft_add_image(native_image TARGET native NATIVE ARGS 7 6 --lock mutex)
+weft_add_test(native IMAGE native_image CHECK native.check)
+add_library(mixed OBJECT mixed.cpp)
+target_link_libraries(mixed PRIVATE Weft::headers)
+weft_add_image(mixed_image TARGET mixed)
+weft_add_test(mixed IMAGE mixed_image)
 """
+FOREIGN_COMPILER = ["-DCMAKE_CXX_COMPILER=g++", "-DCMAKE_CXX_FLAGS=-Wall -Werror"]
 SOURCES = {
     "base.c": "#include <math.h>\nint base(double x) { return cbrt(x); }\n",
     "helper.c": "int base(double);\nint helper(void) { return base(27); }\n",
     "app.cpp": '#include <cstdio>\n#include <thread>\nextern "C" int helper();\n'
     'int main(int, char** v) { std::thread([v] { printf("%s: %d\\n", v[1], helper()); }).join(); }\n',
-    "native.cpp": "#include <weft/weft.hpp>\nint main() { return weft::cpu_count() == 4 ? 0 : 1; }\n",
+    "native.cpp": (ROOT / "apps/lock_counter/main.cpp").read_text(),
+    "native.check": "CHECK: shared: 42\n",
+    "mixed.cpp": "#include <weft/weft.hpp>\n"
+    "int main() { WEFT_EXPECT(weft::pin_to_cpu(3)); return weft::current_cpu() - 3; }\n",
     "right.check": "CHECK: a b: 3\n",
 }
 
@@ -40,13 +49,13 @@ SOURCES = {
 @mock.patch.dict(os.environ)
 class Install(Case):
     def use_from_cmake(self, find, *configure):
-        for name, text in {**SOURCES, "CMakeLists.txt": PROJECT.format(find=find)}.items():
+        for name, text in {**SOURCES, "CMakeLists.txt": PROJECT.format(find=find, root=ROOT)}.items():
             self.write(f"user/{name}", text)
-        self.call("cmake", "-S", "user", "-B", "user/build", "-G", "Ninja", *configure)
+        self.call("cmake", "-S", "user", "-B", "user/build", "-G", "Ninja", *FOREIGN_COMPILER, *configure)
         self.call("cmake", "--build", "user/build")
         self.assertTrue((self.folder / "user/build/app_image.iso").exists())
         self.assertIn(
-            "0 tests failed out of 3",
+            "0 tests failed out of 4",
             self.call("ctest", "--test-dir", "user/build", "--output-on-failure").out,
         )
 

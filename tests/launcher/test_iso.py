@@ -8,21 +8,9 @@ import time
 import unittest
 from pathlib import Path
 
-from support import PATIENCE, Case
+from support import PATIENCE, Case, plain_qemu
 
-QEMU = [
-    "timeout",
-    PATIENCE,
-    "qemu-system-x86_64",
-    "-nic",
-    "none",
-    "-display",
-    "none",
-    "-smp",
-    4,
-    "-cdrom",
-    "weft.iso",
-]
+QEMU = plain_qemu(4)
 BOCHS = """
 megs: 128
 cpu: model=corei7_haswell_4770, count=4, ips=20000000
@@ -89,20 +77,16 @@ class Iso(Case):
         self.assertInOrder(log, "4 CPUs", "All tests passed!", "ok 7 - cpu_spread", r"\nweft: exit 0\n\Z")
 
     def test_another_port_and_arguments(self):
-        self.weft(
-            "iso",
-            "lock_counter",
-            "--boot-option",
-            "serial=0x2f8",
-            "--boot-option",
-            "baud=9600",
-            "-o",
-            "weft.iso",
-            "--",
-            7,
-            6,
-        )
+        port = ["--boot-option", "serial=0x2f8", "--boot-option", "baud=9600"]
+        self.weft("iso", "lock_counter", *port, "-o", "weft.iso", "--", 7, 6)
         self.assertIn("shared: 42\n", self.call(*QEMU, "-serial", "null", "-serial", "stdio").out)
+
+    def test_an_nmi_reports_if_asked(self):
+        self.weft("iso", "sh", "--boot-option", "on_nmi=report", "-o", "weft.iso")
+        machine = self.start(*QEMU, "-serial", "mon:stdio")
+        self.read_until(machine.stdout, "$ ")
+        log, _ = machine.communicate(b"\x01cnmi\n")  # Ctrl-A c leads to QEMU's monitor.
+        self.assertInOrder(log.decode(), r"thread 1 \(sh\) .* waits for input", "weft: exit 124")
 
     def test_results_stay_on_a_framebuffer(self):
         self.weft("iso", "selftest", "-o", "weft.iso")
@@ -133,21 +117,8 @@ class Iso(Case):
         self.write("bochsrc", BOCHS)
         self.write("commands", "c\nq\n")
         near, far = pty.openpty()
-        bochs = self.start(
-            "timeout",
-            "-s",
-            "KILL",
-            PATIENCE,
-            "bochs",
-            "-q",
-            "-f",
-            "bochsrc",
-            "-rc",
-            "commands",
-            stdin=far,
-            stdout=far,
-            env={**os.environ, "TERM": "vt100"},
-        )
+        command = f"timeout -s KILL {PATIENCE} bochs -q -f bochsrc -rc commands"
+        bochs = self.start(*command.split(), stdin=far, stdout=far, env={**os.environ, "TERM": "vt100"})
         os.close(far)
         with open(near, "rb", buffering=0) as terminal, self.assertRaises(OSError):
             while terminal.read(4096):
@@ -174,15 +145,8 @@ class Iso(Case):
         script = self.folder / "root/boot/grub/grub.cfg"
         writes = "insmod wrmsr; wrmsr 0x1b 0xfee00d00; wrmsr 0x10 0x100000000000; boot\n"
         script.write_text(script.read_text().replace(" boot\n", writes))
-        self.call(
-            "grub-mkrescue",
-            "--install-modules=normal multiboot2 test wrmsr",
-            "--fonts=",
-            "--locales=",
-            "-o",
-            "weft.iso",
-            "root",
-        )
+        modules = "--install-modules=normal multiboot2 test wrmsr"
+        self.call("grub-mkrescue", modules, "--fonts=", "--locales=", "-o", "weft.iso", "root")
         self.assertInOrder(
             self.run_in_bochs(), "4 CPUs.*x2APIC.*TSCs that differ", "ok 1 - monotonic-clock", "weft: exit 0"
         )

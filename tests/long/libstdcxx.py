@@ -20,20 +20,8 @@ class Libstdcxx(Case):
         )
         binary, objects = source.with_suffix(".linux"), [source.with_suffix(".o"), WORK / "support.a"]
         if not binary.exists():
-            self.call(
-                "g++",
-                "-O1",
-                "-w",
-                "-pthread",
-                "-I",
-                WORK / "util",
-                *flags,
-                "-c",
-                source,
-                "-o",
-                objects[0],
-                status=None,
-            )
+            flags += ["-O1", "-w", "-pthread", "-I", WORK / "util"]
+            self.call("g++", *flags, "-c", source, "-o", objects[0], status=None)
             self.call("g++", "-static", "-pthread", *objects, "-latomic", "-o", binary, status=None)
         if self.call("timeout", 60, binary, status=None).returncode != 0:
             return None
@@ -43,25 +31,11 @@ class Libstdcxx(Case):
     def test_30_threads(self):
         if not (WORK / "support.a").exists():
             WORK.mkdir(exist_ok=True)
-            self.call(
-                "tar",
-                "-xf",
-                next(Path("/usr/src/gcc-12").glob("gcc-12*.tar.xz")),
-                "--strip-components=3",
-                "--wildcards",
-                "*/libstdc++-v3/testsuite/30_threads",
-                "*/libstdc++-v3/testsuite/util",
-                cwd=WORK,
-            )
-            self.call(
-                "g++",
-                "-w",
-                "-Iutil",
-                "-c",
-                "util/testsuite_allocator.cc",
-                "util/testsuite_hooks.cc",
-                cwd=WORK,
-            )
+            archive = next(Path("/usr/src/gcc-12").glob("gcc-12*.tar.xz"))
+            folders = [f"*/libstdc++-v3/testsuite/{name}" for name in ("30_threads", "util")]
+            self.call("tar", "-xf", archive, "--strip-components=3", "--wildcards", *folders, cwd=WORK)
+            helpers = ["util/testsuite_allocator.cc", "util/testsuite_hooks.cc"]
+            self.call("g++", "-w", "-Iutil", "-c", *helpers, cwd=WORK)
             self.call("ar", "rcs", "support.a", "testsuite_allocator.o", "testsuite_hooks.o", cwd=WORK)
         sources = [
             source

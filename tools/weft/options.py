@@ -192,21 +192,7 @@ FLAGS = [
 
 TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
 LINK_PREFIXES = ("-L", "-l", "-Wl,")
-COMPILE_PREFIXES = (
-    "-I",
-    "-D",
-    "-U",
-    "-O",
-    "-std=",
-    "-f",
-    "-W",
-    "-w",
-    "-g",
-    "-m",
-    "-i",
-    "-pedantic",
-    "-pthread",
-)
+COMPILE_PREFIXES = tuple("-I -D -U -O -std= -f -W -w -g -m -i -pedantic -pthread".split())
 
 
 def flags_of(command: str) -> list[Flag]:

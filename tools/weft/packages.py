@@ -43,7 +43,7 @@ TEST: Needs = {
     "liblzma-dev": "/usr/include/lzma.h",
     "libsqlite3-dev": "/usr/include/sqlite3.h",
 }
-LONG_TEST: Needs = {"gcc-12-source": "/usr/src/gcc-12/gcc-12*.tar.xz", "xz-utils": "xz"}
+LONG_TEST: Needs = {"gcc-12-source": "/usr/src/gcc-12/gcc-12*.tar.xz", "xz-utils": "xz", "procps": "ps"}
 
 
 def missing(needs: Needs) -> list[str]:
@@ -72,15 +72,8 @@ def install(packages: list[str]) -> None:
     say(f"installing the missing packages{' with sudo' if sudo else ''}: {names}")
     apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq", "-y"]
     subprocess.run([*apt, "update"], stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False)
-    if (
-        subprocess.run(
-            [*apt, "install", "--no-install-recommends", *packages],
-            stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
-            check=False,
-        ).returncode
-        != 0
-    ):
+    command = [*apt, "install", "--no-install-recommends", *packages]
+    if subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False).returncode != 0:
         raise Failure(f"could not install: {names}")
 
 

@@ -32,22 +32,10 @@ def machine(options: Options) -> list[str]:
     cpu = options.cpu + (",rdrand=off,rdseed=off" if options.seed is not None else "")
     return [
         "qemu-system-x86_64",
-        "-nodefaults",
-        "-nic",
-        "none",
-        "-display",
-        "none",
-        "-no-reboot",
-        *(["-accel", "kvm"] if uses_kvm(options) else []),
-        "-accel",
-        "tcg",
+        *["-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"],
+        *(["-accel", "kvm", "-accel", "tcg"] if uses_kvm(options) else ["-accel", "tcg"]),
         *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
-        "-smp",
-        cpus(options),
-        "-m",
-        f"{options.memory_mib}M",
-        "-cpu",
-        cpu,
+        *["-smp", cpus(options), "-m", f"{options.memory_mib}M", "-cpu", cpu],
         *options.qemu_arguments,
     ]
 
@@ -61,22 +49,14 @@ def boot_from_iso(options: Options) -> list[str]:
     if options.usb:
         return [
             *words,
-            "-drive",
-            "if=none,id=stick,format=raw,readonly=on,file=weft.iso",
-            "-device",
-            "qemu-xhci",
-            "-device",
-            "usb-storage,drive=stick,bootindex=0",
+            *["-drive", "if=none,id=stick,format=raw,readonly=on,file=weft.iso"],
+            *["-device", "qemu-xhci", "-device", "usb-storage,drive=stick,bootindex=0"],
         ]
     # The firmware reads a CD by DMA through AHCI, and a word at a time through IDE.
     return [
         *words,
-        "-drive",
-        "if=none,id=cd,format=raw,media=cdrom,file=weft.iso",
-        "-device",
-        "ahci,id=sata",
-        "-device",
-        "ide-cd,drive=cd,bus=sata.0,bootindex=0",
+        *["-drive", "if=none,id=cd,format=raw,media=cdrom,file=weft.iso"],
+        *["-device", "ahci,id=sata", "-device", "ide-cd,drive=cd,bus=sata.0,bootindex=0"],
     ]
 
 

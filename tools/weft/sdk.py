@@ -55,18 +55,8 @@ def build(targets: list[str], with_tests: bool = False) -> None:
         if is_new:
             say("building Weft, which takes a minute or two the first time")
         if is_new or (with_tests and not (folder / "CTestTestfile.cmake").exists()):
-            call(
-                [
-                    "cmake",
-                    "-S",
-                    HOME,
-                    "-B",
-                    folder,
-                    f"-DWEFT_TESTS={with_tests}",
-                    *(["-G", "Ninja"] if is_new else []),
-                ],
-                "cannot configure Weft",
-            )
+            settings = [f"-DWEFT_TESTS={with_tests}", *(["-G", "Ninja"] if is_new else [])]
+            call(["cmake", "-S", HOME, "-B", folder, *settings], "cannot configure Weft")
         call(["cmake", "--build", folder, "--target", *targets], "cannot build Weft")
 
 

@@ -39,7 +39,7 @@ class Session:
     def prepare(self, sdk: Sdk, elf: Path, module: bytes, terminals: int = 0, runs: int = 1) -> None:
         options = self.options
         self.runs_left = runs
-        words = ["console=framed", "on_exit=halt"]
+        words = ["console=framed", "on_exit=halt", "on_nmi=report"]
         words += ["clock=virtual"] if qemu.time_shift(options) is not None else []
         words += ["trace"] if options.trace else []
         if options.seed is not None:
@@ -72,14 +72,9 @@ class Session:
                     *qemu.machine(self.options),
                     *qemu.boot_from_iso(self.options),
                     *extra,
-                    "-chardev",
-                    device,
-                    "-serial",
-                    "chardev:console",
-                    "-chardev",
-                    f"socket,id=monitor,fd={far_monitor.fileno()}",
-                    "-mon",
-                    "monitor,mode=control",
+                    *["-chardev", device, "-serial", "chardev:console"],
+                    *["-chardev", f"socket,id=monitor,fd={far_monitor.fileno()}"],
+                    *["-mon", "monitor,mode=control"],
                 ],
                 self.folder,
                 [far_console.fileno(), far_monitor.fileno()],

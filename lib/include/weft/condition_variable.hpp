@@ -62,8 +62,8 @@ private:
         }
     }
 
-    Atomic<uint64_t>
-        state_;  // A count of signals, and above it of waiters. The lock orders all else.
+    // A count of signals, and above it of waiters. The caller's lock orders all else.
+    Atomic<uint64_t> state_;
 };
 
 }  // namespace weft

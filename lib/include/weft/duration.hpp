@@ -12,27 +12,29 @@ struct Duration {
     constexpr auto operator<=>(const Duration&) const = default;
     constexpr Duration operator+(Duration other) const { return {ns + other.ns}; }
     constexpr Duration operator-(Duration other) const { return {ns - other.ns}; }
-    constexpr Duration operator*(int64_t factor) const { return {ns * factor}; }
+    // Saturates, so that an absurdly long timeout means "for ever" and not "long ago".
+    constexpr Duration operator*(int64_t factor) const {
+        int64_t product = 0;
+        if (!__builtin_mul_overflow(ns, factor, &product)) return {product};
+        return {(ns < 0) != (factor < 0) ? INT64_MIN : INT64_MAX};
+    }
     constexpr Duration operator/(int64_t divisor) const { return {ns / divisor}; }
     constexpr int64_t operator/(Duration unit) const { return ns / unit.ns; }
     constexpr Duration& operator+=(Duration other) { return *this = *this + other; }
     constexpr Duration& operator-=(Duration other) { return *this = *this - other; }
 };
 
-// Saturates, so that an absurdly long timeout means "for ever" and not "long ago".
-constexpr Duration nanoseconds(int64_t count, int64_t unit = 1) {
-    int64_t ns = 0;
-    if (__builtin_mul_overflow(count, unit, &ns)) return {count < 0 ? INT64_MIN : INT64_MAX};
-    return {ns};
+constexpr Duration nanoseconds(int64_t count) {
+    return {count};
 }
 constexpr Duration microseconds(int64_t count) {
-    return nanoseconds(count, 1'000);
+    return nanoseconds(1'000) * count;
 }
 constexpr Duration milliseconds(int64_t count) {
-    return nanoseconds(count, 1'000'000);
+    return microseconds(1'000) * count;
 }
 constexpr Duration seconds(int64_t count) {
-    return nanoseconds(count, 1'000'000'000);
+    return milliseconds(1'000) * count;
 }
 
 // The unit of the feedback scheduler and of sleep_ticks().

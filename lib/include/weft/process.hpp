@@ -8,9 +8,13 @@ namespace weft {
 // The child gets ProcessId::none. For native apps only.
 Result<ProcessId> fork();
 
-// Starts an app of the image as a child. It may lead a new group, which its descendants inherit.
-inline Result<ProcessId> spawn(const char* app, const char* const* argv, bool new_group = false) {
-    return detail::enter(calls::spawn, app, argv, new_group);
+// Which group a child is in. It leads a new one, and its descendants inherit that.
+enum class Group : bool { inherited, new_one };
+
+// Starts an app of the image as a child.
+inline Result<ProcessId> spawn(const char* app, const char* const* argv,
+                               Group group = Group::inherited) {
+    return detail::enter(calls::spawn, app, argv, group == Group::new_one);
 }
 
 // Ends all other threads, and goes on as `app`. It returns only if it fails, and then ends nobody.

@@ -27,10 +27,10 @@ inline Status thread_detach(ThreadId id = ThreadId::none) {
 
 // These two do not enter the kernel.
 inline ThreadId thread_self() {
-    return ThreadId{detail::read_cpu_word(detail::CpuWord::thread_id)};
+    return ThreadId{detail::read_cpu_word<detail::CpuWord::thread_id>()};
 }
 inline int current_cpu() {
-    return detail::read_cpu_word(detail::CpuWord::cpu_index);
+    return detail::read_cpu_word<detail::CpuWord::cpu_index>();
 }
 
 inline Status thread_set_name(const char* name, ThreadId id = ThreadId::none) {
@@ -57,7 +57,7 @@ inline void yield() {
 inline Status set_priority(Priority priority, ThreadId id = ThreadId::none) {
     return detail::enter(calls::set_priority, id, priority);
 }
-// With donations.
+// The caller's, with donations. thread_info() has any thread's priority and nice.
 inline Priority get_priority() {
     return thread_info()->priority;
 }

@@ -19,7 +19,7 @@ inline void sleep_for(Duration span) {
     sleep_until(now() + span);
 }
 inline void sleep_ticks(int64_t ticks) {
-    sleep_for(nanoseconds(ticks, tick.ns));
+    sleep_for(tick * ticks);
 }
 
 }  // namespace weft

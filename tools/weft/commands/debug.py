@@ -10,7 +10,10 @@ from weft import iso, packages, program, sdk
 from weft.display import Display
 from weft.host import HOME
 from weft.options import Options
-from weft.session import Session
+from weft.session import ALL_BUT_INPUT, Session
+
+
+GDB_SCRIPT = HOME / "tools/weft/threads.gdb"
 
 
 def main(options: Options, folder: Path) -> int:
@@ -19,7 +22,7 @@ def main(options: Options, folder: Path) -> int:
     kit = sdk.find(options.checked)
     elf = program.build_image(kit, options, folder)
     session = Session(options, folder, Display(kit, elf))
-    session.prepare(kit, elf, module, terminals=0b110)
+    session.prepare(kit, elf, module, terminals=ALL_BUT_INPUT)
     socket = folder / "gdb"
     with ThreadPoolExecutor(1) as pool:
         machine = pool.submit(session.run, ["-S", "-gdb", "unix:gdb,server=on,wait=off"])
@@ -29,22 +32,8 @@ def main(options: Options, folder: Path) -> int:
             if machine.done():
                 return machine.result()
             signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for gdb.
-            gdb = subprocess.run(
-                [
-                    "gdb",
-                    "-q",
-                    elf,
-                    "-d",
-                    HOME,
-                    "-x",
-                    Path(__file__).parents[1] / "threads.gdb",
-                    "-ex",
-                    f"target remote {socket}",
-                    "-ex",
-                    "weft-start",
-                ],
-                check=False,
-            )
+            commands = ["-x", str(GDB_SCRIPT), "-ex", f"target remote {socket}", "-ex", "weft-start"]
+            gdb = subprocess.run(["gdb", "-q", elf, "-d", HOME, *commands], check=False)
         finally:
             session.cancelled.set()
     return gdb.returncode

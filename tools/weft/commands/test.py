@@ -1,6 +1,5 @@
 """weft test"""
 
-import os
 import subprocess
 from pathlib import Path
 
@@ -20,17 +19,9 @@ def main(options: Options, _folder: Path) -> int:
     sdk.Sdk(sdk.build_folder() / "sdk").file_check()  # Installs it now, and not amid the tests.
     junit = (options.junit or sdk.build_folder() / "junit.xml").absolute()
     command = [
-        "ctest",
-        "--test-dir",
-        str(sdk.build_folder()),
-        "--output-on-failure",
-        "--no-tests=error",
-        "--output-junit",
-        str(junit),
-        "-j",
-        str(options.jobs or cores()),
+        *["ctest", "--test-dir", str(sdk.build_folder()), "-j", str(options.jobs or cores())],
+        *["--output-on-failure", "--no-tests=error", "--output-junit", str(junit)],
         *(["-C", "long"] if options.long else []),
         *options.arguments,
     ]
-    with open(os.devnull, "rb") as nothing:
-        return min(subprocess.run(command, stdin=nothing, check=False).returncode, 1)
+    return int(subprocess.run(command, stdin=subprocess.DEVNULL, check=False).returncode != 0)

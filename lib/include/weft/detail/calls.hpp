@@ -32,10 +32,12 @@ inline constexpr uint32_t mutex_owner_mask = mutex_owner_died - 1;
 
 // GS points at per-CPU words that the kernel keeps current. One load reads one of them, so a
 // migration cannot tear the result.
-enum class CpuWord : uintptr_t { thread_id = 8, cpu_index = 12 };
-inline int32_t read_cpu_word(CpuWord word) {
-    using Word = const volatile int32_t __attribute__((address_space(256)));
-    return *reinterpret_cast<Word*>(static_cast<uintptr_t>(word));
+enum class CpuWord : uint8_t { thread_id = 8, cpu_index = 12 };
+template <CpuWord word>
+int32_t read_cpu_word() {
+    int32_t value;
+    asm volatile("mov %%gs:%c1, %0" : "=r"(value) : "i"(static_cast<int>(word)));
+    return value;
 }
 
 template <class R, class... Parameters>
