@@ -281,8 +281,9 @@ inline int run(int argc, char** argv) {
     least_duration = argc > 1 ? atol(argv[1]) * 1'000'000 : least_duration;
     for (int i = 2; i < argc; ++i) {
         for (const Case& known : cases) {
-            if (strcmp(known.name, argv[i]) == 0)
+            if (strcmp(known.name, argv[i]) == 0) {
                 printf("result %s %.1f\n", known.name, known.measure());
+            }
         }
     }
     printf("done\n");

@@ -38,10 +38,11 @@ int main() {
     Atomic<int> sum;
     in_parallel(2 * pairs, [&](int i) {
         for (int item = 1; item <= items; ++item) {
-            if (i < pairs)
+            if (i < pairs) {
                 buffer.put(item);
-            else
+            } else {
                 sum.fetch_add(buffer.take(), Order::relaxed);
+            }
         }
     });
     print("sum: %d\n", sum.load(Order::relaxed));

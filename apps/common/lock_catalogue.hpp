@@ -23,22 +23,25 @@ struct Listed {
     using Type = L;
 
     static L* make(int threads) {
-        if constexpr (std::is_constructible_v<L, int>)
+        if constexpr (std::is_constructible_v<L, int>) {
             return new L(threads);
-        else
+        } else {
             return new L;
+        }
     }
     static int max_threads() {
-        if constexpr (requires { L::max_threads; })
+        if constexpr (requires { L::max_threads; }) {
             return L::max_threads;
-        else
+        } else {
             return INT_MAX;
+        }
     }
     bool should_hold(int cpus) const {
-        if constexpr (requires { L::max_cpus; })
+        if constexpr (requires { L::max_cpus; }) {
             return cpus <= L::max_cpus;
-        else
+        } else {
             return is_correct;
+        }
     }
 
     const char* name;

@@ -13,8 +13,9 @@ inline const char* lock_argument(const char* name) {
     size_t length = 0;
     for_each_lock([&](auto lock) {
         is_known |= strcmp(lock.name, name) == 0;
-        if (length < sizeof names)
+        if (length < sizeof names) {
             length += snprintf(names + length, sizeof names - length, " %s", lock.name);
+        }
     });
     if (is_known) return name;
     print_error("unknown lock '%s'; the locks are:%s\n", name, names);

@@ -18,8 +18,9 @@ void check_spread(int cpus) {
     Atomic<bool> stop;
     const Team team(threads,
                     [&](int) {
-                        while (!stop.load(Order::relaxed))
+                        while (!stop.load(Order::relaxed)) {
                             was_used[current_cpu()].store(true, Order::relaxed);
+                        }
                     },
                     {.priority = Priority::lowest});
     await([&] {

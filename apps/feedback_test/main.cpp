@@ -45,12 +45,14 @@ void load_of_sixty() {
     double model = load();
     for (int second = 1; second <= 180; ++second) {
         int runnable = 0;
-        for (int i = 0; i < 60; ++i)
+        for (int i = 0; i < 60; ++i) {
             runnable += second > 10 + i * stagger && second <= 70 + i * stagger;
+        }
         model = (59 * model + runnable) / 60;
         sleep_until(start + seconds(second));
-        if (second % 10 == 0)
+        if (second % 10 == 0) {
             expect_near("load at second", second, load(), model, stagger == 0 ? 3.5 : 2.5);
+        }
     }
 }
 
@@ -61,8 +63,9 @@ void recent_of_one() {
         model_load = (59 * model_load + 1) / 60;
         model = (model + 100) * 2 * model_load / (2 * model_load + 1);
         spin_until(start + seconds(second));
-        if (second % 10 == 0)
+        if (second % 10 == 0) {
             expect_near("recent at second", second, thread_info()->recent_cpu / 100.0, model, 2.5);
+        }
     }
 }
 

@@ -51,8 +51,9 @@ Plan read_plan(int argc, char** argv) {
         }
     }
     if (plan.sweeps == 0) {
-        for (const int threads : {2, std::max(cpu_count(), 3), 8 * cpu_count()})
+        for (const int threads : {2, std::max(cpu_count(), 3), 8 * cpu_count()}) {
             plan.thread_counts[plan.sweeps++] = threads;
+        }
     }
     return plan;
 }
@@ -104,8 +105,9 @@ int main(int argc, char** argv) {
     const std::span thread_counts(plan.thread_counts, plan.sweeps);
     (void)set_priority(Priority::highest);
     int rows = 0, failures = 0;
-    for (const int threads : thread_counts)
+    for (const int threads : thread_counts) {
         for_each_lock([&](auto lock) { rows += is_planned(plan, lock, threads); });
+    }
     print("# %d trials of %ld ms on %d CPUs; %d turns of a loop inside the lock, %d outside\n",
           rows, plan.load.duration / milliseconds(1), cpu_count(), plan.load.inside,
           plan.load.outside);

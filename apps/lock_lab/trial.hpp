@@ -45,8 +45,9 @@ public:
             const Team team(load_.threads,
                             [&](int i) {
                                 workers_[i].id = thread_self();
-                                if (ready.arrive_and_wait())
+                                if (ready.arrive_and_wait()) {
                                     common_->has_started.store(true, Order::release);
+                                }
                                 work(lock, workers_[i]);
                             },
                             {.priority = Priority::normal});

@@ -96,8 +96,9 @@ void rotation() {
     {
         const Team team(4,
                         [&](int i) {
-                            for (int round = 0; round < 4; ++round, yield())
+                            for (int round = 0; round < 4; ++round, yield()) {
                                 events.note(static_cast<char>('a' + i));
+                            }
                         },
                         {.priority = Priority{35}});
     }

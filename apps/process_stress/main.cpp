@@ -20,11 +20,13 @@ void* idle_routine(void*) {
 void act(uint64_t choice, Dice& dice) {
     ThreadId id{};
     int ends[2];
-    if (choice == 0 && thread_create(&id, idle_routine, nullptr) == Status::ok)
+    if (choice == 0 && thread_create(&id, idle_routine, nullptr) == Status::ok) {
         (void)thread_join(id);
-    if (choice == 1)
+    }
+    if (choice == 1) {
         (void)thread_create(&id, idle_routine, nullptr,
                             {.stack_size = 4096 * (1 + dice.below(64))});
+    }
     if (choice == 2) {
         const Result<ProcessId> child = fork();
         if (child && *child == ProcessId::none) weft::exit(0);
@@ -75,8 +77,9 @@ int expect_no_leak(Work work) {
 void random_round(Dice& dice) {
     const uint64_t seed = dice.next();
     const ProcessId child = in_child([&] {
-        for (uint64_t i = 1; i <= seed % 3; ++i)
+        for (uint64_t i = 1; i <= seed % 3; ++i) {
             (void)thread_create(nullptr, act_randomly, reinterpret_cast<void*>(seed + i));
+        }
         act_randomly(reinterpret_cast<void*>(seed));
     });
     const bool kills = dice.below(3) == 0;
@@ -141,8 +144,9 @@ int main(int argc, char** argv) {
     if (mode == "failures") {
         return expect_no_leak([](bool briefly) {
             uint64_t total = 0;
-            for (uint64_t choice = 0; choice < (briefly ? 1 : act_count); ++choice)
+            for (uint64_t choice = 0; choice < (briefly ? 1 : act_count); ++choice) {
                 total += fail_each_allocation(choice);
+            }
             if (!briefly) print("failed %lu allocations in turn\n", total);
         });
     }

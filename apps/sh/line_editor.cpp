@@ -84,8 +84,9 @@ void LineEditor::erase(size_t count) {
 void LineEditor::handle_escape() {
     std::optional<char> key = next_key();
     if (key != '[' && key != 'O') return;
-    do key = next_key();
-    while (key && *key < '@');
+    do {
+        key = next_key();
+    } while (key && *key < '@');
     if (key == 'C') move_to(std::min(cursor_ + 1, length_));
     if (key == 'D' && cursor_ > 0) move_to(cursor_ - 1);
     if (key != 'A' && key != 'B') return;
@@ -114,8 +115,9 @@ std::optional<std::string_view> LineEditor::read_line(const char* prompt) {
         edit(*key);
     }
     weft::print(key == control('C') ? "^C\n" : "\n");
-    if (has_overflowed_)
+    if (has_overflowed_) {
         weft::print_error("sh: the line is longer than %zu characters\n", sizeof line_ - 1);
+    }
     if (key == control('C') || has_overflowed_) return "";
     if (key != '\n' && length_ == 0) return std::nullopt;
     line_[length_] = '\0';

@@ -102,8 +102,9 @@ int kill_processes(const Command& command) {
 bool reap_jobs() {
     ExitStatus status;
     Result<ProcessId> job = Status::timed_out;
-    while ((job = wait(ProcessId::any, &status, Instant{})))
+    while ((job = wait(ProcessId::any, &status, Instant{}))) {
         print("[%d] done, status %d\n", int(*job), status.value());
+    }
     return job.status() == Status::timed_out;
 }
 
@@ -126,8 +127,9 @@ int run_app(const Command& command) {
     }
     ExitStatus status;
     while (!wait(*job, &status, Instant{})) {
-        if (editor.sees_interrupt(now() + job_check_interval) && kill_group(*job) == Status::ok)
+        if (editor.sees_interrupt(now() + job_check_interval) && kill_group(*job) == Status::ok) {
             print("^C\n");
+        }
     }
     if (status.value() != 0) print("[status %d]\n", status.value());
     return status.value();

@@ -100,15 +100,17 @@ void highest_hold_the_cpus() {
                     {.priority = Priority::lowest});
     for (int round = 0; round < 10 && cpus == cpu_count(); ++round) {
         for (int i = 1; i < threads; ++i) std::swap(priorities[i], priorities[dice.below(i + 1)]);
-        for (int i = 0; i < threads; ++i)
+        for (int i = 0; i < threads; ++i) {
             WEFT_EXPECT(set_priority(Priority(priorities[i]), team[i]));
+        }
         uint64_t seen[30];
         await([&] {
             for (int i = 0; i < threads; ++i) seen[i] = progress[i].load(Order::relaxed);
             sleep_ticks(2);
             for (int i = 0; i < threads; ++i) {
-                if ((progress[i].load(Order::relaxed) != seen[i]) != (priorities[i] > cpus))
+                if ((progress[i].load(Order::relaxed) != seen[i]) != (priorities[i] > cpus)) {
                     return false;
+                }
             }
             return true;
         });

@@ -54,8 +54,9 @@ void churn(unsigned char mark) {
         }
         yield();
         for (int b = 0; b < blocks; ++b) {
-            for (const unsigned char byte : std::span(held[b], size_of(round, b)))
+            for (const unsigned char byte : std::span(held[b], size_of(round, b))) {
                 WEFT_EXPECT(byte == mark);
+            }
             free(held[b]);
         }
     }
@@ -67,8 +68,9 @@ void test_heap() {
     in_parallel(thread_count, [&](int i) {
         common[i] = i * i;
         all_have_written.arrive_and_wait();
-        for (int other = 0; other < thread_count; ++other)
+        for (int other = 0; other < thread_count; ++other) {
             WEFT_EXPECT(common[other] == other * other);
+        }
         churn(static_cast<unsigned char>(i + 1));
     });
     delete[] common;

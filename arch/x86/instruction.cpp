@@ -58,8 +58,9 @@ uintptr_t address_of(base::Bytes code, size_t at, uint8_t rex, int immediate, co
 
 Instruction decode(const uint8_t (&code)[16], const Frame& frame) {
     size_t at = 0;
-    while (at < 4 && other_prefixes.find(static_cast<char>(code[at])) != std::string_view::npos)
+    while (at < 4 && other_prefixes.find(static_cast<char>(code[at])) != std::string_view::npos) {
         ++at;
+    }
     if (code[at] == lock_prefix) return {MemoryUse::synchronising};
     if (code[at] == fs_prefix) return {};  // Thread-local.
     const bool is_16_bit = at == 1 && code[0] == size_prefix;

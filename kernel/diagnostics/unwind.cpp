@@ -123,8 +123,9 @@ std::optional<Rule> rule_at(const char* index, uintptr_t address) {
         function.skip_block();
     }
     Rule rule;
-    if (run(common, common_end, 0, rule) && run(function, function_end, distance, rule))
+    if (run(common, common_end, 0, rule) && run(function, function_end, distance, rule)) {
         return rule;
+    }
     return std::nullopt;
 }
 

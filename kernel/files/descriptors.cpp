@@ -31,8 +31,9 @@ void Descriptors::empty(Slot& slot) {
 
 Status Descriptors::open_console() {
     set_directory(files::root());
-    for (int number = 0; number < 3; ++number)
+    for (int number = 0; number < 3; ++number) {
         WEFT_TRY(add(open_console_stream(number), false).status());
+    }
     return Status::ok;
 }
 

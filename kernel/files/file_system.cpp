@@ -24,9 +24,10 @@ Result<Place> step(Node& directory, std::string_view name) WEFT_REQUIRES(lock) {
     if (name.size() > NAME_MAX) return Status::name_too_long;
     if (directory.parent == nullptr && &directory != root_node) return Status::not_found;
     if (name.empty() || name == ".") return Place{&directory, name, nullptr, &directory};
-    if (name == "..")
+    if (name == "..") {
         return Place{&directory, name, nullptr,
                      directory.parent != nullptr ? directory.parent : &directory};
+    }
     DirectoryEntry* entry =
         directory.by_name.first_where([&](const DirectoryEntry& e) { return e.name >= name; });
     if (entry == nullptr || entry->name != name) return Place{&directory, name, nullptr, nullptr};
@@ -42,8 +43,9 @@ Result<Place> walk(const Path& path) WEFT_REQUIRES(lock) {
         const Result<Place> place = step(*at, base::take_until(rest, '/'));
         WEFT_TRY(place.status());
         at = place->node;
-        if (at != nullptr && must_be_directory && !at->is_directory())
+        if (at != nullptr && must_be_directory && !at->is_directory()) {
             return Status::not_a_directory;
+        }
         if (rest.empty()) return place;
         if (at == nullptr) return Status::not_found;
     }
@@ -51,8 +53,9 @@ Result<Place> walk(const Path& path) WEFT_REQUIRES(lock) {
 
 Result<Place> walk_to_entry(const Path& path) WEFT_REQUIRES(lock) {
     const Result<Place> place = walk(path);
-    if (place && place->entry == nullptr)
+    if (place && place->entry == nullptr) {
         return place->node == nullptr ? Status::not_found : Status::invalid;
+    }
     return place;
 }
 
@@ -94,8 +97,9 @@ Ref<Node> install(std::string_view path, mode_t mode, std::string_view contents 
     }
     const Result<Ref<Node>> node = create({root(), path}, mode, true);
     const Status status = node && !contents.empty() ? (*node)->append(contents) : node.status();
-    if (status != Status::ok)
+    if (status != Status::ok) {
         refuse_to_boot("cannot make the file {}: {}", path, weft::describe(status));
+    }
     return *node;
 }
 

@@ -96,6 +96,7 @@ void arch::hooks::on_linux_call(Frame& frame) {
     }
     self.signals.restart = Restart::none;
     self.linux_state.resumed_deadline = {};
-    if (std::exchange(self.signals.restores_mask, false))
+    if (std::exchange(self.signals.restores_mask, false)) {
         signals::set_mask(self.signals.mask_to_restore);
+    }
 }

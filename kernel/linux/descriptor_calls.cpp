@@ -107,8 +107,9 @@ Status lock_records(OpenNode& file, int command, Pointer argument) {
                           .begin = std::min(start, other_end),
                           .end = std::max(start, other_end),
                           .exclusive = request->l_type == F_WRLCK};
-    if (lock.end > INT64_MAX || request->l_type < F_RDLCK || request->l_type > F_UNLCK)
+    if (lock.end > INT64_MAX || request->l_type < F_RDLCK || request->l_type > F_UNLCK) {
         return Status::invalid;
+    }
     if (command == F_GETLK) {
         request->l_type = F_UNLCK;
         if (const std::optional<RecordLock> held = record_locks::find_conflict(node, lock)) {

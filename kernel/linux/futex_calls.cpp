@@ -121,8 +121,9 @@ void abandon(Pointer link, int64_t offset, bool was_in_progress) {
     const Pointer word = (link & ~1UL) + offset;
     const Result<WaitKey> key = key_of(word, 0);
     if (!key) return;
-    if ((link & 1) != 0)
+    if ((link & 1) != 0) {
         return (void)owned_word::unlock(*key, word, owned_word::Release::owner_died);
+    }
     for (Result<uint32_t> seen = app_memory::load_word(word); seen;) {
         const uint32_t old = *seen;
         // It may have died between releasing the mutex and waking the next.
@@ -182,12 +183,14 @@ std::span<const Call> futex_calls() {
 }
 
 void release_thread_words(Thread& thread) {
-    if (const Pointer list = std::exchange(thread.linux_state.robust_list, 0))
+    if (const Pointer list = std::exchange(thread.linux_state.robust_list, 0)) {
         abandon_robust_mutexes(list);
+    }
     if (const Pointer word = std::exchange(thread.linux_state.clear_on_exit, 0)) {
         const Result<WaitKey> key = key_of(word, 0);
-        if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0))
+        if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0)) {
             wake(*key, 1);
+        }
     }
 }
 

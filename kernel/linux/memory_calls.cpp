@@ -21,8 +21,9 @@ Result<Pointer> mmap(Pointer address, size_t length, int protection, int flags, 
                      uint64_t offset) {
     using Place = MapRequest::Place;
     const int sharing = flags & MAP_TYPE;
-    if (sharing < MAP_SHARED || sharing > MAP_SHARED_VALIDATE || offset % page_size != 0)
+    if (sharing < MAP_SHARED || sharing > MAP_SHARED_VALIDATE || offset % page_size != 0) {
         return Status::invalid;
+    }
     MapRequest request{.length = length,
                        .access = static_cast<Access>(protection & all_protections),
                        .address = base::align_down(address, page_size),

@@ -28,8 +28,9 @@ Result<Ref<File>> open_path(const files::Path& path, int flags, mode_t mode) {
     Node& node = **found;
     if ((flags & O_DIRECTORY) != 0 && !node.is_directory()) return Status::not_a_directory;
     if ((flags & O_TMPFILE) == O_TMPFILE) return open_nameless(flags, permitted(mode));
-    if (node.is_directory() && (flags & (O_ACCMODE | O_CREAT)) != O_RDONLY)
+    if (node.is_directory() && (flags & (O_ACCMODE | O_CREAT)) != O_RDONLY) {
         return Status::is_a_directory;
+    }
     if (!node.is_directory() && !node.is_regular()) return open_device(node.device, flags);
     if ((flags & O_TRUNC) != 0 && node.is_regular()) node.resize(0);
     return make_file<OpenNode>(flags, *found);
@@ -119,8 +120,9 @@ Status both_here(Pointer old_name, Pointer name) {
 Result<size_t> readlinkat(int directory, Pointer name, Pointer out, int size) {
     const PathArgument path(directory, name);
     WEFT_TRY(size > 0 ? path.status() : Status::invalid);
-    if (path->text != own_program)
+    if (path->text != own_program) {
         return path.look_up() ? Status::invalid : path.look_up().status();
+    }
     char buffer[NAME_MAX];
     const std::string_view target = base::format(buffer, "/{}", current_process().app->name);
     AppBuffer to(out, size);

@@ -36,8 +36,9 @@ Result<int> await_any(Result<Instant> deadline, Pointer mask, Count count) {
 }
 
 Result<int> poll_until(Pointer list, unsigned count, Result<Instant> deadline, Pointer mask) {
-    if (count > static_cast<unsigned>(descriptors().limit.load(Order::relaxed)))
+    if (count > static_cast<unsigned>(descriptors().limit.load(Order::relaxed))) {
         return Status::invalid;
+    }
     return await_any(deadline, mask, [&](WaitTerms& terms) -> Result<int> {
         int ready = 0;
         for (Pointer at = list; at < list + count * sizeof(pollfd); at += sizeof(pollfd)) {

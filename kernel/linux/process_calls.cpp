@@ -36,8 +36,9 @@ Status adjust_child(Thread& child, void* context) {
     if (request.stack != 0) child.context.frame().rsp = request.stack;
     if (request.has(CLONE_SETTLS)) child.context.thread_pointer = request.thread_pointer;
     if (request.has(CLONE_CHILD_CLEARTID)) child.linux_state.clear_on_exit = request.child_id;
-    if (request.has(CLONE_CHILD_SETTID))
+    if (request.has(CLONE_CHILD_SETTID)) {
         WEFT_TRY(child.space->write(request.child_id, &child.id, sizeof child.id));
+    }
     if (request.has(CLONE_PARENT_SETTID)) WEFT_TRY(app_memory::put(request.parent_id, child.id));
     child.member.join = Membership::Join::detached;
     return Status::ok;
@@ -54,8 +55,9 @@ Result<ThreadId> start_thread(CloneRequest& request) {
 }
 
 int64_t perform(CloneRequest request) {
-    if ((request.stack | request.thread_pointer) >= arch::lower_half_end)
+    if ((request.stack | request.thread_pointer) >= arch::lower_half_end) {
         return to_register(Status::invalid);
+    }
     const uint64_t kind = request.flags & ~detail_flags;
     if (kind == thread_flags) return to_register(start_thread(request));
     // libc falls back to clone() for this one.
@@ -115,8 +117,9 @@ Status exit_group(uint8_t code) {
 // With WNOHANG and no news, the id is ProcessId::none.
 Result<family::EndedChild> await_child(family::ChildFilter filter, int options, Pointer usage) {
     constexpr int harmless = static_cast<int>(__WALL | __WCLONE | __WNOTHREAD);
-    if ((options & ~(WNOHANG | WSTOPPED | WEXITED | WCONTINUED | WNOWAIT | harmless)) != 0)
+    if ((options & ~(WNOHANG | WSTOPPED | WEXITED | WCONTINUED | WNOWAIT | harmless)) != 0) {
         return Status::invalid;
+    }
     if (filter.group == ProcessId::none) filter.group = family::group_of(current_process());
     filter.reap = (options & WNOWAIT) == 0;
     filter.ended = (options & WEXITED) != 0;
@@ -137,15 +140,17 @@ Result<ProcessId> wait4(int id, Pointer out, int options, Pointer usage) {
     const Result<family::EndedChild> child = await_child(filter, options | WEXITED, usage);
     WEFT_TRY(child.status());
     int status = W_EXITCODE(child->status.code, child->status.signal);
-    if (child->change != 0)
+    if (child->change != 0) {
         status = child->change == SIGCONT ? __W_CONTINUED : W_STOPCODE(child->change);
+    }
     if (child->id != ProcessId::none) WEFT_TRY(put_if_wanted(out, status));
     return child->id;
 }
 
 Status waitid(int type, int id, Pointer out, int options, Pointer usage) {
-    if (type < P_ALL || type > P_PGID || (options & (WEXITED | WSTOPPED | WCONTINUED)) == 0)
+    if (type < P_ALL || type > P_PGID || (options & (WEXITED | WSTOPPED | WCONTINUED)) == 0) {
         return Status::invalid;
+    }
     family::ChildFilter filter;
     if (type != P_ALL) (type == P_PID ? filter.id : filter.group) = ProcessId{id};
     const Result<family::EndedChild> child = await_child(filter, options, usage);

@@ -50,8 +50,9 @@ Status sched_setscheduler(ThreadId id, int policy, Pointer parameters) {
     const Result<Ref<Thread>> found = find_thread(id);
     WEFT_TRY(found.status());
     WEFT_TRY(sched_get_priority_max(policy).status());
-    if (*level < *sched_get_priority_min(policy) || *level > *sched_get_priority_max(policy))
+    if (*level < *sched_get_priority_min(policy) || *level > *sched_get_priority_max(policy)) {
         return Status::invalid;
+    }
     Thread& thread = **found;
     thread.linux_state.policy.store(policy, Order::relaxed);
     thread.sched.sliced.store(policy != SCHED_FIFO, Order::relaxed);

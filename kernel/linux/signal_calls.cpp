@@ -86,8 +86,9 @@ Status send_to_process(ProcessId id, const Info& info) {
 Status send_to_thread(ProcessId process, ThreadId id, const Info& info) {
     if (id <= ThreadId::none) return Status::invalid;
     const Ref<Thread> thread = threads::find_living(id);
-    if (!thread || (process != ProcessId::any && thread->process->id != process))
+    if (!thread || (process != ProcessId::any && thread->process->id != process)) {
         return Status::no_such_id;
+    }
     return signals::send(*thread->process, thread.get(), info);
 }
 

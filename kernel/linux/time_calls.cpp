@@ -140,8 +140,9 @@ Status timer_create(clockid_t id, Pointer how, Pointer out) {
         const int notify = event->sigev_notify;
         kind.signal = notify != SIGEV_NONE ? event->sigev_signo : 0;
         kind.value = app_memory::address(event->sigev_value.sival_ptr);
-        if (notify != SIGEV_NONE && (kind.signal < 1 || kind.signal > signals::last_signal))
+        if (notify != SIGEV_NONE && (kind.signal < 1 || kind.signal > signals::last_signal)) {
             return Status::invalid;
+        }
         if (notify == SIGEV_THREAD_ID) {
             const Ref<Thread> thread = threads::find_living(ThreadId{event->_sigev_un._tid});
             if (!thread || thread->process != &current_process()) return Status::invalid;

@@ -48,8 +48,9 @@ enum class FaultOutcome : uint8_t { resolved, unmapped, forbidden, past_end_of_o
 // The pages from `address`, which must be aligned, that hold `length` bytes.
 inline Result<VirtualRange> whole_pages(uintptr_t address, size_t length) {
     constexpr uintptr_t limit = arch::lower_half_end;
-    if (address % page_size != 0 || address > limit || length > limit - address)
+    if (address % page_size != 0 || address > limit || length > limit - address) {
         return Status::invalid;
+    }
     return VirtualRange{address, address + base::align_up(length, page_size)};
 }
 

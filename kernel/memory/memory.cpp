@@ -19,15 +19,17 @@ size_t reserve() {
 void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free) {
     constexpr PhysicalAddress boot_map_end{4 * base::gib};
     pages::init(ram.back().end, free);
-    for (const PhysicalRange range : free)
+    for (const PhysicalRange range : free) {
         pages::add({range.begin, std::min(range.end, boot_map_end)});
+    }
     if (total_pages() * page_size < least_memory) {
         refuse_to_boot("too little memory: {} KiB are free beside the image, and Weft needs {}",
                        total_pages() * page_size / base::kib, least_memory / base::kib);
     }
     view::init(ram);
-    for (const PhysicalRange range : free)
+    for (const PhysicalRange range : free) {
         pages::add({std::max(range.begin, boot_map_end), range.end});
+    }
 }
 
 PhysicalAddress shared_root() {

@@ -108,8 +108,9 @@ void start_first() {
     Arguments arguments;
     Status status = arguments.assign_first(app->name);
     if (status == Status::ok) status = start(*app, arguments, nullptr, true).status();
-    if (status != Status::ok)
+    if (status != Status::ok) {
         refuse_to_boot("cannot start {}: {}", app->name, weft::describe(status));
+    }
     console::write(console::Channel::control, "ready\n");
 }
 

@@ -86,8 +86,9 @@ void tick(CpuState& cpu) {
 
 void on_create(Thread& thread, const Thread* creator) {
     ThreadState& state = thread.feedback;
-    if (creator != nullptr)
+    if (creator != nullptr) {
         state.nice.store(creator->feedback.nice.load(Order::relaxed), Order::relaxed);
+    }
     if (!enabled()) return;
     state.second.store(seconds.load(Order::acquire), Order::relaxed);
     if (creator != nullptr) state.recent.store(recent_now(creator->feedback), Order::relaxed);
@@ -107,8 +108,9 @@ void judge(Thread& thread) {
 
 void set_nice(Thread& thread, int nice) {
     thread.feedback.nice.store(nice, Order::relaxed);
-    if (enabled() && is_judged(thread))
+    if (enabled() && is_judged(thread)) {
         donation::set_base_priority(thread, deserved(thread.feedback));
+    }
 }
 
 int recent_cpu(const Thread& thread) {

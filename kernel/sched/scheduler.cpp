@@ -86,8 +86,9 @@ CpuIndex next_placement() {
     Schedulable& own = creator.sched;
     const bool has_waited =
         std::exchange(own.waits_at_placement, creator.waiter.count) != creator.waiter.count;
-    if (!has_waited || load(own.last_placement) != 0)
+    if (!has_waited || load(own.last_placement) != 0) {
         own.last_placement = (own.last_placement + 1) % arch::cpu_count();
+    }
     return own.last_placement;
 }
 

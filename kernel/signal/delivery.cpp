@@ -125,8 +125,9 @@ void stop_process(Process& process, int signal) {
         if (!std::exchange(process.signals.stop_is_due, false)) return;
         process.signals.stopped.store(true, Order::relaxed);
         for (Membership& member : process.threads) {
-            if (!member.ended.load(Order::relaxed))
+            if (!member.ended.load(Order::relaxed)) {
                 wait::interrupt(thread_of(member), Interruption::signal);
+            }
         }
     }
     family::announce_change(process, signal);
@@ -199,8 +200,9 @@ void return_from_handler(Frame& frame) {
     }
     arch::load_all_fpu(fpu_area);
     arch::widen_frame(frame);
-    for (size_t i = 0; i < std::size(saved_registers); ++i)
+    for (size_t i = 0; i < std::size(saved_registers); ++i) {
         frame.*saved_registers[i] = machine.gregs[i];
+    }
     frame.rflags &= arch::flags::arithmetic | arch::flags::direction;
     frame.rflags |= arch::flags::interrupts | arch::flags::always_set;
     set_mask(context->mask);

@@ -66,8 +66,9 @@ void ProcessTimer::expire(Timer& timer) {
             is_aimed ? threads::find_living(self.kind.thread) : Ref<Thread>();
         if (thread || !is_aimed) (void)send(self.process, thread.get(), info);
     }
-    if (self.due.ns != 0)
+    if (self.due.ns != 0) {
         timer.start(std::max(self.kind.clock.earliest(self.due), arch::now() + least_gap));
+    }
 }
 
 Result<int32_t> create_timer(const TimerKind& kind, std::optional<int32_t> id) {

@@ -85,8 +85,9 @@ std::optional<Info> dequeue(Pending& pending, Set wanted) {
         info = queued->info;
         unqueue(pending, *queued);
     }
-    if (find_signal(pending, info.signal) == nullptr)
+    if (find_signal(pending, info.signal) == nullptr) {
         pending.set.fetch_and(~set_of(info.signal), Order::relaxed);
+    }
     return info;
 }
 

@@ -46,8 +46,9 @@ Ref<Thread> find_holder(ThreadId id, WaitKey key) {
     Ref<Thread> holder = thread_table::find(id);
     // After a fork a private word can name a thread of the parent.
     const AddressSpace* space = current_thread().space;
-    if (holder && key.domain == space && holder->space != space && holder->space != nullptr)
+    if (holder && key.domain == space && holder->space != space && holder->space != nullptr) {
         return {};
+    }
     return holder;
 }
 

@@ -52,8 +52,9 @@ void Buddy::free(void* block, unsigned order) {
 }
 
 bool Buddy::list_untouched_block() {
-    while (first_untouched_ < pages_ && marks_[first_untouched_] != untouched)
+    while (first_untouched_ < pages_ && marks_[first_untouched_] != untouched) {
         first_untouched_ += 1UL << max_order;
+    }
     if (first_untouched_ < pages_) push(first_untouched_, max_order);
     return first_untouched_ < pages_;
 }

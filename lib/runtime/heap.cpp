@@ -61,8 +61,9 @@ extern "C" {
 
 void* aligned_alloc(size_t alignment, size_t size) noexcept {
     alignment = std::max(alignment, sizeof(Header));
-    if (!std::has_single_bit(alignment) || __builtin_add_overflow(size, alignment, &size))
+    if (!std::has_single_bit(alignment) || __builtin_add_overflow(size, alignment, &size)) {
         return nullptr;
+    }
     const size_t pool = weft::current_cpu() % std::size(pools);
     auto* start = static_cast<char*>(obtain(size, pools[pool]));
     if (start == nullptr) return nullptr;

@@ -113,8 +113,9 @@ void aba() {
         pop();
         is_out[first] = false;
         unsigned old = top;
-        do next[first] = old & 0xff;
-        while (!top.compare_exchange_strong(old, tagged(old, first)));
+        do {
+            next[first] = old & 0xff;
+        } while (!top.compare_exchange_strong(old, tagged(old, first)));
     });
     pop();
 }
@@ -200,10 +201,11 @@ constexpr std::pair<const char*, void (*)()> bugs[] = {
 int main(int argc, char** argv) {
     fixed = argc > 2;
     for (const auto& [name, run] : bugs) {
-        if (argc == 1)
+        if (argc == 1) {
             puts(name);
-        else if (strcmp(name, argv[1]) == 0 || strcmp("all", argv[1]) == 0)
+        } else if (strcmp(name, argv[1]) == 0 || strcmp("all", argv[1]) == 0) {
             run();
+        }
     }
     return 0;
 }

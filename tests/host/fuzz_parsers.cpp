@@ -47,8 +47,9 @@ void fuzz_options(base::Bytes input) {
     read_all(boot::parse_command_line(input.text(), options));
     boot::parse_payload(input, options);
     for (const auto text :
-         {options.app, options.argument_words, options.arguments, options.files.text()})
+         {options.app, options.argument_words, options.arguments, options.files.text()}) {
         read_all(text);
+    }
     if (115200 % options.baud != 0) abort();
 }
 

@@ -30,8 +30,9 @@ TEST(Format, AgreesWithPrintfAndCutsOff) {
             std::string_view(theirs).substr(0, room));
         EXPECT_EQ(base::parse_number(std::to_string(uint64_t(number))), uint64_t(number));
     }
-    for (const char* wrong : {"", "0x", "12a", "-1", "18446744073709551616"})
+    for (const char* wrong : {"", "0x", "12a", "-1", "18446744073709551616"}) {
         EXPECT_FALSE(base::parse_number(wrong));
+    }
 }
 
 TEST(CommandLine, SetsOptionsAndNamesTheFirstWrongWord) {
@@ -72,8 +73,9 @@ TEST(Payload, IsRefusedWhenCutShort) {
     const std::string module = "WEFTPAY1A" + pack(uint64_t{4}) + "a\0b\0"s;
     EXPECT_TRUE(boot::parse_payload(bytes(module), options));
     EXPECT_EQ(options.arguments, "a\0b\0"s);
-    for (size_t size = 9; size < module.size(); ++size)
+    for (size_t size = 9; size < module.size(); ++size) {
         EXPECT_FALSE(boot::parse_payload(bytes(module).part(0, size), options));
+    }
 }
 
 TEST(Multiboot, ReadsAlignedTagsAndLongEntries) {
@@ -102,8 +104,9 @@ TEST(RangeSet, AgreesWithABitmap) {
         }
         std::bitset<200> found;
         for (const base::PhysicalRange range : set.ranges()) {
-            for (uint64_t at = range.begin.value; at < range.end.value; at += 4096)
+            for (uint64_t at = range.begin.value; at < range.end.value; at += 4096) {
                 found.flip(at / 4096);
+            }
         }
         ASSERT_EQ(found, model);
     }

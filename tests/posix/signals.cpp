@@ -61,8 +61,9 @@ void queued_and_awaited() {
     const sigset_t set = mask(SIG_BLOCK, SIGRTMIN);
     for (int i = 0; i < 3; ++i) sigqueue(getpid(), SIGRTMIN, {.sival_int = i});
     siginfo_t info;
-    for (int i = 0; i < 3; ++i)
+    for (int i = 0; i < 3; ++i) {
         EXPECT(sigwaitinfo(&set, &info) == SIGRTMIN && info.si_value.sival_int == i);
+    }
     const timespec moment{0, 1'000'000};
     EXPECT_ERROR(EAGAIN, sigtimedwait(&set, &info, &moment));
 

@@ -32,8 +32,9 @@ int main() {
     std::vector<std::thread> threads(4);
     for (int i = 0; i < 4; ++i) {
         std::string inserts;
-        for (int n = 0; n < 50; ++n)
+        for (int n = 0; n < 50; ++n) {
             inserts += "insert into t values(" + std::to_string(100 * i + n) + ");";
+        }
         threads[i] = std::thread(execute, path, inserts);
     }
     for (std::thread& thread : threads) thread.join();

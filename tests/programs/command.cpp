@@ -79,14 +79,17 @@ int main(int argc, char** argv) {
     if (what == "file") std::cout << std::ifstream(argv[2]).rdbuf();
     if (what == "echo") {
         for (int i = 2; i < argc; ++i) std::cout << argv[i] << '\0';
-        for (char** variable = environ; *variable != nullptr; ++variable)
+        for (char** variable = environ; *variable != nullptr; ++variable) {
             std::cout << *variable << '\0';
+        }
     }
-    if (what == "cpus")
+    if (what == "cpus") {
         printf("%ld %u\n", sysconf(_SC_NPROCESSORS_ONLN), std::thread::hardware_concurrency());
+    }
     if (what == "date") printf("%ld\n", time(nullptr));
-    if (what == "sockets")
+    if (what == "sockets") {
         printf("%d %d\n", socket(AF_INET, SOCK_STREAM, 0), socket(AF_INET, SOCK_STREAM, 0));
+    }
     if (what == "exec") execl("hello_thread", "hello_thread", nullptr);
     if (what == "crash") std::thread(write_through, nullptr).join();
     if (what == "abort") abort();
@@ -95,8 +98,9 @@ int main(int argc, char** argv) {
     if (what == "sleep") sleep(atoi(argv[2]));
     if (what == "panic") asm volatile("mov $-4096, %rsp; ud2");
     if (what == "triple-fault") asm volatile("push $0; push $0; lidt (%rsp); ud2");
-    if (what == "locks")
+    if (what == "locks") {
         count_with<weft::locks::Mcs>(), count_with<weft::locks::Park>(), count_with<weft::Mutex>();
+    }
     if (what == "chatter") chatter();
     return 0;
 }

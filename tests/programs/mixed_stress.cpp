@@ -52,15 +52,17 @@ void* act(void* seed) {
             const pid_t child = fork();
             if (child == 0) _exit(usleep(dice.below(200)));
             constexpr int fates[] = {0, SIGKILL, SIGTERM, SIGSTOP};
-            if (child > 0)
+            if (child > 0) {
                 kill(child, fates[dice.below(4)]), kill(child, SIGCONT), status_of(child);
+            }
         }
         if (choice == 9) {
             const size_t size = dice.below(150) == 0 ? 40 << 20 : 1 + dice.below(1 << 18);
             void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE,
                                 MAP_ANONYMOUS | (step % 2 + MAP_SHARED), -1, 0);
-            for (size_t at = 0; memory != MAP_FAILED && at < size; at += 4096)
+            for (size_t at = 0; memory != MAP_FAILED && at < size; at += 4096) {
                 static_cast<volatile char*>(memory)[at] = 1;
+            }
             if (memory != MAP_FAILED) EXPECT(munmap(memory, size) == 0);
         }
         pthread_t brief;
@@ -85,8 +87,9 @@ void be_child(uint64_t seed) {
     pthread_t threads[5];
     int started = 0;
     while (started < 5 && pthread_create(&threads[started], nullptr, act,
-                                         reinterpret_cast<void*>(seed + started)) == 0)
+                                         reinterpret_cast<void*>(seed + started)) == 0) {
         ++started;
+    }
     while (started > 0) EXPECT(pthread_join(threads[--started], nullptr) == 0);
 }
 
@@ -115,8 +118,9 @@ void signal_without_memory() {
             action.sa_flags = SA_ONSTACK;
             EXPECT(sigaltstack(&stack, nullptr) == 0 && sigaction(SIGUSR1, &action, nullptr) == 0);
             while (weft::thread_info(weft::ThreadId{getppid()})->state !=
-                   weft::ThreadState::blocked)
+                   weft::ThreadState::blocked) {
                 usleep(100);
+            }
             weft::fail_allocation(nth);
             raise(SIGUSR1);
             _exit(weft::fail_allocation(0) ? 0 : 1);

@@ -44,9 +44,9 @@ private:
 
     uint32_t enlist() {
         uint64_t state = state_.load(Order::relaxed);
-        while (state / one_waiter < most_waiters &&
-               !state_.compare_exchange(state, state + one_waiter, Order::relaxed))
-            continue;
+        while (state / one_waiter < most_waiters) {
+            if (state_.compare_exchange(state, state + one_waiter, Order::relaxed)) break;
+        }
         return static_cast<uint32_t>(state);
     }
 

@@ -31,8 +31,9 @@ public:
     bool try_lock_until(Instant deadline) {
         const Status status = acquire(deadline);
         if (status == Status::would_deadlock) abort("a mutex is taken twice by one thread");
-        if (status == Status::no_such_id)
+        if (status == Status::no_such_id) {
             abort("a mutex is held by a thread that no longer exists");
+        }
         return status == Status::ok;
     }
 

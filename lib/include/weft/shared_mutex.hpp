@@ -25,8 +25,9 @@ public:
     }
     void unlock_shared() {
         // Release pairs with the acquire in await_readers().
-        if (readers_.fetch_sub(1, Order::release) == writer_waits + 1)
+        if (readers_.fetch_sub(1, Order::release) == writer_waits + 1) {
             detail::enter(calls::word_wake, &readers_, 1);
+        }
     }
 
 private:

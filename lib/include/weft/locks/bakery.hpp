@@ -19,8 +19,9 @@ public:
         const int me = my_seat(threads_);
         choosing_[me].store(true, Order::seq_cst);
         uint64_t mine = 0;
-        for (int other = 0; other < threads_; ++other)
+        for (int other = 0; other < threads_; ++other) {
             mine = std::max(mine, numbers_[other].load(Order::seq_cst));
+        }
         numbers_[me].store(++mine, Order::seq_cst);
         choosing_[me].store(false, Order::seq_cst);
         for (int other = 0; other < threads_; ++other) {

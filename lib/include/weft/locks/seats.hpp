@@ -19,8 +19,9 @@ protected:
             const ThreadId sitter = sitters_[seat].load(Order::relaxed);
             if (sitter == self) return seat;
             if (sitter == ThreadId::none &&
-                sitters_[seat].compare_and_set(sitter, self, Order::relaxed))
+                sitters_[seat].compare_and_set(sitter, self, Order::relaxed)) {
                 return seat;
+            }
         }
         abort("more threads use a lock than it has seats");
     }
