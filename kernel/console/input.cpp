@@ -38,14 +38,30 @@ void accept(char byte) WEFT_REQUIRES(lock) {
 }
 
 // While the ring is full the rest stays in the device, which makes a virtual one hold its sender.
-void pump() WEFT_REQUIRES(lock) {
-    while (arrived - taken < sizeof ring) {
+bool fill_ring() {
+    const Guard guard(lock);
+    bool any = false;
+    for (; arrived - taken < sizeof ring; any = true) {
         std::optional<char> byte = serial_port().get();
         if (!byte) byte = arch::keyboard::get();
         if (!byte) break;
         accept(*byte);
     }
     serial_port().interrupt_on_input(arrived - taken < sizeof ring);
+    return any;
+}
+
+// Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
+void pump() {
+    if (fill_ring()) readiness::announce();
+}
+
+Result<size_t> take(std::span<char> buffer) {
+    const Guard guard(lock);
+    size_t count = 0;
+    while (count < buffer.size() && taken < arrived) buffer[count++] = ring[taken++ % sizeof ring];
+    if (count == 0 && !has_ended) return Status::try_again;
+    return count;
 }
 
 // The launcher leaves its own input alone until a program wants some.
@@ -57,9 +73,11 @@ void ask_for_input() {
 }  // namespace
 
 void start_input() {
-    const Guard guard(lock);
-    has_ended = options.seed.has_value();  // Input would make a schedule depend on the host.
-    if (has_ended) return;
+    if (options.seed) {  // Input would make a schedule depend on the host.
+        const Guard guard(lock);
+        has_ended = true;
+        return;
+    }
     has_interrupts = arch::route_console_interrupt(arch::platform, serial_port().irq());
     if (wants_screen() && arch::keyboard::init()) {
         arch::route_console_interrupt(arch::platform, arch::keyboard::irq);
@@ -69,19 +87,16 @@ void start_input() {
 
 Result<size_t> read(std::span<char> buffer) {
     ask_for_input();
-    const Guard guard(lock);
     pump();
-    size_t count = 0;
-    while (count < buffer.size() && taken < arrived) buffer[count++] = ring[taken++ % sizeof ring];
-    pump();
-    if (count == 0 && !has_ended) return Status::try_again;
+    const Result<size_t> count = take(buffer);
+    pump();  // There may be room again.
     return count;
 }
 
 bool readable() {
     ask_for_input();
-    const Guard guard(lock);
     pump();
+    const Guard guard(lock);
     return taken < arrived || has_ended;
 }
 
@@ -92,9 +107,5 @@ Instant next_input_check() {
 }  // namespace kernel::console
 
 void arch::hooks::on_console_interrupt() {
-    {
-        const kernel::Guard guard(kernel::console::lock);
-        kernel::console::pump();
-    }
-    kernel::readiness::announce();
+    kernel::console::pump();
 }

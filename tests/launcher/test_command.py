@@ -10,7 +10,7 @@ import unittest
 from pathlib import Path
 from xml.etree import ElementTree
 
-from support import COMMAND, ROOT, WEFT, Case
+from support import COMMAND, PATIENCE, ROOT, WEFT, Case
 
 sys.path.insert(0, str(ROOT / "tools"))
 from weft import framing  # noqa: E402
@@ -21,6 +21,17 @@ class Streams(Case):
         data = random.Random(1).randbytes(30000) + b"\x10z\x10\x10\r\nweft: exit 3\n"
         result = self.command("cat", stdin=data)
         self.assertEqual((result.stdout, result.stderr), (data, b"copied\n"))
+
+    def test_input_that_another_thread_takes_in_wakes_the_reader(self):
+        for cpus in (1, 2, 4):
+            cat = self.start(
+                WEFT, "run", COMMAND, "--smp", cpus, "--timeout", PATIENCE, "--", "cat-beside-a-poller"
+            )
+            for number in range(50):
+                cat.stdin.write(b"%d\n" % number)
+                self.read_until(cat.stdout, f"{number}\n")
+            cat.stdin.close()
+            self.assertEqual(cat.wait(), 0)
 
     def test_statuses(self):
         for status in (1, 124, 255):

@@ -81,12 +81,20 @@ class Iso(Case):
         self.weft("iso", "lock_counter", *port, "-o", "weft.iso", "--", 7, 6)
         self.assertIn("shared: 42\n", self.call(*QEMU, "-serial", "null", "-serial", "stdio").out)
 
-    def test_an_nmi_reports_if_asked(self):
-        self.weft("iso", "sh", "--boot-option", "on_nmi=report", "-o", "weft.iso")
+    def shell_after_an_nmi(self, *options, then=b""):
+        self.weft("iso", "sh", *options, "-o", "weft.iso")
         machine = self.start(*QEMU, "-serial", "mon:stdio")
         self.read_until(machine.stdout, "$ ")
-        log, _ = machine.communicate(b"\x01cnmi\n")  # Ctrl-A c leads to QEMU's monitor.
-        self.assertInOrder(log.decode(), r"thread 1 \(sh\) .* waits for input", "weft: exit 124")
+        # Ctrl-A c leads to QEMU's monitor, and back.
+        return machine.communicate(b"\x01cnmi\n\x01c" + then)[0].decode()
+
+    def test_an_nmi_is_ignored(self):
+        self.assertIn("weft: exit 7", self.shell_after_an_nmi(then=b"exit 7\n"))
+
+    def test_an_nmi_reports_if_asked(self):
+        # The shell is waiting for input, or still on its way there from the prompt.
+        log = self.shell_after_an_nmi("--boot-option", "on_nmi=report")
+        self.assertInOrder(log, "timeout", r"thread 1 \(sh\)", "weft: exit 124")
 
     def test_results_stay_on_a_framebuffer(self):
         self.weft("iso", "selftest", "-o", "weft.iso")

@@ -1,4 +1,5 @@
 // Does one thing that the launcher's tests want to see, named by its first argument.
+#include <poll.h>
 #include <pthread.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -69,6 +70,14 @@ void chatter() {
     b.join();
 }
 
+// The poller usually gets to the serial port before the interrupt does.
+void cat_beside_a_poller() {
+    std::thread([] {
+        for (pollfd input{STDIN_FILENO, POLLIN, 0};;) poll(&input, 1, 0);
+    }).detach();
+    for (std::string line; std::getline(std::cin, line);) std::cout << line << std::endl;
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -76,6 +85,7 @@ int main(int argc, char** argv) {
     if (what == "exit") return atoi(argv[2]);
     if (what == "raise") pthread_kill(pthread_self(), atoi(argv[2]));
     if (what == "cat") std::cout << std::cin.rdbuf() << std::flush, std::cerr << "copied\n";
+    if (what == "cat-beside-a-poller") cat_beside_a_poller();
     if (what == "file") std::cout << std::ifstream(argv[2]).rdbuf();
     if (what == "echo") {
         for (int i = 2; i < argc; ++i) std::cout << argv[i] << '\0';
