@@ -13,7 +13,8 @@ include(apps.cmake)
 
 # Programs for the tests below. Their objects are linked both for the host and into images.
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
-        posix/googletest programs/realtime programs/command programs/mixed_stress explore/classic_bugs)
+        posix/googletest programs/realtime programs/feedback_races programs/command
+        programs/mixed_stress explore/classic_bugs)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)
@@ -21,6 +22,11 @@ endforeach()
 add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp)
 
 add_weft_test(realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --smp 1 --checked --timeout 120)
+
+foreach(cpus 2 4)
+    add_weft_test(feedback_races-${cpus}
+        COMMAND "${weft}" run $<TARGET_FILE:feedback_races> --sched mlfqs --smp ${cpus} --checked --timeout 240)
+endforeach()
 
 add_weft_test(mixed_stress COMMAND "${weft}" run $<TARGET_FILE:mixed_stress> --mem 64M --checked --timeout 240 -- 5 1)
 

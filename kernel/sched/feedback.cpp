@@ -44,16 +44,27 @@ void catch_up(ThreadState& state) {
     state.second.store(second, Order::relaxed);
 }
 
-// Real-time threads, and those being killed, keep their priorities.
-bool is_judged(const Thread& thread) {
-    return thread.sched.priority.load(Order::relaxed) <= Priority::highest;
-}
-
 Priority deserved(const ThreadState& state) {
     constexpr auto highest = static_cast<int64_t>(Priority::highest);
     const int64_t level =
         ((highest - 2L * state.nice.load(Order::relaxed)) * one - recent_now(state) / 4) / one;
     return Priority(static_cast<int16_t>(std::clamp(level, 0L, highest)));
+}
+
+// Real-time threads, and those being killed, keep their priorities. Another CPU may be raising one
+// to either, so the test and the store are one step.
+bool revise(Atomic<Priority>& priority, Priority to) {
+    for (Priority from = priority.load(Order::relaxed); from <= Priority::highest;) {
+        if (priority.compare_exchange(from, to, Order::relaxed)) return true;
+    }
+    return false;
+}
+
+// For a thread in any state, with no lock held.
+void judge_and_requeue(Thread& thread) {
+    if (revise(thread.sched.base_priority, deserved(thread.feedback))) {
+        donation::propagate(Ref(&thread));
+    }
 }
 
 void end_second() {
@@ -78,7 +89,7 @@ void tick(CpuState& cpu) {
         sched::rejudge_ready();
     }
     if (running == nullptr || cpu.ticks % ticks_a_slice != 0) return;
-    if (is_judged(*running)) donation::set_base_priority(*running, deserved(running->feedback));
+    judge_and_requeue(*running);
     sched::end_slice();
 }
 
@@ -103,14 +114,13 @@ void on_timer(Instant now) {
 
 void judge(Thread& thread) {
     catch_up(thread.feedback);
-    if (is_judged(thread)) sched::preset_priority(thread, deserved(thread.feedback));
+    const Priority priority = deserved(thread.feedback);
+    if (revise(thread.sched.base_priority, priority)) revise(thread.sched.priority, priority);
 }
 
 void set_nice(Thread& thread, int nice) {
     thread.feedback.nice.store(nice, Order::relaxed);
-    if (enabled() && is_judged(thread)) {
-        donation::set_base_priority(thread, deserved(thread.feedback));
-    }
+    if (enabled()) judge_and_requeue(thread);
 }
 
 int recent_cpu(const Thread& thread) {

@@ -36,7 +36,7 @@ void init();
 // Gives a new thread the running one's priority, slicing and affinity, or if `creator` is null
 // the defaults.
 void inherit(Thread& thread, Thread* creator);
-// For a thread that has not started, or under its run queue's lock.
+// For a thread that has not started.
 void preset_priority(Thread& thread, Priority priority);
 
 // Makes a new thread ready, on the next CPU in turn. The scheduler holds a reference until exit().

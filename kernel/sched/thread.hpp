@@ -18,9 +18,10 @@ struct Schedulable {
     base::TreeLink link;
     Atomic<ThreadState> state{ThreadState::blocked};
     Atomic<CpuIndex> cpu;
-    Atomic<Priority> base_priority{Priority::normal};  // These two are written under
-    Atomic<Priority> priority{Priority::normal};       // Donations::lock.
-    Atomic<bool> sliced{true};                         // False for SCHED_FIFO.
+    Atomic<bool> sliced{true};  // False for SCHED_FIFO.
+    // These two are written under Donations::lock, or by the feedback scheduler's compare-exchange.
+    Atomic<Priority> base_priority{Priority::normal};
+    Atomic<Priority> priority{Priority::normal};
 
     bool queued = false;
     bool pinned = false;  // Its affinity is a single CPU.
