@@ -11,6 +11,7 @@ from pathlib import Path
 from support import PATIENCE, Case, plain_qemu
 
 QEMU = plain_qemu(4)
+OVMF = "/usr/share/ovmf/OVMF.fd"
 BOCHS = """
 megs: 128
 cpu: model=corei7_haswell_4770, count=4, ips=20000000
@@ -76,6 +77,13 @@ class Iso(Case):
         log = self.call(*QEMU, "-serial", "stdio").out
         self.assertInOrder(log, "4 CPUs", "All tests passed!", "ok 7 - cpu_spread", r"\nweft: exit 0\n\Z")
 
+    def test_grub_shows_no_error(self):
+        self.weft("iso", "hello_thread", "-o", "weft.iso")
+        # This firmware copies GRUB's screen to the serial port.
+        log = self.call(*QEMU, "-serial", "stdio", "-bios", OVMF).out
+        self.assertInOrder(log, "GRUB", "Hello, thread!")
+        self.assertNotIn("error", log)
+
     def test_another_port_and_arguments(self):
         port = ["--boot-option", "serial=0x2f8", "--boot-option", "baud=9600"]
         self.weft("iso", "lock_counter", *port, "-o", "weft.iso", "--", 7, 6)
@@ -98,7 +106,7 @@ class Iso(Case):
 
     def test_results_stay_on_a_framebuffer(self):
         self.weft("iso", "selftest", "-o", "weft.iso")
-        machine = self.start_without_serial("-bios", "/usr/share/ovmf/OVMF.fd")
+        machine = self.start_without_serial("-bios", OVMF)
         self.assertInOrder(
             self.await_screen(machine, "weft: exit", True), "4 of 4 CPUs ran threads", "weft: exit 0"
         )

@@ -12,6 +12,7 @@ from weft.sdk import Sdk
 MIB = 1 << 20
 ARGUMENT_LIMIT = MIB
 FILE_LIMIT = 256 * MIB
+BIOS_GRUB = Path("/usr/lib/grub/i386-pc")
 
 
 def strings(texts: list[str]) -> bytes:
@@ -62,15 +63,19 @@ def make_iso(
     (boot / "payload").write_bytes(module)
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
     (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))
-    modules = "normal multiboot2 test echo serial" + (" all_video" if uefi else "")
+    modules = ["normal", "multiboot2", "test", "echo", "serial"]
+    if uefi:
+        # GRUB shows an error for each partition map that it lacks. Without UEFI the image is only for
+        # the launcher's QEMU, where nobody sees that, and loading them would slow every run.
+        modules += ["all_video", *(BIOS_GRUB / "partmap.lst").read_text().split()]
     call(
         [
             "grub-mkrescue",
-            f"--install-modules={modules}",
+            f"--install-modules={' '.join(modules)}",
             "--fonts=",
             "--locales=",
             "--themes=",
-            *([] if uefi else ["--directory=/usr/lib/grub/i386-pc"]),
+            *([] if uefi else [f"--directory={BIOS_GRUB}"]),
             "-o",
             "weft.iso",
             "root",
