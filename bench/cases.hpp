@@ -275,16 +275,24 @@ inline constexpr Case cases[] = {
     {"threads-1000000", many_threads<1'000'000>},
 };
 
+inline const Case* find_case(const char* name) {
+    for (const Case& known : cases) {
+        if (strcmp(known.name, name) == 0) return &known;
+    }
+    return nullptr;
+}
+
 // The arguments are the least milliseconds for a batch, and then the names of cases.
 inline int run(int argc, char** argv) {
     printf("result boot 0\n");
     least_duration = argc > 1 ? atol(argv[1]) * 1'000'000 : least_duration;
     for (int i = 2; i < argc; ++i) {
-        for (const Case& known : cases) {
-            if (strcmp(known.name, argv[i]) == 0) {
-                printf("result %s %.1f\n", known.name, known.measure());
-            }
+        const Case* wanted = find_case(argv[i]);
+        if (wanted == nullptr) {
+            printf("no case is called '%s'\n", argv[i]);
+            return 2;
         }
+        printf("result %s %.1f\n", wanted->name, wanted->measure());
     }
     printf("done\n");
     return 0;

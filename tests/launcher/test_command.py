@@ -173,6 +173,10 @@ class Verdicts(Case):
                 message, self.boot("hello_thread", "--check", self.write("odd", data), status=125).err
             )
 
+    def test_the_benchmark_names_an_unknown_case(self):
+        log = self.boot("--native", ROOT / "bench/native.cpp", "--", 1, "yield", "yeild", status=2).out
+        self.assertInOrder(log, "result yield", "no case is called 'yeild'")
+
     def test_junit(self):
         self.command("cat", options=["--junit", "r.xml"], stdin=b"ok 1 - <a&b>\nnot ok 2 - \x01]]>\n")
         suite = ElementTree.parse(self.folder / "r.xml").getroot()
