@@ -79,9 +79,9 @@ class Iso(Case):
 
     def test_grub_shows_no_error(self):
         self.weft("iso", "hello_thread", "-o", "weft.iso")
-        # This firmware copies GRUB's screen to the serial port.
+        # This firmware copies the screen to the serial port: its own lines, and then GRUB's.
         log = self.call(*QEMU, "-serial", "stdio", "-bios", OVMF).out
-        self.assertInOrder(log, "GRUB", "Hello, thread!")
+        self.assertInOrder(log, "BdsDxe: starting", "Hello, thread!")
         self.assertNotIn("error", log)
 
     def test_another_port_and_arguments(self):
