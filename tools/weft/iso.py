@@ -4,7 +4,7 @@ import os
 import struct
 from pathlib import Path
 
-from weft import link
+from weft import link, packages
 from weft.host import Failure, call
 from weft.options import Options
 from weft.sdk import Sdk
@@ -12,7 +12,7 @@ from weft.sdk import Sdk
 MIB = 1 << 20
 ARGUMENT_LIMIT = MIB
 FILE_LIMIT = 256 * MIB
-BIOS_GRUB = Path("/usr/lib/grub/i386-pc")
+BIOS_GRUB = Path(packages.RUN["grub-pc-bin"])
 
 
 def strings(texts: list[str]) -> bytes:
