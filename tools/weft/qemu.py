@@ -22,7 +22,9 @@ def cpus(options: Options) -> str:
 
 
 def uses_kvm(options: Options) -> bool:
-    return time_shift(options) is None and os.access("/dev/kvm", os.R_OK | os.W_OK)
+    # A software KVM opens like any other, but cannot run the firmware at a useful speed.
+    has_hardware = not {"vmx", "svm"}.isdisjoint(Path("/proc/cpuinfo").read_text().split())
+    return time_shift(options) is None and has_hardware and os.access("/dev/kvm", os.R_OK | os.W_OK)
 
 
 def machine(options: Options) -> list[str]:
