@@ -110,7 +110,9 @@ Status munmap(void* start, size_t length) {
 
 Status memory_info(MemoryInfo* info) {
     WEFT_TRY(app_memory::put(address(info), MemoryInfo{}));  // Its page counts too.
-    sched::wait_for_exits();
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        while (sched::has_exits_under_way(cpu)) spin_once();
+    }
     current_thread().space->drop_spare_stacks();
     return app_memory::put(address(info), memory::info());
 }

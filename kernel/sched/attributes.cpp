@@ -1,5 +1,6 @@
 // Reading and changing how a thread is scheduled.
 #include "arch/x86/clock.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/run_queue.hpp"
 
 namespace kernel::sched {
@@ -35,23 +36,33 @@ void priority_changed(Thread& thread) {
     const bool requeue = self.queued && rank != self.rank;
     if (requeue) queue.remove(self);
     self.rank = rank;
-    if (requeue) queue.add(self, RunQueue::End::back);
+    if (requeue) queue.add(self, RunQueue::Place::back);
     finish_change(queue);
 }
 
-void rejudge_ready() WEFT_UNCHECKED_LOCKING {
+// A thread that falls behind the cursor is met again, and then stays where it is.
+bool rejudge_ready(QueueCursor& cursor) WEFT_UNCHECKED_LOCKING {
+    constexpr int most_at_once = 32;
     RunQueue& queue = run_queues.local();
+    const auto is_ahead = [&](const Schedulable& s) {
+        return s.rank != cursor.rank ? s.rank < cursor.rank : s.turn > cursor.turn;
+    };
     queue.lock.lock();
-    for (RunQueue::Tree* tree : {&queue.pinned, &queue.movable}) {
-        for (RunQueue::Tree old = std::exchange(*tree, {}); !old.empty();) {
-            Schedulable& thread = *old.first();
-            old.remove(thread);
-            feedback::judge(thread_of(thread));
-            thread.rank = static_cast<int>(thread.priority.load(Order::relaxed));
-            tree->insert(thread);
-        }
+    int left = most_at_once;
+    for (; left > 0; --left) {
+        Schedulable* thread =
+            RunQueue::sooner(queue.pinned.first_where(is_ahead), queue.movable.first_where(is_ahead));
+        if (thread == nullptr) break;
+        cursor = {thread->rank, thread->turn};
+        feedback::judge(thread_of(*thread));
+        const int rank = static_cast<int>(thread->priority.load(Order::relaxed));
+        if (rank == thread->rank) continue;
+        queue.remove(*thread);
+        thread->rank = rank;
+        queue.add(*thread, RunQueue::Place::by_age);
     }
     finish_change(queue);
+    return left == 0;
 }
 
 void poke(Thread& thread) WEFT_UNCHECKED_LOCKING {
@@ -59,6 +70,42 @@ void poke(Thread& thread) WEFT_UNCHECKED_LOCKING {
     const bool must_notify = queue.running == &thread && queue.demand_attention();
     queue.lock.unlock();
     if (must_notify) queue.notify();
+}
+
+void poke_all(const CpuAccount& account, bool await) {
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        RunQueue& queue = run_queues.of(cpu);
+        queue.lock.lock();
+        const bool is_meant =
+            cpu != arch::this_cpu() && queue.account.load(Order::relaxed) == &account;
+        const bool must_notify = is_meant && queue.demand_attention();
+        const uint32_t seen = queue.attended.load(Order::relaxed);
+        queue.lock.unlock();
+        if (must_notify) queue.notify();
+        while (await && is_meant && queue.attended.load(Order::acquire) == seen &&
+               !current_thread().has(Interruption::kill)) {
+            spin_once();
+            allow_preemption();
+        }
+    }
+}
+
+bool would_run(Thread& thread) {
+    const Schedulable& self = thread.sched;
+    if (self.state.load(Order::relaxed) == ThreadState::running) return true;
+    // The feedback scheduler's own priorities hold nobody back for long, nor does a dying thread.
+    const int rank = static_cast<int>(std::max(
+        self.priority.load(Order::relaxed), feedback::enabled() ? Priority::highest : Priority::lowest));
+    bool found = false;
+    for_each_queue(self.cpu.load(Order::relaxed), [&](RunQueue& queue) {
+        if (!self.affinity.contains(queue.cpu)) return true;
+        const Guard guard(queue.lock);
+        const Thread& rival = *queue.running;
+        const bool gives_way = rival.sched.sliced.load(Order::relaxed);
+        found = rival.has(Interruption::kill) || rival.sched.rank < rank + (gives_way ? 1 : 0);
+        return !found;
+    });
+    return found;
 }
 
 Status set_affinity(Thread& thread, std::span<const uint64_t> mask) {
@@ -73,7 +120,7 @@ Status set_affinity(Thread& thread, std::span<const uint64_t> mask) {
     if (was_queued) queue.remove(self);
     self.pinned = self.affinity.assign(wanted) == 1;
     if (was_queued) {
-        admit(thread, queue);
+        admit(thread, queue, weft::any_cpu, RunQueue::Place::by_age);
     } else {
         finish_change(queue);
         poke(thread);
@@ -87,6 +134,25 @@ Duration cpu_time(Thread& thread) WEFT_UNCHECKED_LOCKING {
     if (queue.running == &thread) time += arch::now() - queue.switched_at;
     queue.lock.unlock();
     return time;
+}
+
+Duration cpu_time(CpuAccount& account) {
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        RunQueue& queue = run_queues.of(cpu);
+        if (queue.account.load(Order::acquire) != &account) continue;
+        const Guard guard(queue.lock);
+        if (queue.account.load(Order::relaxed) != &account) continue;
+        const Instant now = arch::now();
+        account.ns.fetch_add((now - std::exchange(queue.charged_at, now)).ns, Order::relaxed);
+    }
+    return {account.ns.load(Order::relaxed)};
+}
+
+ThreadId runner_on(CpuIndex cpu, const CpuAccount& account) {
+    RunQueue& queue = run_queues.of(cpu);
+    if (queue.account.load(Order::relaxed) != &account) return ThreadId::none;
+    const Guard guard(queue.lock);
+    return queue.running->sched.account == &account ? queue.running->id : ThreadId::none;
 }
 
 weft::CpuInfo cpu_info(CpuIndex cpu) {

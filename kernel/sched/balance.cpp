@@ -8,21 +8,6 @@ namespace {
 
 // How many threads that may not use a CPU are passed over in search of one that may.
 constexpr int longest_search = 64;
-constexpr int most_moves_a_slice = 16;
-
-// Calls `visit` for each queue once, from `first` on, until it returns false.
-template <class Visit>
-void for_each_queue(CpuIndex first, Visit visit) {
-    CpuIndex cpu = first;
-    do {
-        if (!visit(run_queues.of(cpu))) return;
-        if (++cpu == arch::cpu_count()) cpu = 0;
-    } while (cpu != first);
-}
-
-int level_of(const RunQueue& queue) {
-    return queue.level.load(Order::relaxed);
-}
 
 // The lowest CPU that the thread would preempt; failing that, the first allowed from `wish` on.
 CpuIndex choose_cpu(const Schedulable& thread, CpuIndex wish) {
@@ -48,22 +33,31 @@ void assign(Thread& thread, CpuIndex cpu) {
 enum class Take : uint8_t {
     higher,          // A waiting thread that outranks the level of its new CPU.
     higher_or_next,  // The same, or one that is about to run, if its CPU is slow to get there.
-    equal,           // A waiting thread that at least equals that level.
 };
 
 bool transfer(RunQueue& from, RunQueue& to, Take take) {
     lock_both(from.lock, to.lock);
-    const int least = level_of(to) + (take == Take::equal ? 0 : 1);
     Schedulable* thread =
-        take == Take::higher_or_next ? from.movable.first() : from.first_waiting();
-    for (int passed = 0; thread != nullptr && !thread->affinity.contains(to.cpu); ++passed) {
-        thread = passed < longest_search ? RunQueue::Tree::next(*thread) : nullptr;
+        first_fit(take == Take::higher_or_next ? from.movable.first() : from.first_waiting(), to);
+    const bool outranks = thread != nullptr && thread->rank > level_of(to);
+    return finish_transfer(outranks ? thread : nullptr, from, to);
+}
+
+}  // namespace
+
+Schedulable* first_fit(Schedulable* first, const RunQueue& to) {
+    for (int passed = 0; first != nullptr && !first->affinity.contains(to.cpu); ++passed) {
+        first = passed < longest_search ? RunQueue::Tree::next(*first) : nullptr;
     }
-    const bool moves = thread != nullptr && thread->rank >= least;
+    return first;
+}
+
+bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to) {
+    const bool moves = thread != nullptr;
     if (moves) {
         from.remove(*thread);
         assign(thread_of(*thread), to.cpu);
-        to.add(*thread, RunQueue::End::back);
+        to.add(*thread, RunQueue::Place::by_age);
         ++to.steals;
     }
     const bool notify_from = moves && from.publish();
@@ -74,13 +68,12 @@ bool transfer(RunQueue& from, RunQueue& to, Take take) {
     return moves;
 }
 
-}  // namespace
-
-void admit(Thread& thread, RunQueue& locked, CpuIndex wish) WEFT_UNCHECKED_LOCKING {
+void admit(Thread& thread, RunQueue& locked, CpuIndex wish,
+           RunQueue::Place place) WEFT_UNCHECKED_LOCKING {
     Schedulable& self = thread.sched;
     self.state.store(ThreadState::ready, Order::relaxed);
-    self.rank = static_cast<int>(self.priority.load(Order::relaxed));
     RunQueue* queue = &locked;
+    self.rank = static_cast<int>(self.priority.load(Order::relaxed));
     for (CpuIndex cpu = choose_cpu(self, wish != weft::any_cpu ? wish : locked.cpu);
          cpu != queue->cpu;) {
         assign(thread, cpu);
@@ -89,7 +82,7 @@ void admit(Thread& thread, RunQueue& locked, CpuIndex wish) WEFT_UNCHECKED_LOCKI
         if (!self.affinity.contains(cpu)) cpu = choose_cpu(self, cpu);  // It has just changed.
     }
     trace::record(trace::Event::wake, thread, queue->cpu);
-    queue->add(self, RunQueue::End::back);
+    queue->add(self, place);
     finish_change(*queue);
 }
 
@@ -126,22 +119,6 @@ void push(RunQueue& from) {
             return !moved;
         });
     }
-}
-
-// A thread moves even for a difference of one. The odd thread out then goes round the CPUs, and
-// all threads get the same share.
-void spread(RunQueue& mine) {
-    const auto load_of = [](const RunQueue& queue) { return queue.load.load(Order::relaxed); };
-    RunQueue* lightest = &mine;
-    for_each_queue(mine.cpu, [&](RunQueue& other) {
-        if (load_of(other) < load_of(*lightest) &&
-            level_of(other) <= mine.waiting.load(Order::relaxed)) {
-            lightest = &other;
-        }
-        return true;
-    });
-    int moves = std::min((load_of(mine) - load_of(*lightest) + 1) / 2, most_moves_a_slice);
-    while (lightest != &mine && moves-- > 0 && transfer(mine, *lightest, Take::equal)) continue;
 }
 
 }  // namespace kernel::sched

@@ -14,22 +14,45 @@ constexpr int64_t ticks_a_second = weft::seconds(1) / weft::tick;
 constexpr int64_t ticks_a_slice = 4;
 constexpr int64_t seconds_kept = 1024;
 
+constexpr int64_t seconds_a_block = 32;
+
+// What a stretch of seconds does to `recent`: it keeps so much of it, and adds so much of nice.
+struct Decay {
+    int64_t apply(int64_t recent, int64_t nice) const {
+        return recent * kept.load(Order::relaxed) / one + nice * added.load(Order::relaxed);
+    }
+    void set(int64_t new_kept, int64_t new_added) {
+        kept.store(new_kept, Order::relaxed);
+        added.store(new_added, Order::relaxed);
+    }
+
+    Atomic<int64_t> kept, added;
+};
+
 constinit Atomic<int64_t> load;
-constinit Atomic<int64_t> decay_factors[seconds_kept];
-constinit Atomic<int64_t> seconds;  // Its release hands over the factor.
+// Of each second, and of whole blocks, so that a long sleep is caught up on in few steps.
+constinit Decay by_second[seconds_kept], by_block[seconds_kept / seconds_a_block + 1];
+constinit Atomic<int64_t> seconds;  // Its release hands over the two above.
+
+Decay& block_of(int64_t second) {
+    return by_block[static_cast<size_t>(second / seconds_a_block) % std::size(by_block)];
+}
 
 struct CpuState {
     int64_t ticks;
     int64_t seconds;
+    bool is_rejudging;  // The ready threads, a few at each tick.
+    sched::QueueCursor cursor;
 };
 WEFT_PER_CPU constinit arch::PerCpu<CpuState> cpu_states;
 
 int64_t recent_at(const ThreadState& state, int64_t second) {
     int64_t recent = state.recent.load(Order::relaxed);
-    const int64_t nice = state.nice.load(Order::relaxed) * one;
-    for (int64_t s = std::max(state.second.load(Order::relaxed), second - seconds_kept); s < second;
-         ++s) {
-        recent = recent * decay_factors[s % seconds_kept].load(Order::relaxed) / one + nice;
+    const int64_t nice = state.nice.load(Order::relaxed);
+    for (int64_t s = std::max(state.second.load(Order::relaxed), second - seconds_kept); s < second;) {
+        const bool is_whole_block = s % seconds_a_block == 0 && s + seconds_a_block <= second;
+        recent = (is_whole_block ? block_of(s) : by_second[s % seconds_kept]).apply(recent, nice);
+        s += is_whole_block ? seconds_a_block : 1;
     }
     return recent;
 }
@@ -51,8 +74,8 @@ Priority deserved(const ThreadState& state) {
     return Priority(static_cast<int16_t>(std::clamp(level, 0L, highest)));
 }
 
-// Real-time threads, and those being killed, keep their priorities. Another CPU may be raising one
-// to either, so the test and the store are one step.
+// Real-time threads, and those that act for one or are being killed, keep their priorities. Another
+// CPU may be raising one to that, so the test and the store are one step.
 bool revise(Atomic<Priority>& priority, Priority to) {
     for (Priority from = priority.load(Order::relaxed); from <= Priority::highest;) {
         if (priority.compare_exchange(from, to, Order::relaxed)) return true;
@@ -73,8 +96,12 @@ void end_second() {
     const int64_t average = (59 * load.load(Order::relaxed) + runnable * one) / 60;
     load.store(average, Order::relaxed);
     const int64_t second = seconds.load(Order::relaxed);
-    decay_factors[second % seconds_kept].store(2 * average * one / (2 * average + one),
-                                               Order::relaxed);
+    Decay& latest = by_second[second % seconds_kept];
+    latest.set(2 * average * one / (2 * average + one), one);
+    Decay& block = block_of(second);
+    if (second % seconds_a_block == 0) block.set(one, 0);
+    block.set(latest.apply(block.kept.load(Order::relaxed), 0),
+              latest.apply(block.added.load(Order::relaxed), 1));
     seconds.store(second + 1, Order::release);
 }
 
@@ -85,9 +112,10 @@ void tick(CpuState& cpu) {
         running->feedback.recent.fetch_add(one, Order::relaxed);
     }
     if (++cpu.ticks % ticks_a_second == 0 && arch::this_cpu() == 0) end_second();
-    if (const int64_t now = seconds.load(Order::acquire); std::exchange(cpu.seconds, now) != now) {
-        sched::rejudge_ready();
+    if (const int64_t now = seconds.load(Order::acquire); !cpu.is_rejudging && cpu.seconds != now) {
+        cpu = {.ticks = cpu.ticks, .seconds = now, .is_rejudging = true};
     }
+    if (cpu.is_rejudging) cpu.is_rejudging = sched::rejudge_ready(cpu.cursor);
     if (running == nullptr || cpu.ticks % ticks_a_slice != 0) return;
     judge_and_requeue(*running);
     sched::end_slice();
@@ -108,7 +136,8 @@ void on_create(Thread& thread, const Thread* creator) {
 
 void on_timer(Instant now) {
     CpuState& cpu = cpu_states.local();
-    while (cpu.ticks < now.ns / weft::tick.ns) tick(cpu);
+    // Ticks that were missed follow at once, each with an interrupt of its own.
+    if (cpu.ticks < now.ns / weft::tick.ns) tick(cpu);
     timers::interrupt_by(Instant{} + weft::tick * (cpu.ticks + 1));
 }
 

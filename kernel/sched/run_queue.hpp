@@ -7,6 +7,7 @@
 namespace kernel::sched {
 
 inline constexpr int idle_rank = -1;
+inline constexpr int rank_count = static_cast<int>(topmost_priority) + 1;
 
 struct RunQueue {
     struct Sooner {
@@ -15,10 +16,16 @@ struct RunQueue {
         }
     };
     using Tree = base::Tree<Schedulable, &Schedulable::link, Sooner>;
-    enum class End : uint8_t { front, back };
+    // Among equals. A thread that comes from another queue goes by the turn that it drew there.
+    enum class Place : uint8_t { front, back, by_age };
+
+    // Either may be null.
+    static Schedulable* sooner(Schedulable* a, Schedulable* b) {
+        return a == nullptr || (b != nullptr && Sooner{}(*b, *a)) ? b : a;
+    }
 
     // All of these need the lock.
-    void add(Schedulable& thread, End end);
+    void add(Schedulable& thread, Place place);
     void remove(Schedulable& thread);
     Schedulable* best() const;
     Thread& take_best();  // The idle thread if there is none.
@@ -39,28 +46,36 @@ struct RunQueue {
     Atomic<int> offered{idle_rank};            // The best rank in `movable`.
     Atomic<int> waiting{idle_rank};            // That of first_waiting().
     Atomic<int> load;                          // Running and ready threads.
+    Atomic<CpuAccount*> account;               // The running thread's.
 
     alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
     Atomic<bool> polling;                // It watches `attention`, and needs no IPI.
-    Atomic<bool> exiting;                // A thread is taking itself apart here.
+    Atomic<uint32_t> attended;           // How often it has acted on `attention`.
+    Atomic<int> exiting;                 // Threads that began to exit here, and are not gone yet.
 
     // The lock is held across a switch: taken by the thread that leaves, released by the one that
     // arrives. So whoever gets it knows that no CPU stands on the stack of a thread not `running`.
     alignas(64) Spinlock<Rank::run_queue> lock;
     Tree pinned, movable;
     int ready = 0;
+    // Each timer interrupt brings `back_turn` up to the time, so that turns drawn on different
+    // CPUs tell, to within a slice, who has waited longer.
     int64_t front_turn = 0, back_turn = 0;
     Thread* running = nullptr;
     Thread* idle = nullptr;
     bool level_fell = false;
     Instant switched_at;
+    Instant charged_at;  // Up to when `account` has been charged.
     uint64_t switches = 0, steals = 0;
+    Atomic<int> ready_at[rank_count];  // By rank. Other CPUs read it, as a hint.
 
     // The CPU's own.
     CpuIndex cpu = 0;
     Thread* previous = nullptr;
     Instant slice_end;
+    Instant shared_at;
     bool slice_over = false;
+    bool sharing_due = false;
 };
 
 extern constinit arch::PerCpu<RunQueue> run_queues;
@@ -77,20 +92,55 @@ void finish_change(RunQueue& queue);
 
 // balance.cpp. No lock is held, except that admit() takes the locked queue of a thread that is
 // ready but in no queue, and releases it.
-void admit(Thread& thread, RunQueue& locked, CpuIndex wish = weft::any_cpu);
+void admit(Thread& thread, RunQueue& locked, CpuIndex wish = weft::any_cpu,
+           RunQueue::Place place = RunQueue::Place::back);
 void pull(RunQueue& mine);
 void push(RunQueue& from);
-void spread(RunQueue& mine);
+// With both queues locked: the first from `first` on that may use `to`, or null; and its move.
+Schedulable* first_fit(Schedulable* first, const RunQueue& to);
+// Moves `thread`, unless it is null, and unlocks both queues. Returns whether it did.
+bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to);
 
-inline void RunQueue::add(Schedulable& thread, End end) {
+// fairness.cpp. About once a slice, with no lock held: takes equals that are worse off elsewhere.
+void share_time(RunQueue& mine);
+
+// Calls `visit` for each queue once, from `first` on, until it returns false.
+template <class Visit>
+void for_each_queue(CpuIndex first, Visit visit) {
+    CpuIndex cpu = first;
+    do {
+        if (!visit(run_queues.of(cpu))) return;
+        if (++cpu == arch::cpu_count()) cpu = 0;
+    } while (cpu != first);
+}
+
+inline int level_of(const RunQueue& queue) {
+    return queue.level.load(Order::relaxed);
+}
+
+inline int ready_at(const RunQueue& queue, int rank) {
+    return queue.ready_at[rank].load(Order::relaxed);
+}
+
+// With the queue locked: its first movable thread of `rank` or below.
+inline Schedulable* first_movable_from(const RunQueue& queue, int rank) {
+    return queue.movable.first_where([&](const Schedulable& s) { return s.rank <= rank; });
+}
+
+inline void RunQueue::add(Schedulable& thread, Place place) {
     WEFT_ASSERT(!thread.queued && thread.cpu.load(Order::relaxed) == cpu);
     WEFT_ASSERT(thread.state.load(Order::relaxed) == ThreadState::ready &&
                 thread.affinity.contains(cpu));
-    thread.turn = end == End::front ? --front_turn : ++back_turn;
+    if (place == Place::by_age) {
+        back_turn = std::max(back_turn, thread.turn);
+    } else {
+        thread.turn = place == Place::front ? --front_turn : ++back_turn;
+    }
     if (explore::enabled()) thread.turn = thread.lot;
     (thread.pinned ? pinned : movable).insert(thread);
     thread.queued = true;
     ++ready;
+    ready_at[thread.rank].store(sched::ready_at(*this, thread.rank) + 1, Order::relaxed);
 }
 
 inline void RunQueue::remove(Schedulable& thread) {
@@ -98,18 +148,18 @@ inline void RunQueue::remove(Schedulable& thread) {
     (thread.pinned ? pinned : movable).remove(thread);
     thread.queued = false;
     --ready;
+    ready_at[thread.rank].store(sched::ready_at(*this, thread.rank) - 1, Order::relaxed);
 }
 
 inline Schedulable* RunQueue::best() const {
-    Schedulable* a = pinned.first();
-    Schedulable* b = movable.first();
-    return a == nullptr || (b != nullptr && Sooner{}(*b, *a)) ? b : a;
+    return sooner(pinned.first(), movable.first());
 }
 
 inline Thread& RunQueue::take_best() {
     Schedulable* first = best();
     if (first == nullptr) return *idle;
     remove(*first);
+    if constexpr (base::checked_build) first->passed_over = {};
     return thread_of(*first);
 }
 

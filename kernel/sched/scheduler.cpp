@@ -4,15 +4,18 @@
 #include "arch/x86/hooks.hpp"
 #include "kernel/diagnostics/trace.hpp"
 #include "kernel/memory/address_space.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/run_queue.hpp"
+#include "kernel/sched/watchdog.hpp"
 
 namespace kernel::sched {
 
 WEFT_PER_CPU constinit arch::PerCpu<RunQueue> run_queues;
+WEFT_PER_CPU constinit arch::PerCpu<int> detail::work;
 
 namespace {
 
-using End = RunQueue::End;
+using Place = RunQueue::Place;
 
 Duration fresh_slice() {
     return explore::enabled() ? explore::draw_slice() : time_slice;
@@ -30,9 +33,19 @@ Duration fresh_slice() {
     }
     finish_change(queue);
     if (state == ThreadState::dying) {
+        RunQueue& counted_at = run_queues.of(previous.sched.exiting_from);
         release(previous);
-        queue.exiting.store(false, Order::release);
+        counted_at.exiting.fetch_sub(1, Order::release);  // Pairs with has_exits_under_way().
     }
+}
+
+void change_account(RunQueue& queue, const Thread& from, const Thread& to, Instant now) {
+    if (CpuAccount* account = from.sched.account) {
+        account->ns.fetch_add((now - queue.charged_at).ns, Order::relaxed);
+        account->last_runner.store(from.id, Order::relaxed);
+    }
+    queue.charged_at = now;
+    queue.account.store(to.sched.account, Order::release);  // Pairs with cpu_time().
 }
 
 // The running thread has been put where it belongs. Returns, unlocked, when it runs again.
@@ -46,6 +59,7 @@ Duration fresh_slice() {
     from.sched.cpu_time += now - queue.switched_at;
     from.sched.slice_left = slice_is_spent ? fresh_slice() : queue.slice_end - now;
     queue.switched_at = now;
+    if (to.sched.account != from.sched.account) change_account(queue, from, to, now);
     queue.slice_end = now + to.sched.slice_left;
     queue.slice_over = false;
     if (&to != queue.idle && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
@@ -75,7 +89,7 @@ void reschedule(RunQueue& queue, bool rotate) WEFT_UNCHECKED_LOCKING {
     }
     self.state.store(ThreadState::ready, Order::relaxed);
     Thread& next = queue.take_best();
-    if (may_stay && !is_idle) queue.add(self, rotate ? End::back : End::front);
+    if (may_stay && !is_idle) queue.add(self, rotate ? Place::back : Place::front);
     switch_to(next, queue, rotate);
 }
 
@@ -93,20 +107,33 @@ CpuIndex next_placement() {
 }
 
 [[gnu::noinline]] void attend(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+    // All who are due wake before any runs, so that the highest goes first.
+    while (timers::are_behind()) {
+        arch::admit_interrupts();
+        timers::run_due(arch::now());
+    }
     queue.lock.lock();
     queue.attention.store(false, Order::seq_cst);
-    if (std::exchange(queue.level_fell, false)) {
-        queue.lock.unlock();
-        pull(queue);
-        queue.lock.lock();
-    }
+    queue.attended.store(queue.attended.load(Order::relaxed) + 1, Order::release);
     const bool slice_over = std::exchange(queue.slice_over, false);
-    if (slice_over && arch::cpu_count() > 1) {
+    const bool shares = std::exchange(queue.sharing_due, false) || slice_over;
+    const bool pulls = std::exchange(queue.level_fell, false);
+    if (pulls || shares) {
+        const watchdog::Rebalancing rebalancing;
         queue.lock.unlock();
-        spread(queue);
+        if (pulls) pull(queue);
+        if (slice_over) watchdog::on_slice_end(queue);
+        if (shares && arch::cpu_count() > 1) {
+            queue.shared_at = arch::now();
+            share_time(queue);
+        }
         queue.lock.lock();
     }
     reschedule(queue, slice_over);
+}
+
+bool runs_in_slices(const RunQueue& queue) {
+    return queue.running != queue.idle && queue.running->sched.sliced.load(Order::relaxed);
 }
 
 }  // namespace
@@ -129,6 +156,7 @@ RunQueue& lock_queue_of(Thread& thread) WEFT_UNCHECKED_LOCKING {
 }
 
 [[gnu::always_inline]] void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+    const watchdog::Rebalancing rebalancing;
     const bool must_notify = queue.publish();
     queue.lock.unlock();
     if (must_notify) queue.notify();
@@ -180,26 +208,47 @@ void preempt_if_due() {
     while (run_queues.local().attention.load(Order::relaxed)) attend(run_queues.local());
 }
 
+void allow_preemption() {
+    forget_work();
+    if (WEFT_CPU_WORD(thread) == nullptr) return;  // The kernel is still starting.
+    if constexpr (base::checked_build) lock_order::expect_held(0);
+    WEFT_ASSERT(current_thread().sched.state.load(Order::relaxed) == ThreadState::running);
+    arch::admit_interrupts();
+    preempt_if_due();
+}
+
 void end_slice() {
     RunQueue& queue = run_queues.local();
-    if (queue.running == queue.idle || !queue.running->sched.sliced.load(Order::relaxed)) return;
+    if (!runs_in_slices(queue)) return;
     queue.slice_over = true;
     queue.attention.store(true, Order::relaxed);
 }
 
 void on_timer(Instant now) {
-    if (feedback::enabled()) return feedback::on_timer(now);
     RunQueue& queue = run_queues.local();
+    watchdog::on_timer(queue);
+    if (timers::are_behind()) queue.attention.store(true, Order::relaxed);
+    if (arch::cpu_count() > 1) {
+        const Guard guard(queue.lock);
+        queue.back_turn = std::max(queue.back_turn, now.ns);
+    }
+    if (feedback::enabled()) return feedback::on_timer(now);
     if (queue.running == queue.idle) return;
     if (now >= queue.slice_end) {
         queue.slice_end = now + fresh_slice();
         end_slice();
+    } else if (arch::cpu_count() > 1 && runs_in_slices(queue) &&
+               now - queue.shared_at >= time_slice * 3 / 4) {
+        // Threads that yield or block never reach the end of a slice.
+        queue.sharing_due = true;
+        queue.attention.store(true, Order::relaxed);
     }
     timers::interrupt_by(queue.slice_end);
 }
 
 void begin_exit() {
-    run_queues.local().exiting.store(true, Order::relaxed);
+    current_thread().sched.exiting_from = arch::this_cpu();
+    run_queues.local().exiting.fetch_add(1, Order::relaxed);
 }
 
 void exit() WEFT_UNCHECKED_LOCKING {
@@ -210,10 +259,8 @@ void exit() WEFT_UNCHECKED_LOCKING {
     __builtin_unreachable();
 }
 
-void wait_for_exits() {
-    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
-        while (run_queues.of(cpu).exiting.load(Order::acquire)) spin_once();
-    }
+bool has_exits_under_way(CpuIndex cpu) {
+    return run_queues.of(cpu).exiting.load(Order::acquire) != 0;
 }
 
 }  // namespace kernel::sched

@@ -8,22 +8,23 @@
 //   running   blocked   it joins a wait queue                   the wait, then block()
 //   running   dying     it exits                                exit()
 //
-// The kernel is not preemptible: a thread loses its CPU only in block(), yield() and exit(), and
-// on its way back to the application.
+// A thread loses its CPU only in block(), yield() and exit(), on its way back to the application,
+// and where a long call allows it (preemption.hpp).
 #pragma once
 
+#include <climits>
 #include <span>
 
 #include "kernel/sched/thread.hpp"
 
 namespace kernel::sched {
 
-// Beyond the native 0 to 63: POSIX's real-time priorities 1 to 99, then threads that are being
-// killed, which must not wait behind anybody to die.
+// Beyond the native 0 to 63: POSIX's real-time priorities 1 to 99, and one more, so that a thread
+// that is being killed can outrank any killer.
 constexpr Priority realtime_priority(int level) {
     return Priority(static_cast<int16_t>(static_cast<int>(Priority::highest) + level));
 }
-inline constexpr Priority killed_priority = realtime_priority(100);
+inline constexpr Priority topmost_priority = realtime_priority(100);
 
 inline constexpr Duration time_slice = weft::milliseconds(10);
 
@@ -51,11 +52,11 @@ void block();
 // Goes behind the ready threads of the same priority on this CPU.
 void yield();
 
-// Between these two the running thread takes itself apart, and must not block.
+// Between these two the running thread takes itself apart.
 void begin_exit();
 [[noreturn]] void exit();
-// Waits until the threads that are between those calls now are gone altogether.
-void wait_for_exits();
+// Whether a thread that called begin_exit() on `cpu` is not yet gone altogether.
+bool has_exits_under_way(CpuIndex cpu);
 
 // Switches if a better thread is ready or the slice is over. Called when leaving the kernel.
 void preempt_if_due();
@@ -71,13 +72,23 @@ void priority_changed(Thread& thread);
 
 // Makes `thread` pass through the kernel soon, if it is running.
 void poke(Thread& thread);
+// The same for whatever runs on `account`. With `await`, it returns only when those threads have
+// left the application, or the caller is killed; the caller then holds no spinlock.
+void poke_all(const CpuAccount& account, bool await);
+
+// Whether `thread`, once ready, would have a CPU at once or in its turn among equals.
+bool would_run(Thread& thread);
 
 // invalid if the mask holds no CPU of this machine. The caller holds no lock.
 Status set_affinity(Thread& thread, std::span<const uint64_t> mask);
 // For a thread that has not started.
 void pin(Thread& thread, CpuIndex cpu);
 
+// Neither ever runs backwards. The second costs by the CPUs, and not by the threads.
 Duration cpu_time(Thread& thread);
+Duration cpu_time(CpuAccount& account);
+// The thread that `cpu` is running on `account`, or ThreadId::none.
+ThreadId runner_on(CpuIndex cpu, const CpuAccount& account);
 weft::CpuInfo cpu_info(CpuIndex cpu);
 
 // Running and ready threads on `cpu`.
@@ -86,7 +97,12 @@ int load(CpuIndex cpu);
 // The thread on `cpu`, or null if it is idle. Only stable on that CPU, or once it is stopped.
 Thread* running_on(CpuIndex cpu);
 
-// Has the feedback scheduler judge each ready thread on this CPU.
-void rejudge_ready();
+// A place in a run queue's order. The default is its start.
+struct QueueCursor {
+    int rank = INT_MAX;
+    int64_t turn = 0;
+};
+// Has the feedback scheduler judge the next few ready threads on this CPU. False at the end.
+bool rejudge_ready(QueueCursor& cursor);
 
 }  // namespace kernel::sched

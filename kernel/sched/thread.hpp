@@ -13,8 +13,22 @@
 
 namespace kernel {
 
+// The CPU time of a group of threads. A CPU adds to it as it turns to a thread of another group.
+struct CpuAccount {
+    Atomic<int64_t> ns;
+    Atomic<ThreadId> last_runner;
+};
+
 // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
 struct Schedulable {
+    struct Use {  // See fairness.cpp.
+        Duration recent, counted;
+        int64_t period = 0;
+    };
+    struct PassedOver {  // See watchdog.cpp.
+        int rank = 0, slices = 0, most_rivals = 0;
+    };
+
     base::TreeLink link;
     Atomic<ThreadState> state{ThreadState::blocked};
     Atomic<CpuIndex> cpu;
@@ -31,10 +45,14 @@ struct Schedulable {
     Duration slice_left;
     Duration cpu_time;
     CpuSet affinity;
+    CpuAccount* account = nullptr;  // Set before it starts. Null for an idle thread.
+    Use use;
+    PassedOver passed_over;
 
     // The thread's own: where its latest child went, and how many waits it had begun by then.
     CpuIndex last_placement = 0;
     uint64_t waits_at_placement = 0;
+    CpuIndex exiting_from = 0;  // Where begin_exit() has counted it.
 };
 
 // The thread's place in its process, guarded by Process::lock.

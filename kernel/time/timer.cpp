@@ -6,6 +6,8 @@
 namespace kernel {
 
 struct TimerQueue {
+    static constexpr int most_at_once = 8;
+
     struct Earlier {
         bool operator()(const Timer& a, const Timer& b) const { return a.deadline_ < b.deadline_; }
     };
@@ -31,7 +33,8 @@ struct TimerQueue {
     Instant expire(Instant now) {
         lock.lock();
         Timer* timer = pending.first();
-        for (; timer != nullptr && timer->deadline_ <= now; timer = pending.first()) {
+        for (int left = most_at_once; left > 0 && timer != nullptr && timer->deadline_ <= now;
+             --left, timer = pending.first()) {
             pending.remove(*timer);
             timer->pending_ = false;
             acting = timer;
@@ -51,6 +54,7 @@ struct TimerQueue {
     base::Tree<Timer, &Timer::link_, Earlier> pending WEFT_GUARDED_BY(lock);
     const Timer* acting WEFT_GUARDED_BY(lock) = nullptr;
     Instant armed = never;  // When the hardware will interrupt. The CPU's own.
+    bool is_behind = false;
 };
 
 namespace {
@@ -79,7 +83,14 @@ void interrupt_by(Instant deadline) {
 }
 
 void run_due(Instant now) {
-    interrupt_by(queues.local().expire(now));
+    TimerQueue& queue = queues.local();
+    const Instant next = queue.expire(now);
+    queue.is_behind = next <= now;
+    interrupt_by(next);
+}
+
+bool are_behind() {
+    return queues.local().is_behind;
 }
 
 void on_interrupt(Instant now) {

@@ -39,9 +39,11 @@ namespace timers {
 // the next such interrupt, and touches the hardware only if none is due by then anyway.
 void interrupt_by(Instant deadline);
 
-// Runs this CPU's timers that are due. The second is for the timer interrupt.
+// Runs the first few of this CPU's timers that are due. The second is for the timer interrupt.
 void run_due(Instant now);
 void on_interrupt(Instant now);
+// Whether the last of those calls left some.
+bool are_behind();
 
 // When the next timer of `cpu` is due, which is long ago while one acts.
 Instant next_deadline(CpuIndex cpu);

@@ -14,7 +14,7 @@ bool recompute(Thread& thread) {
     Priority priority = base;
     const Waiter* donor = thread.donations.donors.first();
     if (donor != nullptr && !feedback::enabled()) priority = std::max(priority, donor->lent);
-    if (thread.has(Interruption::kill)) priority = sched::killed_priority;
+    if (thread.has(Interruption::kill)) priority = sched::topmost_priority;
     // seq_cst pairs with WaitQueue::enter().
     if (thread.sched.priority.exchange(priority, Order::seq_cst) == priority) return false;
     if (!feedback::enabled() && !thread.has(Interruption::kill)) {
