@@ -16,6 +16,7 @@
 #include "kernel/console/log.hpp"
 #include "kernel/console/shutdown.hpp"
 #include "kernel/diagnostics/explore.hpp"
+#include "kernel/diagnostics/latency.hpp"
 #include "kernel/diagnostics/trace.hpp"
 #include "kernel/files/file_system.hpp"
 #include "kernel/image.hpp"
@@ -25,6 +26,7 @@
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/time/clocks.hpp"
+#include "kernel/time/timer.hpp"
 
 extern "C" {
 // From entry.S and the linker script.
@@ -168,6 +170,8 @@ extern "C" [[noreturn]] void start_kernel() {
     start_other_cpus(low_page);
     greet(clock_source);
     sched::init();
+    timers::start_heartbeat();
+    latency::init();
     trace::init();
     files::init();
     linux_abi::init();

@@ -44,8 +44,9 @@ function(add_kernel name)
 endfunction()
 
 add_kernel(fast -flto)
-add_kernel(checked -DWEFT_CHECKED -fsanitize=undefined -fsanitize-minimal-runtime
+add_kernel(checked -fsanitize=undefined -fsanitize-minimal-runtime
     -fno-sanitize=pointer-overflow,function,vptr,object-size)
+target_compile_definitions(checked_objects PRIVATE WEFT_CHECKED)
 set_target_properties(checked_objects PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
 file(GLOB runtime_sources CONFIGURE_DEPENDS lib/runtime/*.cpp)

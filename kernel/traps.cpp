@@ -8,7 +8,9 @@
 #include "kernel/diagnostics/panic.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/process/lifecycle.hpp"
+#include "kernel/process/states.hpp"
 #include "kernel/process/threads.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/signal/signals.hpp"
 
@@ -52,7 +54,10 @@ FaultOutcome resolve_page_fault(const arch::Frame& frame, uintptr_t address) {
         return in_image ? FaultOutcome::forbidden : FaultOutcome::unmapped;
     }
     if (memory::is_nearly_gone() && !thread.process->is_first) return FaultOutcome::no_memory;
-    return thread.space->handle_fault(address, access_of(frame));
+    const FaultOutcome outcome = thread.space->handle_fault(address, access_of(frame));
+    const bool may_wait = !frame.from_kernel() && (frame.rflags & arch::flags::interrupts) != 0;
+    if (outcome == FaultOutcome::resolved || !may_wait) return outcome;
+    return thread.space->handle_fault_between_changes(address, access_of(frame));
 }
 
 void on_page_fault(arch::Frame& frame, uintptr_t address) {
@@ -81,16 +86,14 @@ void on_kernel_exception(arch::Frame& frame, uintptr_t address) {
     const FaultOutcome outcome = resolve_page_fault(frame, address);
     if (outcome != FaultOutcome::resolved) arch::fail_guarded_access(frame);
     // The call fails with bad_address, which would blame a good pointer.
-    if (outcome == FaultOutcome::no_memory) {
-        current_thread().interruptions.fetch_or(static_cast<uint8_t>(Interruption::no_memory),
-                                                Order::relaxed);
-    }
+    if (outcome == FaultOutcome::no_memory) current_thread().raise(Interruption::no_memory);
 }
 
 [[gnu::noinline]] void handle_interruptions(Thread& self, arch::Frame& frame) {
     processes::crash_if_out_of_memory();
-    if (self.has(Interruption::kill)) threads::exit(nullptr);
-    signals::deliver(frame);
+    if (!self.has(Interruption::kill)) return signals::deliver(frame);
+    signals::on_killed();
+    threads::exit(nullptr);
 }
 
 }  // namespace
@@ -128,12 +131,15 @@ void on_return_to_app(Frame& frame) {
     const bool preemptible = was_call || (frame.rflags & flags::interrupts) != 0;
     for (;;) {
         if (preemptible) sched::preempt_if_due();
+        states::heed(self);
         if (self.interruptions.load(Order::seq_cst) == 0) break;
         handle_interruptions(self, frame);
     }
     if (explore::enabled()) [[unlikely]] {
         explore::on_return(frame);
     }
+    sched::forget_work();
+    if constexpr (base::checked_build) on_interrupts_on();
 }
 
 }  // namespace arch::hooks

@@ -78,6 +78,10 @@ void set_timer(weft::Instant deadline) {
     lapic::start_countdown(static_cast<uint32_t>(std::min<uint64_t>(ns_to_lapic(ns) + 1, ~0U)));
 }
 
+bool timer_has_fired() {
+    return lapic::is_pending(Vector::timer);
+}
+
 }  // namespace arch
 
 int64_t weft_read_clock() {

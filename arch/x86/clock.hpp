@@ -27,5 +27,12 @@ weft::Duration read_date();
 // Asks for hooks::on_timer() on this CPU at `deadline`, in place of any earlier request. It comes
 // at once if the deadline has passed, and may come early.
 void set_timer(weft::Instant deadline);
+// Whether that interrupt has been raised, and waits only for interrupts to come on.
+bool timer_has_fired();
+
+// Asks for hooks::on_heartbeat() on this CPU twice a second, from a clock that the timers do not
+// depend on. False if there is none. Each beat must be acknowledged there, or it is the last.
+bool start_heartbeat(const acpi::Platform& platform);
+void acknowledge_heartbeat();
 
 }  // namespace arch

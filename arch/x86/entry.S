@@ -14,6 +14,19 @@
     nop
 .endm
 
+/* Tells a checked kernel that a call has turned interrupts off. The arguments are still live. */
+.macro note_interrupts_off
+#ifdef WEFT_CHECKED
+    .irp register, rdi, rsi, rdx, rcx, r8, r9
+    push %\register
+    .endr
+    call on_interrupts_off
+    .irp register, r9, r8, rcx, rdx, rsi, rdi
+    pop %\register
+    .endr
+#endif
+.endm
+
 .macro pop_registers
     .irp register, r15, r14, r13, r12, rbp, rbx, r11, r10, r9, r8, rdi, rsi, rcx, rdx, rax
     pop %\register
@@ -86,7 +99,8 @@ linux_call_entry:
     cmp $weft_libc_text_end, %rcx
     jae 1f
     movq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
-1:  mov %rsp, %rdi
+1:  note_interrupts_off
+    mov %rsp, %rdi
     call on_linux_call
     jmp return_to_app
 
@@ -106,6 +120,7 @@ native_gate_closed:
     mov %r10, WEFT_FRAME_RIP(%rsp)
     mov %r11, WEFT_FRAME_RSP(%rsp)
     movq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
+    note_interrupts_off
     mov %rdi, %rax
     mov %rsi, %rdi
     mov %rdx, %rsi

@@ -14,6 +14,7 @@ namespace arch::hooks {
 void on_timer();
 void on_tlb_shootdown();
 void on_console_interrupt();
+void on_heartbeat();
 
 // An NMI. It may have stopped anything, the holder of any lock included.
 void on_nmi(Frame& frame);
@@ -28,6 +29,9 @@ void on_linux_call(Frame& frame);
 void on_return_to_app(Frame& frame);
 // The first thing that a new thread does, on its own kernel stack.
 void on_thread_start();
+// In a checked build only: interrupts have just gone off, or are about to come on.
+void on_interrupts_off();
+void on_interrupts_on();
 }
 
 // Zeroed, page-aligned memory that is never freed. Panics if there is none.

@@ -3,6 +3,7 @@
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/lapic.hpp"
 #include "arch/x86/vectors.hpp"
+#include "lib/base/check.hpp"
 
 namespace {
 
@@ -19,6 +20,8 @@ void finish_return(arch::Frame& frame) {
 void dispatch_interrupt(arch::Frame& frame) {
     using namespace arch;
     if (frame.cause == Cause::nmi) return hooks::on_nmi(frame);
+    const bool were_on = !frame.from_kernel() || frame.cause >= Cause::first_interrupt;
+    if (base::checked_build && were_on) hooks::on_interrupts_off();
     if (frame.cause < Cause::first_interrupt) {
         uintptr_t address;
         asm volatile("mov %%cr2, %0" : "=r"(address));
@@ -32,4 +35,6 @@ void dispatch_interrupt(arch::Frame& frame) {
     if (vector == Vector::timer) hooks::on_timer();
     if (vector == Vector::tlb_shootdown) hooks::on_tlb_shootdown();
     if (vector == Vector::console) hooks::on_console_interrupt();
+    if (vector == Vector::heartbeat) hooks::on_heartbeat();
+    if (base::checked_build && frame.from_kernel()) hooks::on_interrupts_on();
 }

@@ -28,7 +28,7 @@ void disable_legacy_pics() {
     disable_pic(0xa0, vector + 8, 0x02);
 }
 
-bool route_console_interrupt(const acpi::Platform& platform, uint8_t irq) {
+bool route_interrupt(const acpi::Platform& platform, uint8_t irq, Vector vector) {
     const acpi::Route route = acpi::route_of(platform.madt, irq);
     if (route.io_apic_address == 0 || lapic::id() >= UINT8_MAX) return false;
     const base::PhysicalAddress address{route.io_apic_address};
@@ -39,7 +39,7 @@ bool route_console_interrupt(const acpi::Platform& platform, uint8_t irq) {
         window[4] = value;
     };
     write(first_redirection + 2 * route.pin + 1, lapic::id() << 24);
-    write(first_redirection + 2 * route.pin, static_cast<uint32_t>(Vector::console) |
+    write(first_redirection + 2 * route.pin, static_cast<uint32_t>(vector) |
                                                  (route.active_low ? active_low : 0) |
                                                  (route.level_triggered ? level_triggered : 0));
     return true;

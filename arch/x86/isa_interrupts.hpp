@@ -2,13 +2,14 @@
 #pragma once
 
 #include "arch/x86/acpi.hpp"
+#include "arch/x86/vectors.hpp"
 
 namespace arch {
 
 // Silences the 8259 PICs.
 void disable_legacy_pics();
 
-// Makes `irq` call hooks::on_console_interrupt() on this CPU. False if it cannot be routed.
-bool route_console_interrupt(const acpi::Platform& platform, uint8_t irq);
+// Makes `irq` raise `vector` on this CPU. False if it cannot be routed.
+bool route_interrupt(const acpi::Platform& platform, uint8_t irq, Vector vector);
 
 }  // namespace arch

@@ -15,6 +15,7 @@ enum class Register : uint32_t {
     task_priority = 0x08,
     end_of_interrupt = 0x0b,
     spurious = 0x0f,
+    first_request = 0x20,
     command_low = 0x30,
     command_high = 0x31,
     timer = 0x32,
@@ -81,6 +82,12 @@ uint32_t id() {
 
 void acknowledge() {
     write(Register::end_of_interrupt, 0);
+}
+
+bool is_pending(Vector vector) {
+    const auto number = static_cast<uint32_t>(vector);
+    const Register word{static_cast<uint32_t>(Register::first_request) + number / 32};
+    return (read(word) >> number % 32 & 1) != 0;
 }
 
 void send(uint32_t apic_id, uint32_t command) {

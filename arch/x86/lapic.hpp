@@ -13,6 +13,7 @@ void init();
 bool uses_x2apic();
 uint32_t id();
 void acknowledge();
+bool is_pending(Vector vector);
 
 // The low word of the interrupt command register (11.6.1). A fixed interrupt is just its vector.
 inline constexpr uint32_t nmi_command = 0x4400;

@@ -134,9 +134,10 @@ void release_cpus() {
 }
 
 void send_ipi(CpuIndex target, Ipi ipi) {
-    const Vector vector = ipi == Ipi::reschedule ? Vector::reschedule : Vector::tlb_shootdown;
-    lapic::send(apic_ids[target],
-                ipi == Ipi::nmi ? lapic::nmi_command : static_cast<uint32_t>(vector));
+    constexpr Vector vectors[] = {Vector::reschedule, Vector::tlb_shootdown, Vector::heartbeat};
+    lapic::send(apic_ids[target], ipi == Ipi::nmi
+                                      ? lapic::nmi_command
+                                      : static_cast<uint32_t>(vectors[static_cast<size_t>(ipi)]));
 }
 
 }  // namespace arch

@@ -3,6 +3,7 @@
 #include "arch/x86/machine.hpp"
 #include "arch/x86/screen.hpp"
 #include "kernel/console/log.hpp"
+#include "kernel/diagnostics/latency.hpp"
 #include "kernel/diagnostics/panic.hpp"
 #include "kernel/options.hpp"
 #include "kernel/sync/spinlock.hpp"
@@ -67,6 +68,7 @@ arch::Uart& serial_port() {
 
 void write(Channel channel, std::string_view text) {
     if (is_stopping()) return write_unlocked(channel, text);  // The holder may never go on.
+    if (channel == Channel::log || wants_screen()) latency::excuse();
     const Guard guard(lock);
     write_unlocked(channel, text);
 }

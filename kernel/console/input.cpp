@@ -40,15 +40,18 @@ void accept(char byte) WEFT_REQUIRES(lock) {
 // While the ring is full the rest stays in the device, which makes a virtual one hold its sender.
 bool fill_ring() {
     const Guard guard(lock);
-    bool any = false;
-    for (; arrived - taken < sizeof ring; any = true) {
+    constexpr size_t most_at_once = 256;
+    size_t count = 0;
+    for (; arrived - taken < sizeof ring && count < most_at_once; ++count) {
         std::optional<char> byte = serial_port().get();
         if (!byte) byte = arch::keyboard::get();
         if (!byte) break;
         accept(*byte);
     }
+    // Off and on again, the port interrupts afresh for what is left.
+    if (count == most_at_once) serial_port().interrupt_on_input(false);
     serial_port().interrupt_on_input(arrived - taken < sizeof ring);
-    return any;
+    return count != 0;
 }
 
 // Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
@@ -78,9 +81,10 @@ void start_input() {
         has_ended = true;
         return;
     }
-    has_interrupts = arch::route_console_interrupt(arch::platform, serial_port().irq());
+    has_interrupts =
+        arch::route_interrupt(arch::platform, serial_port().irq(), arch::Vector::console);
     if (wants_screen() && arch::keyboard::init()) {
-        arch::route_console_interrupt(arch::platform, arch::keyboard::irq);
+        arch::route_interrupt(arch::platform, arch::keyboard::irq, arch::Vector::console);
     }
     pump();
 }

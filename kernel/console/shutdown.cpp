@@ -4,6 +4,7 @@
 #include "arch/x86/machine.hpp"
 #include "kernel/console/console.hpp"
 #include "kernel/diagnostics/explore.hpp"
+#include "kernel/diagnostics/latency.hpp"
 #include "kernel/diagnostics/panic.hpp"
 #include "kernel/diagnostics/trace.hpp"
 
@@ -23,6 +24,7 @@ bool should_power_off() {
 void shut_down(int status) {
     stop_other_cpus();
     trace::flush();
+    latency::report();
     if (console::wants_screen()) {
         log("exit {}", status);
     } else {

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "kernel/memory/app_memory.hpp"
+#include "kernel/sched/preemption.hpp"
 
 namespace kernel {
 
@@ -17,6 +18,7 @@ Result<AppBuffer> AppBuffer::from_vector(uintptr_t vector, size_t count) {
         WEFT_TRY(piece.status());
         if (piece->iov_len > INT64_MAX - buffer.left_) return Status::invalid;
         buffer.left_ += piece->iov_len;
+        sched::pace(100);
     }
     return buffer;
 }
@@ -30,13 +32,15 @@ Status AppBuffer::move(size_t length, Copy copy) {
             next_piece_ += sizeof(iovec);
             at_ = app_memory::address(piece->iov_base);
             piece_left_ = piece->iov_len;
+            sched::pace(100);
             continue;
         }
-        const size_t part = std::min(piece_left_, length - done);
+        const size_t part = std::min({piece_left_, length - done, page_size});
         WEFT_TRY(copy(done, part));
         at_ += part;
         piece_left_ -= part;
         done += part;
+        sched::pace(100 + static_cast<int>(part));
     }
     left_ -= length;
     moved_ += length;

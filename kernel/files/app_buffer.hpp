@@ -14,7 +14,8 @@ public:
 
     size_t left() const { return left_; }
 
-    // Each goes on where the last stopped. `length` is at most left().
+    // Each goes on where the last stopped. `length` is at most left(). The caller holds no
+    // spinlock, and may be preempted.
     Status take(void* to, size_t length);
     Status give(const void* from, size_t length);
 

@@ -5,6 +5,7 @@
 #include "kernel/files/devices.hpp"
 #include "kernel/files/file_system.hpp"
 #include "kernel/files/record_locks.hpp"
+#include "kernel/sched/preemption.hpp"
 
 namespace kernel {
 
@@ -18,15 +19,25 @@ Status Descriptors::make_room(size_t count) {
     count = std::bit_ceil(std::max<size_t>(count, 8));
     auto* larger = static_cast<Slot*>(heap::allocate(count * sizeof(Slot)));
     if (larger == nullptr) return Status::no_memory;
-    std::fill(std::copy(slots_.begin(), slots_.end(), larger), larger + count, Slot{});
+    for (size_t i = 0; i < count; ++i) {
+        larger[i] = i < slots_.size() ? slots_[i] : Slot{};
+        sched::pace(20);
+    }
+    const Guard guard(lock_);
     heap::free(slots_.data(), slots_.size_bytes());
     slots_ = {larger, count};
     return Status::ok;
 }
 
-void Descriptors::empty(Slot& slot) {
-    const auto file = Ref<File>::adopt(std::exchange(slot, {}).file);
-    if (file && file->node() != nullptr) record_locks::drop_all(*file->node(), this);
+void Descriptors::replace(Slot& slot, Slot fresh) {
+    const auto file = Ref<File>::adopt(slot.file);
+    {
+        const Guard guard(lock_);
+        slot = fresh;
+    }
+    if (!file) return;
+    if (file->node() != nullptr) record_locks::drop_all(*file->node(), this);
+    sched::pace(500);
 }
 
 Status Descriptors::open_console() {
@@ -37,16 +48,16 @@ Status Descriptors::open_console() {
     return Status::ok;
 }
 
-// Nobody else knows this table yet, so it needs no lock.
-Status Descriptors::copy_from(Descriptors& parent) WEFT_UNCHECKED_LOCKING {
+Status Descriptors::copy_from(Descriptors& parent) {
     limit.store(parent.limit.load(Order::relaxed), Order::relaxed);
     creation_mask.store(parent.creation_mask.load(Order::relaxed), Order::relaxed);
-    const Guard guard(parent.lock_);
-    directory_ = parent.directory_;
+    set_directory(parent.directory());
+    const Guard own(changing_), parents(parent.changing_);
     WEFT_TRY(make_room(parent.slots_.size()));
-    std::copy(parent.slots_.begin(), parent.slots_.end(), slots_.begin());
-    for (const Slot& slot : slots_) {
-        if (slot.file != nullptr) retain(*slot.file);
+    for (size_t i = 0; i < parent.slots_.size(); ++i) {
+        slots_[i] = parent.slots_[i];
+        if (slots_[i].file != nullptr) retain(*slots_[i].file);
+        sched::pace(30);
     }
     return Status::ok;
 }
@@ -60,12 +71,12 @@ Result<Ref<File>> Descriptors::get(int number) {
 
 Result<int> Descriptors::add(Result<Ref<File>> file, bool close_on_exec, int lowest) {
     WEFT_TRY(file.status());
-    const Guard guard(lock_);
+    const Guard guard(changing_);
     int number = lowest;
-    while (find(number) != nullptr) ++number;
+    for (; find(number) != nullptr; ++number) sched::pace(20);
     if (number >= limit.load(Order::relaxed)) return Status::too_many_descriptors;
     WEFT_TRY(make_room(number + 1));
-    slots_[number] = {file->leak(), close_on_exec};
+    replace(slots_[number], {file->leak(), close_on_exec});
     return number;
 }
 
@@ -75,14 +86,13 @@ Result<int> Descriptors::duplicate(int number, int lowest, bool close_on_exec) {
 }
 
 Result<int> Descriptors::duplicate_onto(int number, int target, bool close_on_exec) {
-    const Guard guard(lock_);
+    const Guard guard(changing_);
     if (find(number) == nullptr || target < 0 || target >= limit.load(Order::relaxed)) {
         return Status::bad_descriptor;
     }
     if (number == target) return target;
     WEFT_TRY(make_room(target + 1));
-    empty(slots_[target]);
-    slots_[target] = {Ref(find(number)->file).leak(), close_on_exec};
+    replace(slots_[target], {Ref(find(number)->file).leak(), close_on_exec});
     return target;
 }
 
@@ -94,7 +104,8 @@ Result<bool> Descriptors::closes_on_exec(int number) {
 }
 
 Status Descriptors::set_close_on_exec(int number, bool closes) {
-    const Guard guard(lock_);
+    const Guard outer(changing_);
+    const Guard inner(lock_);
     Slot* slot = find(number);
     if (slot == nullptr) return Status::bad_descriptor;
     slot->close_on_exec = closes;
@@ -102,23 +113,28 @@ Status Descriptors::set_close_on_exec(int number, bool closes) {
 }
 
 Status Descriptors::close(int number) {
-    const Guard guard(lock_);
+    const Guard guard(changing_);
     Slot* slot = find(number);
     if (slot == nullptr) return Status::bad_descriptor;
-    empty(*slot);
+    replace(*slot, {});
     return Status::ok;
 }
 
 void Descriptors::close_on_exec() {
-    const Guard guard(lock_);
+    const Guard guard(changing_);
     for (Slot& slot : slots_) {
-        if (slot.close_on_exec) empty(slot);
+        if (slot.close_on_exec) replace(slot, {});
+        sched::pace(20);
     }
 }
 
 void Descriptors::close_all() {
-    const Guard guard(lock_);
-    for (Slot& slot : slots_) empty(slot);
+    const Guard outer(changing_);
+    for (Slot& slot : slots_) {
+        if (slot.file != nullptr) replace(slot, {});
+        sched::pace(20);
+    }
+    const Guard inner(lock_);
     heap::free(slots_.data(), slots_.size_bytes());
     slots_ = {};
     directory_ = {};

@@ -5,20 +5,19 @@
 
 #include "kernel/files/file.hpp"
 #include "kernel/files/node.hpp"
-#include "kernel/sync/spinlock.hpp"
+#include "kernel/wait/mutex.hpp"
 
 namespace kernel {
 
-// Nothing here blocks.
+// Whatever changes the table holds the mutex, and for the store itself the spinlock too. So either
+// lets one read, and a look-up never waits for a long change.
 class Descriptors {
 public:
     static constexpr int highest_limit = 65536;
 
     Descriptors() = default;
-    // A process that has run has closed all already, and may be freed with any lock held.
-    ~Descriptors() WEFT_UNCHECKED_LOCKING {
-        if (directory_) close_all();
-    }
+    // close_all() comes first, since a process may be freed with any lock held.
+    ~Descriptors() { WEFT_ASSERT(slots_.empty()); }
 
     // Each fills an empty table.
     Status open_console();
@@ -49,12 +48,14 @@ private:
         bool close_on_exec;
     };
 
-    Slot* find(int number) WEFT_REQUIRES(lock_);
-    Status make_room(size_t count) WEFT_REQUIRES(lock_);
-    void empty(Slot& slot) WEFT_REQUIRES(lock_);
+    Slot* find(int number);
+    Status make_room(size_t count) WEFT_REQUIRES(changing_);
+    // Closes what was there.
+    void replace(Slot& slot, Slot fresh) WEFT_REQUIRES(changing_);
 
+    wait::Mutex changing_;
     Spinlock<Rank::descriptors> lock_;
-    std::span<Slot> slots_ WEFT_GUARDED_BY(lock_);
+    std::span<Slot> slots_;
     Ref<Node> directory_ WEFT_GUARDED_BY(lock_);
 };
 

@@ -4,6 +4,8 @@
 #include "kernel/files/readiness.hpp"
 #include "kernel/options.hpp"
 #include "kernel/random/entropy.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "kernel/wait/mutex.hpp"
 
 namespace kernel {
 namespace {
@@ -49,13 +51,28 @@ private:
     Result<size_t> write_through(std::span<char> piece, AppBuffer& from) const {
         while (from.left() != 0) {
             const size_t count = std::min(from.left(), piece.size());
-            if (const Status status = from.take(piece.data(), count); status != Status::ok) {
-                return from.outcome(status);
-            }
-            console::write(number_ == 1 ? console::Channel::output : console::Channel::error,
-                           {piece.data(), count});
+            Status status = wait::while_stopped();
+            if (status == Status::ok) status = from.take(piece.data(), count);
+            if (status != Status::ok) return from.outcome(status);
+            write_unbroken({piece.data(), count});
         }
         return from.outcome();
+    }
+
+    // No other thread's output comes in between, and the kernel's own only between short lines.
+    void write_unbroken(std::string_view text) const {
+        constinit static wait::Mutex writing;
+        const Guard guard(writing);
+        while (!text.empty()) {
+            std::string_view part(text.data(), std::min(text.size(), small_piece));
+            if (const size_t end = part.rfind('\n');
+                part.size() < text.size() && end != part.npos) {
+                part.remove_suffix(part.size() - end - 1);
+            }
+            console::write(number_ == 1 ? console::Channel::output : console::Channel::error, part);
+            text.remove_prefix(part.size());
+            if (!text.empty()) sched::allow_preemption();
+        }
     }
 
     int number_;
@@ -71,8 +88,12 @@ public:
         Status status = Status::ok;
         while (device_ != Device::null && to.left() != 0 && status == Status::ok) {
             const size_t count = std::min(to.left(), sizeof piece);
-            if (device_ == Device::random) entropy::fill({piece, count});
-            status = to.give(piece, count);
+            if (device_ == Device::random) {
+                entropy::fill({piece, count});
+                sched::pace(20 * static_cast<int>(count));
+            }
+            status = wait::while_stopped();
+            if (status == Status::ok) status = to.give(piece, count);
         }
         return to.outcome(status);
     }

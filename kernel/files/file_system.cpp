@@ -2,12 +2,13 @@
 
 #include "kernel/console/shutdown.hpp"
 #include "kernel/options.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "lib/base/text.hpp"
 
 namespace kernel::files {
 namespace {
 
-constinit Spinlock<Rank::file_system> lock;
+constinit wait::Mutex lock;
 constinit Node* root_node = nullptr;
 constinit uint64_t next_serial WEFT_GUARDED_BY(lock) = 2;
 
@@ -20,6 +21,7 @@ struct Place {
 };
 
 Result<Place> step(Node& directory, std::string_view name) WEFT_REQUIRES(lock) {
+    sched::pace(300 + 30 * static_cast<int>(name.size()));
     if (!directory.is_directory()) return Status::not_a_directory;
     if (name.size() > NAME_MAX) return Status::name_too_long;
     if (directory.parent == nullptr && &directory != root_node) return Status::not_found;
@@ -179,6 +181,7 @@ Status rename(const Path& from, const Path& to) {
     if (new_place->node == node.get()) return Status::ok;
     for (const Node* above = new_place->directory; above != nullptr; above = above->parent) {
         if (above == node.get()) return Status::invalid;
+        sched::pace(20);
     }
     if (new_place->node != nullptr) {
         WEFT_TRY(new_place->entry != nullptr ? may_remove(*new_place->node, node->is_directory())
@@ -196,6 +199,7 @@ Result<std::string_view> path_of(Node& directory, std::span<char> buffer) {
     for (const Node* at = &directory; at != root_node; at = at->parent) {
         if (at->parent == nullptr) return Status::not_found;
         for (const DirectoryEntry& entry : at->parent->by_name) {
+            sched::pace(50);
             if (entry.node.get() != at) continue;
             if (entry.name.size() >= start) return Status::name_too_long;
             start -= entry.name.size() + 1;
@@ -221,6 +225,7 @@ bool list(Node& directory, uint64_t position, Listed& listed) {
     }
     listed = {position + 1, node->number, node->mode.load(Order::relaxed), {}};
     std::copy(name.begin(), name.end(), listed.name);
+    sched::pace(1000);
     return true;
 }
 

@@ -1,8 +1,11 @@
 #include "kernel/files/node.hpp"
 
+#include "arch/x86/clock.hpp"
 #include "arch/x86/direct_map.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "kernel/sched/thread.hpp"
 #include "kernel/time/clocks.hpp"
 
 namespace kernel {
@@ -11,7 +14,7 @@ namespace {
 constinit Atomic<uint64_t> nodes_made{1};
 
 void touch(Node& node) {
-    node.modified.store(Clock{Clock::Kind::real}.read()->ns, Order::relaxed);
+    node.modified.store(clocks::date_at(arch::now()).ns, Order::relaxed);
 }
 
 // Calls `copy(bytes, count)` on `length` bytes from `offset`, advancing it.
@@ -24,8 +27,14 @@ Status transfer(MemoryObject& contents, uint64_t& offset, size_t length, Copy co
         const Status status = copy(arch::to_virtual(*page + offset % page_size), part);
         pages::disown(*page);
         WEFT_TRY(status);
+        sched::pace(500);
     }
     return Status::ok;
+}
+
+// A killed thread does not finish a long transfer.
+bool is_cut_short(uint64_t done) {
+    return done >= base::mib && current_thread().has(Interruption::kill);
 }
 
 }  // namespace
@@ -70,8 +79,10 @@ struct stat Node::describe() const {
 Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
     const size_t length =
         std::min(to.left(), contents->size() - std::min(offset, contents->size()));
-    return to.outcome(
-        transfer(*contents, offset, length, [&](void* at, size_t n) { return to.give(at, n); }));
+    const uint64_t start = offset;
+    return to.outcome(transfer(*contents, offset, length, [&](void* at, size_t n) {
+        return is_cut_short(offset - start) ? Status::interrupted : to.give(at, n);
+    }));
 }
 
 Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
@@ -80,6 +91,7 @@ Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
     if (from.left() == 0) return size_t{0};
     const uint64_t start = offset;
     const Status status = transfer(*contents, offset, from.left(), [&](void* at, size_t n) {
+        if (is_cut_short(offset - start)) return Status::interrupted;
         return memory::can_grow() ? from.take(at, n) : Status::no_space;
     });
     if (offset > start && offset > contents->size()) contents->resize(offset);

@@ -8,6 +8,7 @@
 
 #include "kernel/files/devices.hpp"
 #include "kernel/memory/memory_object.hpp"
+#include "kernel/wait/mutex.hpp"
 #include "lib/base/list.hpp"
 
 namespace kernel {
@@ -64,7 +65,7 @@ struct Node {
     Atomic<int64_t> modified;  // Nanoseconds since 1970.
     Device device = Device::null;
 
-    Spinlock<Rank::file> lock;
+    wait::Mutex lock;
     Ref<MemoryObject> contents;
     base::List<RecordLock, &RecordLock::link> record_locks WEFT_GUARDED_BY(lock);
     Atomic<uint32_t> unlocks;

@@ -6,6 +6,7 @@
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/process/process.hpp"
 #include "kernel/signal/signals.hpp"
+#include "kernel/wait/mutex.hpp"
 
 namespace kernel {
 namespace {
@@ -35,7 +36,7 @@ struct Pipe {
 
     void announce() {
         changes.fetch_add(1, Order::relaxed);
-        wait::wake({this});
+        wait::wake_all({this});
         readiness::announce();
     }
 
@@ -50,7 +51,7 @@ struct Pipe {
     }
 
     RefCount references;
-    Spinlock<Rank::file> lock;
+    wait::Mutex lock;
     Atomic<uint32_t> changes;
     size_t taken WEFT_GUARDED_BY(lock) = 0;
     size_t written WEFT_GUARDED_BY(lock) = 0;

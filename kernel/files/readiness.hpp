@@ -15,7 +15,7 @@ inline constinit Atomic<uint64_t> changes;
 inline void announce() {
     if (watchers.load(Order::seq_cst) == 0) return;
     changes.fetch_add(1, Order::seq_cst);
-    wait::wake({&changes});
+    wait::wake_all({&changes});
 }
 
 // Blocks until `look(terms)` returns true. It sets `terms.for_input` if it looked at the console.

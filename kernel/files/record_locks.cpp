@@ -1,5 +1,6 @@
 #include "kernel/files/record_locks.hpp"
 
+#include "kernel/sched/preemption.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::record_locks {
@@ -11,6 +12,7 @@ bool overlap(const RecordLock& a, const RecordLock& b) {
 
 const RecordLock* conflict(Node& node, const RecordLock& wanted) WEFT_REQUIRES(node.lock) {
     for (const RecordLock& held : node.record_locks) {
+        sched::pace(40);
         if (held.owner != wanted.owner && overlap(held, wanted) &&
             (held.exclusive || wanted.exclusive)) {
             return &held;
@@ -22,6 +24,7 @@ const RecordLock* conflict(Node& node, const RecordLock& wanted) WEFT_REQUIRES(n
 Status cut_out(Node& node, const RecordLock& range) WEFT_REQUIRES(node.lock) {
     for (RecordLock* next = node.record_locks.first(); next != nullptr;) {
         RecordLock& held = *std::exchange(next, node.record_locks.next(*next));
+        sched::pace(40);
         if (held.owner != range.owner || !overlap(held, range)) continue;
         if (held.begin < range.begin && held.end > range.end) {
             auto* rest = heap::make<RecordLock>(held);
@@ -37,8 +40,9 @@ Status cut_out(Node& node, const RecordLock& range) WEFT_REQUIRES(node.lock) {
             node.record_locks.remove(held);
             heap::destroy(&held);
         }
+        sched::spend(300);
         node.unlocks.fetch_add(1, Order::relaxed);
-        wait::wake({&node.unlocks});
+        wait::wake_all({&node.unlocks});
     }
     return Status::ok;
 }

@@ -4,6 +4,7 @@
 #include "kernel/linux/thread_exit.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/threads.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/time/clocks.hpp"
 #include "kernel/wait/owned_word.hpp"
 #include "kernel/wait/wait.hpp"
@@ -23,7 +24,7 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     if (from == 0) return never;
     const Result<Duration> time = read_duration(from);
     WEFT_TRY(time.status());
-    return Clock{realtime ? Clock::Kind::real : Clock::Kind::monotonic}.earliest(*time);
+    return realtime ? clocks::when_date_is(*time) : clocks::when_monotonic_is(*time);
 }
 
 Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline,
@@ -31,7 +32,8 @@ Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> dea
     WEFT_TRY(mask != 0 ? deadline.status() : Status::invalid);
     if (*deadline != never) current_thread().signals.restart = Restart::unless_handled;
     return wait::while_word_is(
-        key, {.what = "futex", .deadline = *deadline, .mask = mask, .address = word}, expected);
+        key, {.what = "futex", .deadline = *deadline, .mask = mask, .address = word}, word,
+        expected);
 }
 
 Status lock_inheriting(WaitKey key, Pointer word, Result<Instant> deadline) {
@@ -144,6 +146,7 @@ void abandon_robust_mutexes(Pointer list) {
     if (!head) return;
     Result<Pointer> link = head->first;
     for (int count = 0; link && (*link & ~1UL) != list && count < ROBUST_LIST_LIMIT; ++count) {
+        sched::pace(500);
         const Pointer current = *link;
         link = app_memory::get<Pointer>(current & ~1UL);
         if (current != head->in_progress) abandon(current, head->offset, false);

@@ -1,6 +1,7 @@
 #include "kernel/linux/paths.hpp"
 
 #include "kernel/process/threads.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "lib/base/format.hpp"
 #include "lib/base/text.hpp"
 
@@ -20,6 +21,7 @@ Result<Ref<File>> open_maps() {
             includes(access, Access::read) ? 'r' : '-', includes(access, Access::write) ? 'w' : '-',
             includes(access, Access::execute) ? 'x' : '-')));
         at = range.end;
+        sched::pace(2000);
     }
 }
 

@@ -3,12 +3,14 @@
 
 #include "kernel/files/readiness.hpp"
 #include "kernel/linux/times.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/signal/signals.hpp"
 
 namespace kernel::linux_abi {
 namespace {
 
 int look_at(int number, WaitTerms& terms) {
+    sched::pace(200);
     const Result<Ref<File>> file = descriptors().get(number);
     if (!file) return POLLNVAL;
     const int ready = (*file)->readiness();
@@ -42,6 +44,7 @@ Result<int> poll_until(Pointer list, unsigned count, Result<Instant> deadline, P
     return await_any(deadline, mask, [&](WaitTerms& terms) -> Result<int> {
         int ready = 0;
         for (Pointer at = list; at < list + count * sizeof(pollfd); at += sizeof(pollfd)) {
+            sched::pace(150);
             const Result<pollfd> entry = app_memory::get<pollfd>(at);
             WEFT_TRY(entry.status());
             const int wanted = entry->events | POLLERR | POLLHUP | POLLNVAL;
@@ -76,6 +79,7 @@ Result<int> select_until(int count, const Pointer (&sets)[3], Result<Instant> de
     const Result<int> result = await_any(deadline, mask, [&](WaitTerms& terms) -> Result<int> {
         int ready = 0;
         for (int i = 0; i < 3 * count; ++i) {
+            sched::pace(20);
             const int set = i / count, number = i % count;
             if ((asked[set][number / 8] >> number % 8 & 1) == 0) continue;
             const int state = look_at(number, terms);

@@ -200,11 +200,21 @@ Result<ProcessId> setsid() {
 }
 
 constexpr Call calls[] = {
-    call<clone>(SYS_clone),           call<clone3>(SYS_clone3),   call<fork>(SYS_fork),
-    call<vfork>(SYS_vfork),           call<execve>(SYS_execve),   call<exit>(SYS_exit),
-    call<exit_group>(SYS_exit_group), call<wait4>(SYS_wait4),     call<waitid>(SYS_waitid),
-    call<getpid>(SYS_getpid),         call<getppid>(SYS_getppid), call<gettid>(SYS_gettid),
-    call<getpgid>(SYS_getpgid),       call<getpgrp>(SYS_getpgrp), call<setpgid>(SYS_setpgid),
+    call<clone>(SYS_clone, Restart::always),
+    call<clone3>(SYS_clone3, Restart::always),
+    call<fork>(SYS_fork, Restart::always),
+    call<vfork>(SYS_vfork, Restart::always),
+    call<execve>(SYS_execve),
+    call<exit>(SYS_exit),
+    call<exit_group>(SYS_exit_group),
+    call<wait4>(SYS_wait4),
+    call<waitid>(SYS_waitid),
+    call<getpid>(SYS_getpid),
+    call<getppid>(SYS_getppid),
+    call<gettid>(SYS_gettid),
+    call<getpgid>(SYS_getpgid),
+    call<getpgrp>(SYS_getpgrp),
+    call<setpgid>(SYS_setpgid),
     call<setsid>(SYS_setsid),
 };
 

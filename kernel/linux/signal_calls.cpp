@@ -96,15 +96,9 @@ Status kill(int target, int signal) {
     const Info info = from_caller(signal, SI_USER);
     if (target > 0) return send_to_process(ProcessId{target}, info);
     if (target == INT32_MIN) return Status::no_such_id;
-    const ProcessId group = target == 0 ? family::group_of(current_process()) : ProcessId{-target};
-    if (signal == SIGKILL && target != -1) return family::kill_group(group, {.signal = SIGKILL});
-    Status status = Status::no_such_id;
-    for (Ref<Process> p = family::next_after(ProcessId::none); p; p = family::next_after(p->id)) {
-        const bool is_meant = target == -1 ? !p->is_first && p.get() != &current_process()
-                                           : family::group_of(*p) == group;
-        if (is_meant) status = signals::send(*p, nullptr, info);
-    }
-    return status;
+    if (target == -1) return signals::send_to_group(std::nullopt, info);
+    return signals::send_to_group(
+        target == 0 ? family::group_of(current_process()) : ProcessId{-target}, info);
 }
 
 Status tgkill(ProcessId process, ThreadId id, int signal) {

@@ -2,6 +2,7 @@
 #include <csignal>
 
 #include "kernel/linux/times.hpp"
+#include "kernel/process/family.hpp"
 #include "kernel/process/threads.hpp"
 #include "kernel/signal/process_timers.hpp"
 #include "kernel/wait/wait.hpp"
@@ -9,32 +10,35 @@
 namespace kernel::linux_abi {
 namespace {
 
-using Kind = Clock::Kind;
 using signals::TimerSetting;
 
-Clock cpu_clock(Kind kind, int32_t id) {
-    const Thread& self = current_thread();
-    if (id != 0) return {kind, id};
-    return {kind, kind == Kind::thread_cpu ? static_cast<int32_t>(self.id)
-                                           : static_cast<int32_t>(self.process->id)};
+Clock own_process_clock() {
+    return {.process = Ref(&current_process())};
 }
 
 Result<Clock> clock_of(clockid_t id) {
     switch (id) {
         case CLOCK_REALTIME:
         case CLOCK_REALTIME_COARSE:
-        case CLOCK_TAI: return Clock{Kind::real};
+        case CLOCK_TAI: return Clock{.shows_date = true};
         case CLOCK_MONOTONIC:
         case CLOCK_MONOTONIC_RAW:
         case CLOCK_MONOTONIC_COARSE:
-        case CLOCK_BOOTTIME: return Clock{Kind::monotonic};
-        case CLOCK_PROCESS_CPUTIME_ID: return cpu_clock(Kind::process_cpu, 0);
-        case CLOCK_THREAD_CPUTIME_ID: return cpu_clock(Kind::thread_cpu, 0);
+        case CLOCK_BOOTTIME: return Clock{};
+        case CLOCK_PROCESS_CPUTIME_ID: return own_process_clock();
+        case CLOCK_THREAD_CPUTIME_ID: return Clock{.thread = Ref(&current_thread())};
         default: break;
     }
     // Another's CPU clock is its inverted id, a bit that says "thread", and two for the measure.
     if (id >= 0 || (id & 3) == 3) return Status::invalid;
-    return cpu_clock((id & 4) != 0 ? Kind::thread_cpu : Kind::process_cpu, ~(id >> 3));
+    const int32_t owner = ~(id >> 3);
+    Clock clock;
+    if ((id & 4) != 0) {
+        clock.thread = threads::find_living(ThreadId{owner});
+    } else {
+        clock = owner != 0 ? Clock{.process = family::find(ProcessId{owner})} : own_process_clock();
+    }
+    return clock.counts_cpu_time() ? Result(clock) : Result<Clock>(Status::invalid);
 }
 
 Result<Duration> read_clock(clockid_t id) {
@@ -75,8 +79,8 @@ Status clock_nanosleep(clockid_t id, int flags, Pointer request, Pointer remaini
     WEFT_TRY(target.status());
     const bool relative = (flags & TIMER_ABSTIME) == 0;
     if (relative && !clock->counts_cpu_time()) {
-        clock = Clock{Kind::monotonic};
-        target = Clock::monotonic_at(deadline_after(*target));
+        clock = Clock{};
+        target = clocks::monotonic_at(deadline_after(*target));
     } else if (relative) {
         target = Duration{(Instant{clock->read()->ns} + *target).ns};
     }
@@ -105,7 +109,7 @@ Result<TimerSetting> read_setting(Pointer from) {
 Result<TimerSetting> change_interval_timer(int which, const TimerSetting* setting) {
     if (which < ITIMER_REAL || which > ITIMER_PROF) return Status::invalid;
     constexpr int signal_of[] = {SIGALRM, SIGVTALRM, SIGPROF};
-    const Clock clock = which == ITIMER_REAL ? Clock{} : cpu_clock(Kind::process_cpu, 0);
+    const Clock clock = which == ITIMER_REAL ? Clock{} : own_process_clock();
     const Result<int32_t> id = signals::create_timer({clock, signal_of[which]}, -1 - which);
     return id ? signals::change_timer(*id, setting, false) : id.status();
 }
@@ -132,8 +136,9 @@ int64_t alarm(unsigned seconds) {
 }
 
 Status timer_create(clockid_t id, Pointer how, Pointer out) {
-    WEFT_TRY(read_clock(id).status());
-    signals::TimerKind kind{.clock = *clock_of(id), .signal = SIGALRM, .value_is_id = how == 0};
+    const Result<Clock> clock = clock_of(id);
+    WEFT_TRY(clock.status());
+    signals::TimerKind kind{.clock = *clock, .signal = SIGALRM, .value_is_id = how == 0};
     if (how != 0) {
         const Result<sigevent> event = app_memory::get<sigevent>(how);
         WEFT_TRY(event.status());

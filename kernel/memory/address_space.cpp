@@ -9,7 +9,6 @@ namespace {
 
 // The break grows up from the bottom of an arena, and mappings grow down to this far above it.
 constexpr size_t break_zone = 1024 * base::gib;
-constexpr VirtualRange everywhere{0, UINTPTR_MAX};
 
 // Whose globals each arena of the shared view goes with.
 constinit Spinlock<Rank::address_space> tenants_lock;
@@ -31,15 +30,16 @@ void leave_view(arch::PageTable& root, unsigned arena) {
     tenants[arena] = nullptr;
 }
 
-Result<Ref<AddressSpace>> make_space(const App& app, arch::PageTable* root, unsigned arena) {
+}  // namespace
+
+Result<Ref<AddressSpace>> AddressSpace::make(const App& app, arch::PageTable* root,
+                                             unsigned arena) {
     if (root == nullptr) return Status::no_memory;
     auto space = Ref<AddressSpace>::adopt(heap::make<AddressSpace>(app, *root, arena));
     if (space) return space;
     leave_view(*root, arena);
     return Status::no_memory;
 }
-
-}  // namespace
 
 AddressSpace::AddressSpace(const App& app, arch::PageTable& root, unsigned arena)
     : app_(app),
@@ -51,7 +51,7 @@ AddressSpace::AddressSpace(const App& app, arch::PageTable& root, unsigned arena
 Result<Ref<AddressSpace>> AddressSpace::create(const App& app) {
     const Result<unsigned> arena = claim_shared_arena(app);
     Result<Ref<AddressSpace>> made =
-        arena ? make_space(app, &view::shared(), *arena) : make_space(app, view::create(), 0);
+        arena ? make(app, &view::shared(), *arena) : make(app, view::create(), 0);
     WEFT_TRY(made.status());
     const Ref<AddressSpace> space = *made;
     AddressSpace& fresh = *space;
@@ -61,56 +61,24 @@ Result<Ref<AddressSpace>> AddressSpace::create(const App& app) {
     return made;
 }
 
-Result<Ref<AddressSpace>> AddressSpace::fork() {
-    Result<Ref<AddressSpace>> child = make_space(app_, view::create(), arena_);
-    WEFT_TRY(child.status());
-    const Guard guard(lock_);
-    const Status status = copy_into(**child);
-    // Siblings write on until here, to pages that both sides share: this is the fork's moment.
-    flush(view::arena(arena_));
-    WEFT_TRY(status);
-    return child;
-}
-
-// Nobody else knows the child yet, so it needs no lock.
-Status AddressSpace::copy_into(AddressSpace& child) WEFT_UNCHECKED_LOCKING {
-    child.break_ = break_;
-    for (Region* region = first_in(everywhere); region != nullptr;
-         region = first_in({region->range.end, everywhere.end})) {
-        if (region->is_spare_stack) continue;
-        WEFT_TRY(child.add(region->range, region->backing));
-        if (region->backing.shared) continue;
-        Status status = Status::ok;
-        for_each_page(region->range, [&](uintptr_t address, PageEntry& entry) {
-            PageEntry* twin = status == Status::ok ? child.entry_for(address) : nullptr;
-            if (twin == nullptr) {
-                status = Status::no_memory;
-                return;
-            }
-            entry.set({entry.page(), rights_for(region->backing.access, false)});
-            twin->set(entry);
-            pages::share(entry.page());
-        });
-        WEFT_TRY(status);
-    }
-    return Status::ok;
-}
-
 void retain(AddressSpace& space) {
     space.references_.retain();
 }
 
-void release(AddressSpace& space) WEFT_UNCHECKED_LOCKING {
+void release(AddressSpace& space) {
     if (!space.references_.release()) return;
-    // No thread is left to use a stale translation, so one shootdown at the end will do.
-    while (AddressSpace::Region* region = space.first_in(everywhere)) {
-        space.free_pages(region->range);
-        space.erase(*region);
+    {
+        const AddressSpace::Change change(space);
+        // No thread is left to use a stale translation, so one shootdown at the end will do.
+        while (AddressSpace::Region* region = space.first_in(AddressSpace::everywhere)) {
+            space.free_pages(region->range);
+            space.erase(*region);
+        }
+        for (const auto range : {space.app_.data, space.app_.bss, view::arena(space.arena_)}) {
+            space.prune(range);
+        }
+        space.flush(view::arena(space.arena_));
     }
-    for (const VirtualRange range : {space.app_.data, space.app_.bss, view::arena(space.arena_)}) {
-        view::prune(space.root_, range);
-    }
-    space.flush(view::arena(space.arena_));
     leave_view(space.root_, space.arena_);
     heap::destroy(&space);
 }
@@ -156,17 +124,31 @@ void AddressSpace::vacate(VirtualRange range) {
     free_pages(used);
 }
 
+// No region lies in `range`, so no fault touches the tables that go.
+void AddressSpace::prune(VirtualRange range) {
+    lock_.unlock();
+    view::prune(root_, range);
+    lock_.lock();
+}
+
 FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     address = base::align_down(address, page_size);
     const Region* region = region_at(address);
-    if (region == nullptr) return FaultOutcome::unmapped;
+    if (region == nullptr || moving_.contains(address)) return FaultOutcome::unmapped;
     const Backing& backing = region->backing;
     const bool allowed =
         access == Access::read ? backing.access != Access::none : includes(backing.access, access);
     if (!allowed || address < backing.guard_end) return FaultOutcome::forbidden;
     PageEntry* entry = entry_for(address);
     if (entry == nullptr) return FaultOutcome::no_memory;
+    sched::spend(700);
+    if (copy_ != nullptr) note_fault_during_copy(address);
 
+    if (discarding_.contains(address) && !entry->empty() && !entry->rights().read) {
+        flush({address, address + page_size});
+        pages::disown(entry->page());
+        entry->set({});
+    }
     if (entry->empty()) {
         const uint64_t offset = address - backing.origin;
         if (backing.object && offset >= backing.object->size()) {
@@ -185,7 +167,8 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
         const Result<PhysicalAddress> copy = pages::make_owned(arch::to_virtual(page));
         if (!copy) return FaultOutcome::no_memory;
         // No thread may read the old page once another can write the new one.
-        flush(restrict_pages({address, address + page_size}, Access::none));
+        entry->set({page, {.read = false}});
+        flush({address, address + page_size});
         pages::disown(std::exchange(page, *copy));
         may_write = true;
     }
@@ -195,6 +178,11 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
 
 FaultOutcome AddressSpace::handle_fault(uintptr_t address, Access access) {
     const Guard guard(lock_);
+    return resolve(address, access);
+}
+
+FaultOutcome AddressSpace::handle_fault_between_changes(uintptr_t address, Access access) {
+    const Change change(*this);
     return resolve(address, access);
 }
 
@@ -208,6 +196,7 @@ Status AddressSpace::write(uintptr_t address, const void* from, size_t length) {
         if (outcome != FaultOutcome::resolved) return Status::bad_address;
         __builtin_memcpy(const_cast<std::byte*>(root_.translate(at)),
                          static_cast<const char*>(from) + done, part);
+        sched::pace(static_cast<int>(part), lock_);
     }
     return Status::ok;
 }

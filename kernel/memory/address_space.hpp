@@ -1,13 +1,19 @@
-// The memory of one process: its globals, break, stacks and mappings. Nothing here blocks.
+// The memory of one process: its globals, break, stacks and mappings.
 //
-// address_space.cpp has its life and its faults, mappings.cpp the calls that change it, and
-// stacks.cpp the stacks of native threads.
+// address_space.cpp has its life and its faults, fork.cpp its copying, mappings.cpp the calls that
+// change it, and stacks.cpp the stacks of native threads.
+//
+// A fault takes only the spinlock, since it may come under other spinlocks. A change of the regions
+// takes the mutex as well, and gives up the spinlock whenever it pauses. Across a pause, then,
+// regions and page tables stay where they are, but faults may have filled in pages and tables.
 #pragma once
 
 #include "kernel/image.hpp"
 #include "kernel/memory/memory_object.hpp"
 #include "kernel/memory/view.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/wait/key.hpp"
+#include "kernel/wait/mutex.hpp"
 #include "lib/base/list.hpp"
 #include "lib/base/range_map.hpp"
 
@@ -57,6 +63,8 @@ inline Result<VirtualRange> whole_pages(uintptr_t address, size_t length) {
 // Ranges are page-aligned.
 class AddressSpace {
 public:
+    // The caller of any of these is a thread that holds no spinlock, unless it says otherwise.
+
     // With fresh globals of `app`. In the shared view, unless the addresses are taken there.
     static Result<Ref<AddressSpace>> create(const App& app);
     // A copy-on-write twin at the same addresses, in a view of its own.
@@ -88,10 +96,14 @@ public:
     // Copies kernel memory in, whether or not this space is the active one.
     Status write(uintptr_t address, const void* from, size_t length);
 
+    // The first never blocks, but may see a range that is being moved or replaced as unmapped. The
+    // second waits for that to end.
     FaultOutcome handle_fault(uintptr_t address, Access access);
+    FaultOutcome handle_fault_between_changes(uintptr_t address, Access access);
 
     // What threads wait on for the word at `address`. The first is right for private memory only;
     // the second gives one key for all mappings of a shared word.
+    // Neither blocks.
     WaitKey private_key(uintptr_t address) const { return {this, address}; }
     Result<WaitKey> shared_key(uintptr_t address);
 
@@ -107,6 +119,20 @@ private:
         base::ListLink spare_link;
     };
     using PageEntry = arch::PageEntry;
+    class Copy;
+    static constexpr VirtualRange everywhere{0, UINTPTR_MAX};
+
+    // Holds both locks for a scope.
+    class __attribute__((scoped_lockable)) Change {
+    public:
+        explicit Change(AddressSpace& space) WEFT_ACQUIRES(space.lock_)
+            : outer_(space.changing_), inner_(space.lock_) {}
+        ~Change() WEFT_RELEASES() {}  // NOLINT(modernize-use-equals-default): for the attribute.
+
+    private:
+        Guard<wait::Mutex> outer_;
+        Guard<Spinlock<Rank::address_space>> inner_;
+    };
 
 #define WEFT_LOCKED WEFT_REQUIRES(lock_)
     Region* first_in(VirtualRange range) WEFT_LOCKED {
@@ -128,19 +154,40 @@ private:
     void unlist_spare(Region& region) WEFT_LOCKED;
     void trim_spare_stacks(size_t kept) WEFT_LOCKED;
 
+    Status move_pages(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
+
     // Takes rights from the pages in `range`, and returns the part of it that has pages.
     VirtualRange restrict_pages(VirtualRange range, Access access) WEFT_LOCKED;
     void flush(VirtualRange stale) WEFT_LOCKED;
     void free_pages(VirtualRange range) WEFT_LOCKED;
     void vacate(VirtualRange range) WEFT_LOCKED;
+    void prune(VirtualRange range) WEFT_LOCKED;
     FaultOutcome resolve(uintptr_t address, Access access) WEFT_LOCKED;
-    Status copy_into(AddressSpace& child) WEFT_LOCKED;
-#undef WEFT_LOCKED
+    void note_fault_during_copy(uintptr_t address) WEFT_LOCKED;
+
+    // Each round of a loop over regions calls this.
+    void pace_region() WEFT_LOCKED {
+        sched::pace(500, lock_);
+    }
 
     template <class Visit>
-    void for_each_page(VirtualRange range, Visit visit) {
-        root_.walk(range, visit, [](PageEntry&) {});
+    void for_each_page(VirtualRange range, Visit visit) WEFT_LOCKED {
+        const auto pace = [this](int cost) {
+            lock_.assert_held();
+            sched::pace(cost, lock_);
+        };
+        root_.walk(
+            range,
+            [&](uintptr_t address, PageEntry& entry) {
+                visit(address, entry);
+                pace(80);
+            },
+            [&](PageEntry&) { pace(500); });
     }
+#undef WEFT_LOCKED
+
+    // With no regions. It takes over the view, even if it fails.
+    static Result<Ref<AddressSpace>> make(const App& app, arch::PageTable* root, unsigned arena);
     PageEntry* entry_for(uintptr_t address);
     static PageEntry::Rights rights_for(Access access, bool may_write);
 
@@ -148,7 +195,12 @@ private:
     arch::PageTable& root_;
     const unsigned arena_;
     RefCount references_;
+    wait::Mutex changing_;
     Spinlock<Rank::address_space> lock_;
+    // What faults must know of the change that is under way.
+    VirtualRange discarding_ WEFT_GUARDED_BY(lock_);
+    VirtualRange moving_ WEFT_GUARDED_BY(lock_);
+    Copy* copy_ WEFT_GUARDED_BY(lock_) = nullptr;
     base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
     uintptr_t break_ WEFT_GUARDED_BY(lock_);
     base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);

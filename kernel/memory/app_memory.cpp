@@ -3,6 +3,7 @@
 #include "arch/x86/direct_map.hpp"
 #include "arch/x86/guarded_access.hpp"
 #include "kernel/image.hpp"
+#include "kernel/sched/preemption.hpp"
 
 namespace kernel::app_memory {
 namespace {
@@ -35,6 +36,7 @@ Result<std::string_view> read_string(std::span<char> buffer, uintptr_t from) {
     constexpr size_t piece = 64;
     for (size_t done = 0, part; done < buffer.size(); done += part) {
         part = std::min(buffer.size() - done, piece - (from + done) % piece);
+        sched::pace(300);
         WEFT_TRY(read(&buffer[done], from + done, part));
         const size_t end = std::string_view(&buffer[done], part).find('\0');
         if (end != std::string_view::npos) return std::string_view(buffer.data(), done + end);

@@ -12,7 +12,8 @@ namespace kernel::app_memory {
 Status read(void* to, uintptr_t from, size_t length);
 Status write(uintptr_t to, const void* from, size_t length);
 
-// Copies a string with its terminating zero; name_too_long if `buffer` fills up first.
+// Copies a string with its terminating zero; name_too_long if `buffer` fills up first. The
+// caller holds no spinlock.
 Result<std::string_view> read_string(std::span<char> buffer, uintptr_t from);
 
 // Atomic on aligned words. compare_exchange() returns the value that it found.

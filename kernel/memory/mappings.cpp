@@ -3,6 +3,7 @@
 #include "kernel/memory/address_space.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/memory.hpp"
+#include "kernel/memory/pages.hpp"
 
 namespace kernel {
 namespace {
@@ -23,6 +24,7 @@ bool AddressSpace::covers(VirtualRange range) {
         const Region* region = region_at(range.begin);
         if (region == nullptr) return false;
         range.begin = region->range.end;
+        pace_region();
     }
     return true;
 }
@@ -47,7 +49,13 @@ Status AddressSpace::add(VirtualRange range, Backing backing) {
 void AddressSpace::erase(Region& region) {
     unlist_spare(region);
     regions_.remove(region);
+    if (region.backing.object) {  // The last owner frees all its pages.
+        lock_.unlock();
+        region.backing.object = {};
+        lock_.lock();
+    }
     heap::destroy(&region);
+    pace_region();
 }
 
 void AddressSpace::reshape(Region& region, VirtualRange range) {
@@ -76,7 +84,8 @@ void AddressSpace::merge_at(uintptr_t address) {
         return;
     }
     const VirtualRange whole{below->range.begin, above->range.end};
-    erase(*above);
+    regions_.remove(*above);
+    heap::destroy(above);
     reshape(*below, whole);
 }
 
@@ -92,7 +101,7 @@ Status AddressSpace::remove(VirtualRange range) {
             erase(*region);
         }
         vacate(run);
-        if (run.size() >= arch::PageTable::span(1)) view::prune(root_, run);
+        if (run.size() >= arch::PageTable::span(1)) prune(run);
     }
     return Status::ok;
 }
@@ -114,7 +123,7 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
         backing.object = std::move(*object);
     }
 
-    const Guard guard(lock_);
+    const Change change(*this);
     VirtualRange range{request.address, request.address + length};
     if (request.place == Place::anywhere) {
         if (!may_hold(range) || first_in(range) != nullptr) {
@@ -132,18 +141,19 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
 }
 
 Status AddressSpace::unmap(VirtualRange range) {
-    const Guard guard(lock_);
+    const Change change(*this);
     return remove(range);
 }
 
 Status AddressSpace::protect(VirtualRange range, Access access) {
-    const Guard guard(lock_);
+    const Change change(*this);
     if (!covers(range)) return Status::no_memory;
     WEFT_TRY(split_at(range.begin));
     WEFT_TRY(split_at(range.end));
     for (Region* region = first_in(range); region != nullptr;
          region = first_in({region->range.end, range.end})) {
         region->backing.access = access;
+        pace_region();
     }
     flush(restrict_pages(range, access));
     merge_at(range.begin);
@@ -151,34 +161,53 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
 }
 
 Status AddressSpace::discard(VirtualRange range) {
-    const Guard guard(lock_);
+    const Change change(*this);
     if (!covers(range)) return Status::no_memory;
-    vacate(range);
+    // A fault meanwhile replaces a page that has been revoked with a fresh one, which stays.
+    discarding_ = range;
+    const VirtualRange used = restrict_pages(range, Access::none);
+    flush(used);
+    for_each_page(used, [](uintptr_t, PageEntry& entry) {
+        if (entry.rights().read) return;
+        pages::disown(entry.page());
+        entry.set({});
+    });
+    discarding_ = {};
     return Status::ok;
 }
 
-Status AddressSpace::relocate(VirtualRange old, VirtualRange fresh, Backing backing) {
+Status AddressSpace::move_pages(VirtualRange old, VirtualRange fresh, Backing backing) {
     const uintptr_t shift = fresh.begin - old.begin;
-    backing.origin += shift;
-    WEFT_TRY(split_at(old.begin));
-    WEFT_TRY(split_at(old.end));
     bool has_tables = true;
     for_each_page(old, [&](uintptr_t at, PageEntry&) {
         has_tables = has_tables && entry_for(at + shift) != nullptr;
     });
     if (!has_tables) return Status::no_memory;
+    // The new range takes no fault until its pages are in.
+    backing.origin += shift;
+    const Access access = std::exchange(backing.access, Access::none);
     WEFT_TRY(add(fresh, std::move(backing)));
     flush(restrict_pages(old, Access::none));
     for_each_page(old, [&](uintptr_t at, PageEntry& entry) {
         entry_for(at + shift)->set(entry);
         entry.set({});
     });
+    region_at(fresh.begin)->backing.access = access;
     return remove(old);
+}
+
+Status AddressSpace::relocate(VirtualRange old, VirtualRange fresh, Backing backing) {
+    WEFT_TRY(split_at(old.begin));
+    WEFT_TRY(split_at(old.end));
+    moving_ = old;
+    const Status status = move_pages(old, fresh, std::move(backing));
+    moving_ = {};
+    return status;
 }
 
 Result<uintptr_t> AddressSpace::remap(VirtualRange old, size_t length, bool may_move,
                                       uintptr_t target) {
-    const Guard guard(lock_);
+    const Change change(*this);
     const Region* first = region_at(old.begin);
     if (first == nullptr || !covers(old)) return Status::bad_address;
     const Backing backing = first->backing;
@@ -222,17 +251,17 @@ Result<uintptr_t> AddressSpace::change_break(uintptr_t address) {
 }
 
 Result<uintptr_t> AddressSpace::move_break(intptr_t increment) {
-    const Guard guard(lock_);
+    const Change change(*this);
     return change_break(break_ + increment);
 }
 
 Result<uintptr_t> AddressSpace::set_break(uintptr_t address) {
-    const Guard guard(lock_);
+    const Change change(*this);
     return change_break(address);
 }
 
 bool AddressSpace::is_mapped(VirtualRange range) {
-    const Guard guard(lock_);
+    const Change change(*this);
     return covers(range);
 }
 

@@ -3,6 +3,7 @@
 #include "arch/x86/direct_map.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/pages.hpp"
+#include "kernel/sched/preemption.hpp"
 
 namespace kernel {
 
@@ -24,6 +25,7 @@ void MemoryObject::resize(uint64_t size) {
         pages_.remove(*page);
         pages::disown(page->address);
         heap::destroy(page);
+        sched::pace(400, lock_);
     }
     if (const Page* last = first_from(size)) {
         const size_t kept = size % page_size;

@@ -12,7 +12,8 @@ public:
     static Result<Ref<MemoryObject>> create(uint64_t size);
 
     uint64_t size() const { return size_.load(Order::relaxed); }
-    // Growing costs nothing until the new part is touched; it reads as zeros.
+    // Growing costs nothing until the new part is touched; it reads as zeros. Shrinking, and so
+    // dropping the last reference, may be preempted.
     void resize(uint64_t size);
 
     // The page that holds `offset`, of which the caller becomes an owner.

@@ -2,6 +2,7 @@
 
 #include "arch/x86/direct_map.hpp"
 #include "kernel/console/shutdown.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sync/spinlock.hpp"
 #include "lib/base/buddy.hpp"
 
@@ -63,6 +64,7 @@ unsigned order_for(size_t bytes) {
 void* allocate_filled(const void* pattern) {
     auto* words = static_cast<volatile uint64_t*>(allocate());
     if (words == nullptr) return nullptr;
+    sched::spend(1000);
     // The stores are volatile to keep these unrolled loops from turning into calls.
     constexpr size_t count = page_size / sizeof *words;
     if (pattern == nullptr) {

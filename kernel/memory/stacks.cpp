@@ -15,7 +15,7 @@ constexpr size_t spares_after_trimming = 32;
 Result<VirtualRange> AddressSpace::take_stack(size_t size) {
     if (size > view::arena_size) return Status::no_memory;
     size = base::align_up(size, page_size);
-    const Guard guard(lock_);
+    const Change change(*this);
     if (Region* spare = spare_stacks_.first()) {
         const VirtualRange stack{spare->backing.guard_end, spare->range.end};
         if (stack.size() == size) {
@@ -33,7 +33,7 @@ Result<VirtualRange> AddressSpace::take_stack(size_t size) {
 }
 
 void AddressSpace::return_stack(VirtualRange stack) {
-    const Guard guard(lock_);
+    const Change change(*this);
     Region* region = region_at(stack.begin);
     // The application may have unmapped or split it, and then it is the application's.
     if (region == nullptr || region->range.begin != stack.begin - guard_size ||
@@ -47,7 +47,7 @@ void AddressSpace::return_stack(VirtualRange stack) {
 }
 
 void AddressSpace::drop_spare_stacks() {
-    const Guard guard(lock_);
+    const Change change(*this);
     trim_spare_stacks(0);
 }
 
@@ -61,7 +61,9 @@ void AddressSpace::trim_spare_stacks(size_t kept) {
     size_t left = spare_count_;
     for (Region& spare : spare_stacks_) {
         if (left-- == kept) break;
+        spare.backing.access = Access::none;  // Or a stray access could bring a page back.
         restrict_pages(spare.range, Access::none);
+        pace_region();
     }
     flush(view::arena(arena_));
     while (spare_count_ > kept) {

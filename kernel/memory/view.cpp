@@ -4,6 +4,7 @@
 #include "kernel/image.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/memory/tlb.hpp"
+#include "kernel/sched/preemption.hpp"
 
 namespace kernel::view {
 namespace {
@@ -112,10 +113,12 @@ void prune(PageTable& root, VirtualRange range) {
             void* table = &PageTable::below(entry);
             entry.set({});
             *static_cast<void**>(table) = std::exchange(unlinked, table);
+            sched::pace(500);
         });
     if (unlinked != nullptr) tlb::shoot_down(root, range, tlb::Reach::idle_cpus_too);
     while (unlinked != nullptr) {
         pages::free(std::exchange(unlinked, *static_cast<void**>(unlinked)));
+        sched::pace(150);
     }
 }
 

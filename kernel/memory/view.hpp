@@ -26,7 +26,7 @@ PageTable& shared();
 PageTable* create();
 void destroy(PageTable& root);
 
-// Frees the tables within `range`, where no page is mapped any more.
+// Frees the tables within `range`, where no page is mapped any more. It may be preempted.
 void prune(PageTable& root, VirtualRange range);
 
 size_t roots_loaded();

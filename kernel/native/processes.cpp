@@ -2,6 +2,7 @@
 #include <csignal>
 #include <weft/detail/calls.hpp>
 
+#include "arch/x86/clock.hpp"
 #include "kernel/files/pipe.hpp"
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/memory/memory.hpp"
@@ -9,6 +10,8 @@
 #include "kernel/process/family.hpp"
 #include "kernel/process/lifecycle.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/signal/signals.hpp"
+#include "kernel/wait/wait.hpp"
 
 namespace weft::calls {
 namespace {
@@ -16,7 +19,7 @@ namespace {
 using namespace kernel;
 using app_memory::address;
 
-constexpr ExitStatus killed{.signal = SIGKILL};
+constexpr signals::Info kill_signal{.signal = SIGKILL};
 
 Result<const App*> read_command(const char* name, const char* const* argv, Arguments& arguments) {
     char buffer[256];
@@ -78,13 +81,11 @@ Result<ProcessId> wait(ProcessId child, ExitStatus* status, Instant deadline) {
 
 Status kill(ProcessId process) {
     const Ref<Process> target = family::find(process);
-    if (!target) return Status::no_such_id;
-    processes::kill(*target, killed);
-    return Status::ok;
+    return target ? signals::send(*target, nullptr, kill_signal) : Status::no_such_id;
 }
 
 Status kill_group(ProcessId leader) {
-    return family::kill_group(leader, killed);
+    return signals::send_to_group(leader, kill_signal);
 }
 
 ProcessId getpid() {
@@ -111,7 +112,12 @@ Status munmap(void* start, size_t length) {
 Status memory_info(MemoryInfo* info) {
     WEFT_TRY(app_memory::put(address(info), MemoryInfo{}));  // Its page counts too.
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
-        while (sched::has_exits_under_way(cpu)) spin_once();
+        while (sched::has_exits_under_way(cpu)) {
+            const Instant soon = arch::now() + microseconds(50);
+            (void)kernel::wait::sleep(
+                {.what = "exits", .deadline = soon, .signals_interrupt = false});
+            if (current_thread().has(Interruption::kill)) return Status::interrupted;
+        }
     }
     current_thread().space->drop_spare_stacks();
     return app_memory::put(address(info), memory::info());

@@ -186,11 +186,16 @@ bool uses_feedback_scheduler() {
 }
 
 Status word_wait(const void* word, uint32_t expected, Instant deadline, const char* what) {
+    return object_wait(word, word, expected, deadline, what);
+}
+
+Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
+                   const char* what) {
     const WaitTerms terms{.what = trusted(what),
                           .deadline = deadline,
                           .signals_interrupt = false,
-                          .address = address(word)};
-    return wait::while_word_is(key_of(word), terms, expected);
+                          .address = address(object)};
+    return wait::while_word_is(key_of(object), terms, address(word), expected);
 }
 
 int word_wake(const void* word, int count) {
@@ -227,7 +232,7 @@ Status unpark(ThreadId id) {
     // Either park() sees the mark, or it has cleared the announcement and is in its queue.
     if (!thread->parking.compare_and_set(ParkState::announced, ParkState::unparked,
                                          Order::acq_rel)) {
-        wait::wake(park_key(*thread));
+        wait::wake(park_key(*thread), 1);
     }
     return Status::ok;
 }

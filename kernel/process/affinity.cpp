@@ -2,6 +2,7 @@
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/process/threads.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
 
 namespace kernel::threads {
@@ -24,6 +25,7 @@ Status get_affinity(ThreadId id, uintptr_t mask, size_t words) {
     for (size_t i = 0; i < words; ++i) {
         const uint64_t word = i < CpuSet::words_needed() ? thread->sched.affinity.word(i) : 0;
         WEFT_TRY(app_memory::put(mask + 8 * i, word));
+        sched::pace(100);
     }
     return Status::ok;
 }

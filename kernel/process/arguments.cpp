@@ -5,6 +5,7 @@
 #include "kernel/memory/app_memory.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/options.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "lib/base/text.hpp"
 
 namespace kernel {
@@ -19,7 +20,10 @@ Status Arguments::reserve(size_t size) {
     const size_t capacity = std::bit_ceil(std::max<size_t>(size, 256));
     auto* larger = static_cast<char*>(heap::allocate(capacity));
     if (larger == nullptr) return Status::no_memory;
-    std::copy_n(buffer_, used_, larger);
+    for (size_t done = 0; done < used_; done += page_size) {
+        std::copy_n(buffer_ + done, std::min(used_ - done, page_size), larger + done);
+        sched::pace(page_size);
+    }
     heap::free(std::exchange(buffer_, larger), std::exchange(capacity_, capacity));
     return Status::ok;
 }

@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "kernel/process/lifecycle.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/wait/wait.hpp"
 
@@ -26,63 +26,106 @@ Process* first_from(ProcessId id) WEFT_REQUIRES(lock) {
     return kin != nullptr ? &process_of(*kin) : nullptr;
 }
 
+Process* look_up(ProcessId id) WEFT_REQUIRES(lock) {
+    Process* process = first_from(id);
+    return process != nullptr && process->id == id ? process : nullptr;
+}
+
+auto& children_with(Kinship& parent, News news) {
+    return parent.children[static_cast<size_t>(news)];
+}
+
+// A child is in its parent's files under its news and its group, and is taken out to change either.
+void file(Kinship& child) WEFT_REQUIRES(lock) {
+    if (child.parent == nullptr) return;
+    children_with(child.parent->kin, child.news).push_back(child);
+    child.parent->kin.sorted_children.insert(child);
+}
+
+void unfile(Kinship& child) WEFT_REQUIRES(lock) {
+    if (child.parent == nullptr) return;
+    children_with(child.parent->kin, child.news).remove(child);
+    child.parent->kin.sorted_children.remove(child);
+}
+
+void set_news(Kinship& child, News news) WEFT_REQUIRES(lock) {
+    unfile(child);
+    child.news = news;
+    file(child);
+}
+
+void disown(Kinship& child) WEFT_REQUIRES(lock) {
+    unfile(child);
+    child.parent = nullptr;
+}
+
 void bury(Kinship& kin) WEFT_REQUIRES(lock) {
+    disown(kin);
     everyone.remove(kin);
-    kin.parent = nullptr;
+    process_of(kin).state.store(ProcessState::reaped, Order::relaxed);
     release(process_of(kin));
 }
 
-void clear_change(Kinship& kin) WEFT_REQUIRES(lock) {
-    if (std::exchange(kin.change, 0) != 0) kin.parent->kin.changed.remove(kin);
-}
-
+// It comes before any SIGCHLD, so that a wait that the signal interrupts finds the news.
 void tell(Process& parent) WEFT_REQUIRES(lock) {
-    parent.kin.news.fetch_add(1, Order::relaxed);
-    wait::wake({&parent.kin});
+    parent.kin.reports.fetch_add(1, Order::relaxed);
+    wait::wake_all({&parent.kin});
 }
 
-template <class List>
-Kinship* first_match(const List& children, ChildFilter filter) {
-    for (Kinship& child : children) {
-        if ((filter.id == ProcessId::any || process_of(child).id == filter.id) &&
-            (filter.group == ProcessId::any || child.group == filter.group)) {
-            return &child;
-        }
+Kinship* first_child(Kinship& parent, News news, const ChildFilter& filter) WEFT_REQUIRES(lock) {
+    if (filter.id != ProcessId::any) {
+        Process* child = look_up(filter.id);
+        const bool fits = child != nullptr && child->kin.parent == &process_of(parent);
+        return fits && child->kin.news == news ? &child->kin : nullptr;
     }
-    return nullptr;
+    if (filter.group == ProcessId::any) return children_with(parent, news).first();
+    Kinship* child = parent.sorted_children.first_where([&](const Kinship& kin) {
+        return kin.news != news ? kin.news > news : kin.group >= filter.group;
+    });
+    return child != nullptr && child->news == news && child->group == filter.group ? child
+                                                                                   : nullptr;
+}
+
+EndedChild take_end(Kinship& mine, Kinship& child, bool reap) WEFT_REQUIRES(lock) {
+    Process& process = process_of(child);
+    const EndedChild news{process.id, process.status, cpu_time(process) + child.children_cpu_time};
+    if (reap) {
+        mine.children_cpu_time += news.cpu_time;
+        bury(child);
+    }
+    return news;
 }
 
 // try_again if there is a child that may yet have news.
-Result<EndedChild> take_news(Kinship& mine, ChildFilter filter) WEFT_REQUIRES(lock) {
-    if (Kinship* child = filter.ended ? first_match(mine.ended, filter) : nullptr) {
-        Process& process = process_of(*child);
-        const EndedChild news{process.id, process.status,
-                              cpu_time(process) + child->children_cpu_time};
-        if (filter.reap) {
-            mine.children_cpu_time += news.cpu_time;
-            mine.ended.remove(*child);
-            bury(*child);
+Result<EndedChild> take_news(Kinship& mine, const ChildFilter& filter) WEFT_REQUIRES(lock) {
+    for (;; sched::pace(500, lock)) {
+        if (Kinship* child = filter.ended ? first_child(mine, News::ended, filter) : nullptr) {
+            return take_end(mine, *child, filter.reap);
         }
-        return news;
+        Kinship* stopped = first_child(mine, News::stopped, filter);
+        Kinship* continued = first_child(mine, News::continued, filter);
+        Kinship* child = filter.stopped ? stopped : nullptr;
+        if (child == nullptr && filter.continued) child = continued;
+        if (child == nullptr) {
+            const bool has_children = stopped != nullptr || continued != nullptr ||
+                                      first_child(mine, News::none, filter) != nullptr;
+            return has_children ? Status::try_again : Status::no_child;
+        }
+        const bool is_stale = process_of(*child).is_ending();
+        if (filter.reap || is_stale) set_news(*child, News::none);
+        if (!is_stale) return EndedChild{.id = process_of(*child).id, .change = child->change};
     }
-    Kinship* child = first_match(mine.changed, filter);
-    if (child != nullptr && (child->change == SIGCONT ? filter.continued : filter.stopped)) {
-        const EndedChild news{.id = process_of(*child).id, .change = child->change};
-        if (filter.reap) clear_change(*child);
-        return news;
-    }
-    return first_match(mine.living, filter) != nullptr ? Status::try_again : Status::no_child;
 }
 
 }  // namespace
 
 Ref<Process> find(ProcessId id) {
     const Guard guard(lock);
-    Process* process = first_from(id);
-    return Ref(process != nullptr && process->id == id ? process : nullptr);
+    return Ref(look_up(id));
 }
 
 Ref<Process> next_after(ProcessId id) {
+    sched::pace(300);
     const Guard guard(lock);
     return Ref(first_from(ProcessId{static_cast<int32_t>(id) + 1}));
 }
@@ -98,24 +141,16 @@ ProcessId group_of(Process& process) {
 }
 
 void set_group(Process& process, ProcessId group) {
-    const Guard guard(lock);
+    const Guard outer(membership);
+    const Guard inner(lock);
+    unfile(process.kin);
     process.kin.group = group;
+    file(process.kin);
 }
 
 Duration children_cpu_time(Process& process) {
     const Guard guard(lock);
     return process.kin.children_cpu_time;
-}
-
-Status kill_group(ProcessId group, ExitStatus status) {
-    Status result = Status::no_such_id;
-    const Guard guard(lock);
-    for (Kinship& kin : everyone) {
-        if (kin.group != group) continue;
-        processes::kill(process_of(kin), status);
-        result = Status::ok;
-    }
-    return result;
 }
 
 Result<EndedChild> wait(ChildFilter filter, Instant deadline) {
@@ -126,54 +161,55 @@ Result<EndedChild> wait(ChildFilter filter, Instant deadline) {
             const Guard guard(lock);
             const Result<EndedChild> news = take_news(mine, filter);
             if (news.status() != Status::try_again) return news;
-            seen = mine.news.load(Order::relaxed);
+            seen = mine.reports.load(Order::relaxed);
         }
         WEFT_TRY(wait::until({&mine}, {.what = "child process", .deadline = deadline},
-                             [&] { return mine.news.load(Order::relaxed) != seen; }));
+                             [&] { return mine.reports.load(Order::relaxed) != seen; }));
     }
 }
 
-Status add(Process& process, Process* parent, bool new_group) {
+void add(Process& process, Process* parent, bool new_group) {
     const Guard guard(lock);
-    if (parent != nullptr && parent->ending.load(Order::relaxed)) return Status::interrupted;
     retain(process);
     everyone.insert(process.kin);
     process.kin.parent = parent;
     process.kin.group = new_group || parent == nullptr ? process.id : parent->kin.group;
-    if (parent != nullptr) parent->kin.living.push_back(process.kin);
-    return Status::ok;
+    file(process.kin);
+}
+
+void withdraw(Process& process) {
+    const Guard guard(lock);
+    Process* parent = process.kin.parent;
+    bury(process.kin);
+    if (parent != nullptr) tell(*parent);  // It may have been all that another thread waits for.
 }
 
 void announce_end(Process& process) {
     Kinship& kin = process.kin;
     const Guard guard(lock);
-    while (Kinship* orphan = kin.living.pop_front()) {
-        clear_change(*orphan);
-        orphan->parent = nullptr;
+    while (Kinship* child = kin.sorted_children.first()) {
+        child->news == News::ended ? bury(*child) : disown(*child);
+        sched::pace(500, lock);
     }
-    while (Kinship* unclaimed = kin.ended.pop_front()) bury(*unclaimed);
     Process* parent = kin.parent;
     if (parent == nullptr) return bury(kin);
-    clear_change(kin);
-    parent->kin.living.remove(kin);
-    signals::on_child_news(*parent, process.id, process.status, 0);
-    if (signals::discards_children(*parent)) {
-        bury(kin);
-    } else {
-        parent->kin.ended.push_back(kin);
-    }
+    process.state.store(ProcessState::ended, Order::relaxed);
+    signals::discards_children(*parent) ? bury(kin) : set_news(kin, News::ended);
     tell(*parent);
+    signals::on_child_news(*parent, process.id, process.status, 0);
 }
 
-void announce_change(Process& process, int signal) {
+void announce_change(Process& process) {
     Kinship& kin = process.kin;
     const Guard guard(lock);
-    if (kin.parent == nullptr || process.ending.load(Order::relaxed)) return;
-    clear_change(kin);
+    process.lock.lock();
+    const int signal = std::exchange(process.unreported, 0);
+    process.lock.unlock();
+    if (signal == 0 || kin.parent == nullptr || process.is_ending()) return;
     kin.change = signal;
-    kin.parent->kin.changed.push_back(kin);
-    signals::on_child_news(*kin.parent, process.id, {}, signal);
+    set_news(kin, signal == SIGCONT ? News::continued : News::stopped);
     tell(*kin.parent);
+    signals::on_child_news(*kin.parent, process.id, {}, signal);
 }
 
 }  // namespace kernel::family

@@ -1,7 +1,8 @@
-// Parents, children and groups. Callers hold no lock.
+// Parents, children and groups. Callers are threads, and hold no spinlock.
 #pragma once
 
 #include "kernel/process/process.hpp"
+#include "kernel/wait/mutex.hpp"
 
 namespace kernel::family {
 
@@ -16,8 +17,9 @@ ProcessId group_of(Process& process);
 void set_group(Process& process, ProcessId group);
 Duration children_cpu_time(Process& process);
 
-// Kills all members at once, so that none escapes by forking. no_such_id if there is none.
-Status kill_group(ProcessId group, ExitStatus status);
+// Whoever holds this sees no process come, change its group or begin to close its files. So a
+// signal to a group, however long it takes, happens at one moment for all members.
+inline constinit wait::Mutex membership;
 
 struct ChildFilter {
     ProcessId id = ProcessId::any;
@@ -38,9 +40,12 @@ struct EndedChild {
 // Waits for a child of the running process. no_child, timed_out or interrupted otherwise.
 Result<EndedChild> wait(ChildFilter filter, Instant deadline);
 
-// For the process life cycle. add() fails with interrupted if `parent` is ending.
-Status add(Process& process, Process* parent, bool new_group);
+// For the process life cycle. A child is added before it is built, so that a signal to its group
+// meanwhile reaches it too, and withdrawn if building it fails.
+void add(Process& process, Process* parent, bool new_group) WEFT_REQUIRES(membership);
+void withdraw(Process& process);
 void announce_end(Process& process);
-void announce_change(Process& process, int signal);
+// Passes Process::unreported on.
+void announce_change(Process& process);
 
 }  // namespace kernel::family

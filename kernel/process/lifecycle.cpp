@@ -11,6 +11,7 @@
 #include "kernel/options.hpp"
 #include "kernel/process/family.hpp"
 #include "kernel/process/loader.hpp"
+#include "kernel/process/states.hpp"
 #include "kernel/process/threads.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/signal/signals.hpp"
@@ -27,70 +28,100 @@ void release(Process& process) {
 }
 
 Duration cpu_time(Process& process) {
-    const Guard guard(process.lock);
-    Duration total = process.ended_threads_cpu_time;
-    for (Membership& member : process.threads) {
-        if (!member.ended.load(Order::relaxed)) total += sched::cpu_time(thread_of(member));
-    }
-    return total;
+    return sched::cpu_time(process.account);
 }
 
 namespace processes {
 namespace {
 
-// A process around `space`, and its first thread. Dropping the thread undoes all of it.
-Result<Ref<Thread>> prepare(const App& app, Result<Ref<AddressSpace>> space, Process* parent) {
-    WEFT_TRY(space.status());
+// A process with its first thread, and nothing else. Dropping the thread undoes it.
+Result<Ref<Thread>> conceive(const App& app, Process* parent) {
     const auto process = Ref<Process>::adopt(heap::make<Process>());
     if (!process) return Status::no_memory;
     process->id = ProcessId{threads::new_id()};
     process->app = &app;
-    process->space = std::move(*space);
     process->is_first = parent == nullptr;
-    WEFT_TRY(parent != nullptr ? process->descriptors.copy_from(parent->descriptors)
-                               : process->descriptors.open_console());
     return threads::prepare(*process, ThreadId{static_cast<int32_t>(process->id)});
 }
 
-Result<ProcessId> launch(Thread& thread, Process* parent, bool new_group) {
-    WEFT_TRY(family::add(*thread.process, parent, new_group));
+// A signal to the parent's group comes either before this, and then acts on the parent before it
+// has the child, or after it, and then reaches both.
+Status join_family(Process& child, Process* parent, bool new_group) {
+    for (;;) {
+        {
+            const Guard guard(family::membership);
+            if (parent == nullptr) return family::add(child, parent, new_group), Status::ok;
+            Thread& self = current_thread();
+            states::heed(self);
+            const bool can_restart = self.context.frame().cause != arch::Cause::native_call;
+            if (can_restart && self.has(Interruption::signal)) return Status::interrupted;
+            if (!self.has(Interruption::kill) && !self.has(Interruption::stop)) {
+                return family::add(child, parent, new_group), Status::ok;
+            }
+        }
+        WEFT_TRY(wait::while_stopped());
+    }
+}
+
+void free_resources(Process& process) {
+    signals::on_process_end(process);
+    process.descriptors.close_all();
+    process.space = {};
+}
+
+// `furnish()` gives the process its memory, and the thread its registers.
+template <class Furnish>
+Result<ProcessId> launch(Thread& thread, Process* parent, bool new_group, Furnish furnish) {
+    Process& process = *thread.process;
+    WEFT_TRY(join_family(process, parent, new_group));
+    Status status = parent != nullptr ? process.descriptors.copy_from(parent->descriptors)
+                                      : process.descriptors.open_console();
+    if (status == Status::ok) status = furnish();
+    if (status != Status::ok) {
+        kill(process, {});  // So that it takes no more signals.
+        free_resources(process);
+        family::withdraw(process);
+        return status;
+    }
     threads::launch(thread);
-    return thread.process->id;
+    return process.id;
+}
+
+Status give_space(Thread& thread, Result<Ref<AddressSpace>> space) {
+    WEFT_TRY(space.status());
+    thread.space = space->get();
+    thread.process->space = std::move(*space);
+    return Status::ok;
 }
 
 Result<ProcessId> start(const App& app, const Arguments& arguments, Process* parent,
                         bool new_group) {
-    loader::Start start;
-    const Result<Ref<Thread>> prepared = prepare(app, loader::load(app, arguments, start), parent);
-    WEFT_TRY(prepared.status());
-    Thread& thread = **prepared;
-    thread.context.frame() = start.frame;
-    thread.context.thread_pointer = start.thread_pointer;
+    const Result<Ref<Thread>> conceived = conceive(app, parent);
+    WEFT_TRY(conceived.status());
+    Thread& thread = **conceived;
     set_name(thread, app.name);
     if (!feedback::enabled()) sched::preset_priority(thread, Priority::normal);
-    return launch(thread, parent, new_group);
+    return launch(thread, parent, new_group, [&] {
+        loader::Start start;
+        WEFT_TRY(give_space(thread, loader::load(app, arguments, start)));
+        thread.context.frame() = start.frame;
+        thread.context.thread_pointer = start.thread_pointer;
+        return Status::ok;
+    });
 }
 
 void return_borrowed_space(Process& process) {
     // Release pairs with the wait in fork().
-    if (process.borrows_space.exchange(false, Order::release)) wait::wake({&process.borrows_space});
-}
-
-void end(Process& process, ExitStatus status) WEFT_REQUIRES(process.lock) {
-    if (process.ending.load(Order::relaxed)) return;
-    process.status = status;
-    process.ending.store(true, Order::relaxed);
-    threads::kill_all(process, nullptr);
+    if (process.borrows_space.exchange(false, Order::release))
+        wait::wake_all({&process.borrows_space});
 }
 
 Status end_other_threads() {
-    Thread& self = current_thread();
-    Process& process = *self.process;
+    Process& process = current_process();
     {
         const Guard guard(process.lock);
-        if (self.has(Interruption::kill)) return Status::interrupted;
-        process.execing = &self;
-        threads::kill_all(process, &self);
+        if (process.is_ending() || process.execing != nullptr) return Status::interrupted;
+        states::end_other_threads(process);
     }
     return wait::until({&process.living}, {.what = "exec", .signals_interrupt = false},
                        [&] { return process.living.load(Order::acquire) == 1; });
@@ -122,16 +153,18 @@ Result<ProcessId> fork(const ForkOptions& options) {
     if (!memory::can_grow()) return Status::no_memory;
     Thread& self = current_thread();
     Process& parent = *self.process;
-    const Result<Ref<Thread>> prepared = prepare(
-        *parent.app, options.borrow_space ? Result(parent.space) : parent.space->fork(), &parent);
-    WEFT_TRY(prepared.status());
-    Thread& thread = **prepared;
+    const Result<Ref<Thread>> conceived = conceive(*parent.app, &parent);
+    WEFT_TRY(conceived.status());
+    Thread& thread = **conceived;
     Process& child = *thread.process;
     child.borrows_space.store(options.borrow_space, Order::relaxed);
     signals::inherit(child, parent, thread);
-    arch::clone_context(self.context, thread.context);
-    if (options.adjust != nullptr) WEFT_TRY(options.adjust(thread, options.context));
-    const Result<ProcessId> id = launch(thread, &parent, false);
+    const Result<ProcessId> id = launch(thread, &parent, false, [&] {
+        WEFT_TRY(
+            give_space(thread, options.borrow_space ? Result(parent.space) : parent.space->fork()));
+        arch::clone_context(self.context, thread.context);
+        return options.adjust != nullptr ? options.adjust(thread, options.context) : Status::ok;
+    });
     if (id && options.borrow_space) {
         WEFT_TRY(wait::until({&child.borrows_space}, {.what = "vfork", .signals_interrupt = false},
                              [&] { return !child.borrows_space.load(Order::acquire); }));
@@ -166,13 +199,14 @@ Status exec(const App& app, const Arguments& arguments) {
 
 void kill(Process& process, ExitStatus status) {
     const Guard guard(process.lock);
-    end(process, status);
+    // During start-up there is no killer, and no thread to kill.
+    states::end(process, status, WEFT_CPU_WORD(thread) != nullptr ? states::haste() : Priority{});
 }
 
 void exit(ExitStatus status) {
     Process& process = current_process();
     const Guard guard(process.lock);
-    if (!current_thread().has(Interruption::kill)) end(process, status);
+    if (process.execing == nullptr) states::end(process, status, states::haste());
 }
 
 void crash(std::string_view cause, int signal) {
@@ -181,7 +215,7 @@ void crash(std::string_view cause, int signal) {
         cause = "out of memory";
         signal = SIGKILL;
     }
-    if (!self.process->ending.load(Order::relaxed)) reports::crash(self.context.frame(), cause);
+    if (!self.process->is_ending()) reports::crash(self.context.frame(), cause);
     kill(*self.process, {.signal = static_cast<uint8_t>(signal)});
 }
 
@@ -192,9 +226,10 @@ void crash_if_out_of_memory() {
 void finish(Process& process) {
     kill(process, {});  // Settles the status, if the last thread just ran out.
     if (process.is_first) shut_down(process.status.value());
-    signals::on_process_end(process);
-    process.descriptors.close_all();
-    process.space = {};
+    // Nobody may see this end before the signal that caused it has reached the rest of its group.
+    family::membership.lock();
+    family::membership.unlock();
+    free_resources(process);
     return_borrowed_space(process);
     family::announce_end(process);
 }

@@ -20,14 +20,15 @@ struct ForkOptions {
     void* context = nullptr;
 };
 
-// The child resumes from the same kernel call, with a result of zero.
+// The child resumes from the same kernel call, with a result of zero. A Linux call is interrupted,
+// before it has done anything, if a signal is waiting: that came first, and its handler must too.
 Result<ProcessId> fork(const ForkOptions& options = {});
 
 // On ok, the running thread's frame is aimed at the new app, and must be left as it is.
 Status exec(const App& app, const Arguments& arguments);
 
 // Makes every thread of `process` exit as soon as it would return to the application. The first
-// status stands. It does not wait, and the caller may hold the family lock.
+// status stands. It neither waits nor is preempted.
 void kill(Process& process, ExitStatus status);
 
 // The same for the running process, unless another thread's exec has already ended the caller.

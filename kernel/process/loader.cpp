@@ -3,8 +3,8 @@
 #include "arch/x86/context.hpp"
 #include "arch/x86/fpu.hpp"
 #include "kernel/random/entropy.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "lib/base/elf.hpp"
-#include "lib/base/text.hpp"
 
 namespace kernel::loader {
 namespace {
@@ -24,7 +24,7 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
     entropy::fill(random);
     const uintptr_t random_at = top - sizeof random;
     WEFT_TRY(space.write(random_at, random, sizeof random));
-    std::string_view strings = arguments.strings();
+    const std::string_view strings = arguments.strings();
     const uintptr_t strings_at = random_at - strings.size();
     WEFT_TRY(space.write(strings_at, strings.data(), strings.size()));
 
@@ -47,7 +47,7 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
     WEFT_TRY(put(0, arguments.argument_count()));
     for (size_t i = 0, offset = 0; i < arguments.string_count(); ++i) {
         WEFT_TRY(put(i + (i < arguments.argument_count() ? 1 : 2), strings_at + offset));
-        offset += base::take_until(strings, '\0').size() + 1;
+        while (strings[offset++] != '\0') sched::pace(10);
     }
     WEFT_TRY(space.write(bottom + 8 * words, auxiliary, sizeof auxiliary));
     return bottom;

@@ -9,22 +9,42 @@
 
 namespace kernel {
 
+// states.hpp has the table of these.
+enum class ProcessState : uint8_t { running, stopping, stopped, ending, ended, reaped };
+
+// What a process's parent has yet to hear of it.
+enum class News : uint8_t { none, ended, stopped, continued };
+
 // A process's place among the others, guarded by the one family lock.
 struct Kinship {
+    struct ByNewsAndGroup {
+        bool operator()(const Kinship& a, const Kinship& b) const {
+            return a.news != b.news ? a.news < b.news : a.group < b.group;
+        }
+    };
+
     base::TreeLink by_id;
-    base::ListLink sibling;
-    base::List<Kinship, &Kinship::sibling> living;  // Its children.
-    base::List<Kinship, &Kinship::sibling> ended;   // Those that wait to be reaped.
-    Process* parent = nullptr;                      // Null for the first process and for orphans.
+    Process* parent = nullptr;  // Null for the first process and for orphans.
     ProcessId group = ProcessId::none;
-    Atomic<uint32_t> news;  // Counts ends of children, for those who wait without the lock.
+    News news = News::none;
+    int change = 0;  // The signal that last stopped or continued it.
+
+    // Its children, twice over, so that no kind of wait has to search. The oldest news is first.
+    base::ListLink sibling;
+    base::TreeLink sorted_sibling;
+    base::List<Kinship, &Kinship::sibling> children[4];  // By their news.
+    base::Tree<Kinship, &Kinship::sorted_sibling, ByNewsAndGroup> sorted_children;
+    Atomic<uint32_t> reports;  // Counts children's news, for those who wait without the lock.
     Duration children_cpu_time;
-    base::ListLink newsworthy;
-    base::List<Kinship, &Kinship::newsworthy> changed;  // Children that have stopped or gone on.
-    int change = 0;  // The signal that last stopped or continued it, until that is waited for.
 };
 
 struct Process {
+    bool is_ending() const { return state.load(Order::relaxed) >= ProcessState::ending; }
+    bool is_stopped() const {
+        const ProcessState now = state.load(Order::relaxed);
+        return now == ProcessState::stopping || now == ProcessState::stopped;
+    }
+
     ProcessId id = ProcessId::none;
     RefCount references;
 
@@ -34,15 +54,24 @@ struct Process {
 
     Spinlock<Rank::process_timers> timers_lock;
     Spinlock<Rank::process> lock;
-    // Living threads, and ended ones that have yet to be joined. Each holds a reference.
+    // The living, oldest first, and those that have yet to be joined. Each holds a reference.
     base::List<Membership, &Membership::link> threads WEFT_GUARDED_BY(lock);
-    Atomic<size_t> living;                            // Written under the lock.
-    Atomic<bool> ending;                              // Written under the lock.
+    base::List<Membership, &Membership::link> ended_threads WEFT_GUARDED_BY(lock);
+    Atomic<size_t> living;  // Written under the lock.
+
+    // Written under the lock, but for the last two steps, which the family lock guards.
+    Atomic<ProcessState> state;
+    uint64_t changes WEFT_GUARDED_BY(lock) = 0;  // Counts stops and continues.
+    int stop_signal WEFT_GUARDED_BY(lock) = 0;
+    int unreported WEFT_GUARDED_BY(lock) = 0;  // A stop's signal, or SIGCONT.
+    // The threads from this one on may not have heard of the latest change. Written under the lock.
+    Atomic<Membership*> unswept;
     Thread* execing WEFT_GUARDED_BY(lock) = nullptr;  // The one thread that exec spares.
-    Duration ended_threads_cpu_time WEFT_GUARDED_BY(lock);
-    ExitStatus status;           // Written under the lock, and final once `ending` is set.
+    Priority haste WEFT_GUARDED_BY(lock) = {};        // The least at which its killed threads run.
+    ExitStatus status;           // Written under the lock, and final once it is ending.
     Atomic<bool> borrows_space;  // A vfork child, whose parent waits until this is false.
 
+    CpuAccount account;
     Atomic<bool> reported_deadlock;
     bool is_first = false;  // The run ends with it.
     Kinship kin;

@@ -4,6 +4,8 @@
 #include "kernel/memory/memory.hpp"
 #include "kernel/process/family.hpp"
 #include "kernel/process/lifecycle.hpp"
+#include "kernel/process/states.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sched/thread_table.hpp"
 #include "kernel/signal/signals.hpp"
@@ -20,7 +22,7 @@ constinit Atomic<uint64_t> ids_drawn{1};
 
 // The caller has a reference to the process, so that is not freed under its own lock.
 void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
-    process.threads.remove(thread.member);
+    process.ended_threads.remove(thread.member);
     thread_table::remove(thread);
     thread.member.join = Join::detached;
     release(thread);
@@ -28,9 +30,9 @@ void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
 
 void forget_ended(Process& process) {
     const Guard guard(process.lock);
-    for (Membership* member = process.threads.first(); member != nullptr;) {
-        Thread& thread = thread_of(*std::exchange(member, process.threads.next(*member)));
-        if (thread.member.ended.load(Order::relaxed)) forget(process, thread);
+    while (Membership* member = process.ended_threads.first()) {
+        forget(process, thread_of(*member));
+        sched::pace(1000, process.lock);
     }
 }
 
@@ -60,6 +62,7 @@ Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
     retain(process);
     thread.process = &process;
     thread.space = process.space.get();
+    thread.sched.account = &process.account;
     auto* creator = static_cast<Thread*>(WEFT_CPU_WORD(thread));  // Null during start-up.
     sched::inherit(thread, creator);
     if (creator != nullptr) {
@@ -76,49 +79,40 @@ void launch(Thread& thread) {
     {
         const Guard guard(process.lock);
         retain(thread);
-        process.threads.push_back(thread.member);
-        process.living.store(process.living.load(Order::relaxed) + 1, Order::relaxed);
         thread_table::add(thread);
-        if (process.ending.load(Order::relaxed) || process.execing != nullptr) {
-            wait::interrupt(thread, Interruption::kill);
-        }
+        states::add_thread(process, thread);
         signals::on_thread_start(process, thread);
     }
     sched::start(thread);
-}
-
-void kill_all(Process& process, const Thread* spared) {
-    for (Membership& member : process.threads) {
-        if (&thread_of(member) == spared || member.ended.load(Order::relaxed)) continue;
-        wait::interrupt(thread_of(member), Interruption::kill);
-    }
 }
 
 void exit(void* result) {
     Thread& self = current_thread();
     Process& process = *self.process;
     sched::begin_exit();
+    sched::pace(3000);  // One exit after another would never let an interrupt in.
     linux_abi::release_thread_words(self);
     processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
     signals::on_thread_exit(self);
-    if (self.member.stack.size() != 0) self.space->return_stack(self.member.stack);
+    // A killed thread's stack goes with the rest of the memory.
+    if (self.member.stack.size() != 0 && !self.has(Interruption::kill))
+        self.space->return_stack(self.member.stack);
     self.space = nullptr;
     activate(nullptr);
 
-    const Duration used = sched::cpu_time(self);
     process.lock.lock();
-    process.ended_threads_cpu_time += used;
+    states::remove_thread(process, self);
+    process.ended_threads.push_back(self.member);
     self.member.result = result;
     self.member.ended.store(true, Order::release);  // Pairs with join().
     const bool is_awaited = self.member.join == Join::claimed;
     if (self.member.join == Join::detached) forget(process, self);
-    const size_t left = process.living.load(Order::relaxed) - 1;
-    process.living.store(left, Order::release);  // Pairs with exec().
+    const size_t left = process.living.load(Order::relaxed);
     const bool unblocks_exec = left == 1 && process.execing != nullptr;
     process.lock.unlock();
 
-    if (is_awaited) wait::wake({&self.member});
-    if (unblocks_exec) wait::wake({&process.living});
+    if (is_awaited) wait::wake({&self.member}, 1);
+    if (unblocks_exec) wait::wake({&process.living}, 1);
     if (left == 0) {
         forget_ended(process);
         processes::finish(process);

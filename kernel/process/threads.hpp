@@ -10,12 +10,9 @@ namespace kernel::threads {
 // drops it.
 Result<Ref<Thread>> prepare(Process& process, ThreadId id = ThreadId::none);
 
-// Adds a prepared thread to its process and starts it. If the process is ending or another thread
-// is in exec, it starts as one that has been killed.
+// Adds a prepared thread to its process and starts it. It starts killed or stopped if its
+// siblings are.
 void launch(Thread& thread);
-
-// Kills all threads of `process` but `spared`, without waiting.
-void kill_all(Process& process, const Thread* spared) WEFT_REQUIRES(process.lock);
 
 // Forgets the ended threads of the running process, and gives the process's id to the running one.
 void become_only_thread();

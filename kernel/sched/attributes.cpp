@@ -4,6 +4,24 @@
 #include "kernel/sched/run_queue.hpp"
 
 namespace kernel::sched {
+namespace {
+
+template <class Wanted>
+void change_affinity(Thread& thread, Wanted wanted) {
+    RunQueue& queue = lock_queue_of(thread);
+    Schedulable& self = thread.sched;
+    const bool was_queued = self.queued;
+    if (was_queued) queue.remove(self);
+    self.pinned = self.affinity.assign(wanted) == 1;
+    if (was_queued) {
+        admit(thread, queue, weft::any_cpu, RunQueue::Place::by_age);
+    } else {
+        finish_change(queue);
+        poke(thread);
+    }
+}
+
+}  // namespace
 
 void inherit(Thread& thread, Thread* creator) WEFT_UNCHECKED_LOCKING {
     Schedulable& self = thread.sched;
@@ -50,8 +68,8 @@ bool rejudge_ready(QueueCursor& cursor) WEFT_UNCHECKED_LOCKING {
     queue.lock.lock();
     int left = most_at_once;
     for (; left > 0; --left) {
-        Schedulable* thread =
-            RunQueue::sooner(queue.pinned.first_where(is_ahead), queue.movable.first_where(is_ahead));
+        Schedulable* thread = RunQueue::sooner(queue.pinned.first_where(is_ahead),
+                                               queue.movable.first_where(is_ahead));
         if (thread == nullptr) break;
         cursor = {thread->rank, thread->turn};
         feedback::judge(thread_of(*thread));
@@ -94,8 +112,9 @@ bool would_run(Thread& thread) {
     const Schedulable& self = thread.sched;
     if (self.state.load(Order::relaxed) == ThreadState::running) return true;
     // The feedback scheduler's own priorities hold nobody back for long, nor does a dying thread.
-    const int rank = static_cast<int>(std::max(
-        self.priority.load(Order::relaxed), feedback::enabled() ? Priority::highest : Priority::lowest));
+    const int rank =
+        static_cast<int>(std::max(self.priority.load(Order::relaxed),
+                                  feedback::enabled() ? Priority::highest : Priority::lowest));
     bool found = false;
     for_each_queue(self.cpu.load(Order::relaxed), [&](RunQueue& queue) {
         if (!self.affinity.contains(queue.cpu)) return true;
@@ -113,19 +132,12 @@ Status set_affinity(Thread& thread, std::span<const uint64_t> mask) {
     CpuIndex first = 0;
     while (first < arch::cpu_count() && !wanted(first)) ++first;
     if (first == arch::cpu_count()) return Status::invalid;
-
-    RunQueue& queue = lock_queue_of(thread);
-    Schedulable& self = thread.sched;
-    const bool was_queued = self.queued;
-    if (was_queued) queue.remove(self);
-    self.pinned = self.affinity.assign(wanted) == 1;
-    if (was_queued) {
-        admit(thread, queue, weft::any_cpu, RunQueue::Place::by_age);
-    } else {
-        finish_change(queue);
-        poke(thread);
-    }
+    change_affinity(thread, wanted);
     return Status::ok;
+}
+
+void unpin(Thread& thread) {
+    if (!thread.sched.affinity.is_full()) change_affinity(thread, [](CpuIndex) { return true; });
 }
 
 Duration cpu_time(Thread& thread) WEFT_UNCHECKED_LOCKING {

@@ -1,6 +1,7 @@
 // A set of CPUs, over words that somebody else owns. It has room for however many CPUs there are.
 #pragma once
 
+#include <bit>
 #include <span>
 
 #include "kernel/prelude.hpp"
@@ -21,6 +22,12 @@ public:
 
     bool contains(CpuIndex cpu) const { return (word(word_of(cpu)) & bit_of(cpu)) != 0; }
     uint64_t word(size_t index) const { return __atomic_load_n(&words_[index], __ATOMIC_RELAXED); }
+
+    bool is_full() const {
+        int members = 0;
+        for (size_t i = 0; i < words_needed(); ++i) members += std::popcount(word(i));
+        return members == arch::cpu_count();
+    }
 
     void copy(const CpuSet& other) {
         for (size_t i = 0; i < words_needed(); ++i) set_word(i, other.word(i));

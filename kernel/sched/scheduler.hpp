@@ -81,6 +81,8 @@ bool would_run(Thread& thread);
 
 // invalid if the mask holds no CPU of this machine. The caller holds no lock.
 Status set_affinity(Thread& thread, std::span<const uint64_t> mask);
+// Lets it use every CPU.
+void unpin(Thread& thread);
 // For a thread that has not started.
 void pin(Thread& thread, CpuIndex cpu);
 

@@ -76,7 +76,7 @@ struct LinuxThread {
 };
 
 // Why a thread should stop what it is doing.
-enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4 };
+enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4, stop = 8 };
 
 // After setpark() an unpark() is remembered, until the next park().
 enum class ParkState : uint8_t { none, announced, unparked };
@@ -84,6 +84,12 @@ enum class ParkState : uint8_t { none, announced, unparked };
 struct Thread {
     bool has(Interruption why) const {
         return (interruptions.load(Order::seq_cst) & static_cast<uint8_t>(why)) != 0;
+    }
+    void raise(Interruption why) {
+        interruptions.fetch_or(static_cast<uint8_t>(why), Order::seq_cst);
+    }
+    void clear(Interruption why) {
+        interruptions.fetch_and(static_cast<uint8_t>(~static_cast<unsigned>(why)), Order::seq_cst);
     }
 
     Schedulable sched;

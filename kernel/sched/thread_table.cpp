@@ -1,5 +1,7 @@
 #include "kernel/sched/thread_table.hpp"
 
+#include "kernel/sched/preemption.hpp"
+
 namespace kernel::thread_table {
 namespace {
 
@@ -58,6 +60,7 @@ Thread* find_stopped(ThreadId id) {
 
 Ref<Thread> next(ThreadId previous) {
     return search_after(previous, [](Bucket& bucket, ThreadId lowest) {
+        sched::pace(100);
         const Guard guard(bucket.lock);
         return Ref(bucket.first_from(lowest));
     });

@@ -3,9 +3,12 @@
 #include <csignal>
 
 #include "arch/x86/context.hpp"
+#include "kernel/diagnostics/reports.hpp"
 #include "kernel/memory/app_memory.hpp"
-#include "kernel/process/family.hpp"
 #include "kernel/process/lifecycle.hpp"
+#include "kernel/process/states.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "kernel/signal/pending.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/wait/wait.hpp"
 
@@ -89,6 +92,7 @@ Status enter_handler(Frame& frame, const Action& action, const Info& info) {
                     saved_at + offsetof(HandlerFrame, info));
     frame.rdx = saved_at + offsetof(HandlerFrame, context);
     set_mask(blocked | action.mask | ((action.flags & SA_NODEFER) != 0 ? 0 : set_of(info.signal)));
+    if ((pending() & ~state.blocked.load(Order::relaxed)) != 0) self.raise(Interruption::signal);
     return Status::ok;
 }
 
@@ -118,58 +122,39 @@ const char* crash_name(int signal) {
     }
 }
 
-void stop_process(Process& process, int signal) {
-    {
-        const Guard guard(process.lock);
-        // A SIGCONT since the signal was taken has cancelled it.
-        if (!std::exchange(process.signals.stop_is_due, false)) return;
-        process.signals.stopped.store(true, Order::relaxed);
-        for (Membership& member : process.threads) {
-            if (!member.ended.load(Order::relaxed)) {
-                wait::interrupt(thread_of(member), Interruption::signal);
-            }
-        }
-    }
-    family::announce_change(process, signal);
-    if (wait::until({&process.signals.stopped}, {.what = "SIGCONT", .signals_interrupt = false},
-                    [&] { return !process.signals.stopped.load(Order::relaxed); }) == Status::ok) {
-        family::announce_change(process, SIGCONT);
-    }
-}
-
 }  // namespace
 
 void deliver(Frame& frame) {
     Thread& self = current_thread();
     Process& process = *self.process;
-    self.interruptions.fetch_and(static_cast<uint8_t>(~static_cast<unsigned>(Interruption::signal)),
-                                 Order::seq_cst);
-    while (!self.has(Interruption::kill)) {
-        (void)wait::until({&process.signals.stopped},
-                          {.what = "SIGCONT", .signals_interrupt = false},
-                          [&] { return !process.signals.stopped.load(Order::relaxed); });
+    self.clear(Interruption::signal);
+    while (wait::while_stopped() == Status::ok) {
+        sched::pace(3000);  // Signals may be queued by the thousand.
         process.lock.lock();
+        // The application must not be seen to run again before its continue is reported.
+        const bool is_unsettled = process.unreported != 0 && !process.is_stopped();
         const std::optional<Info> info = take(process, ~self.signals.blocked.load(Order::relaxed));
         const Action action = info ? claim_action(process, info->signal) : Action{};
-        const bool stops =
-            info && action.handler == 0 && info->signal >= SIGSTOP && info->signal <= SIGTTOU;
-        process.signals.stop_is_due |= stops;
+        const bool stops = info && action.handler == 0 && (set_of(info->signal) & stopping) != 0;
+        if (stops) states::stop(process, info->signal);
         process.lock.unlock();
+        if (stops || is_unsettled) states::settle(process);
 
         if (!info) break;
-        if (is_ignored(action, info->signal)) continue;
-        if (stops) {
-            stop_process(process, info->signal);
-        } else if (action.handler == 0) {
-            return die_of(info->signal, crash_name(info->signal));
-        } else {
-            finish_interrupted_call(frame, &action);
-            if (enter_handler(frame, action, *info) == Status::ok) return;
-            return die_of(SIGSEGV, "no stack for a signal handler");
-        }
+        if (stops || is_ignored(action, info->signal)) continue;
+        if (action.handler == 0) return die_of(info->signal, crash_name(info->signal));
+        finish_interrupted_call(frame, &action);
+        if (enter_handler(frame, action, *info) == Status::ok) return;
+        return die_of(SIGSEGV, "no stack for a signal handler");
     }
     finish_interrupted_call(frame, nullptr);
     if (std::exchange(self.signals.restores_mask, false)) set_mask(self.signals.mask_to_restore);
+}
+
+void on_killed() {
+    Thread& self = current_thread();
+    const char* cause = crash_name(self.signals.fatal);
+    if (cause != nullptr) reports::crash(self.context.frame(), cause);
 }
 
 bool catch_fault(Frame& frame, int signal, int code, uintptr_t address) {

@@ -1,8 +1,9 @@
 // Timers that send signals: POSIX timers, and the three interval timers behind alarm().
 #pragma once
 
-#include "kernel/process/process.hpp"
-#include "kernel/time/clocks.hpp"
+#include <optional>
+
+#include "kernel/process/clock.hpp"
 
 namespace kernel::signals {
 
@@ -26,7 +27,8 @@ Status delete_timer(int32_t id);
 Result<TimerSetting> change_timer(int32_t id, const TimerSetting* setting, bool absolute);
 Result<int> timer_overrun(int32_t id);
 
-void note_overrun(Process& process, int32_t id, int overrun) WEFT_REQUIRES(process.lock);
+// The timer's signal leaves the queue, taken or discarded. Adds to `info` the expiries since.
+void on_signal_gone(Process& process, ProcessTimer& timer, Info& info) WEFT_REQUIRES(process.lock);
 void delete_timers(Process& process, bool keep_interval_timers);
 
 }  // namespace kernel::signals

@@ -1,5 +1,5 @@
 // Signals. Native apps have no handlers, so for them every signal takes its default action.
-// Callers hold no lock from Rank::process on, unless it says otherwise.
+// Callers are threads and hold no spinlock, unless it says otherwise.
 #pragma once
 
 #include <optional>
@@ -11,14 +11,32 @@ namespace kernel::signals {
 
 // sending.cpp
 
-// To one thread of `process`, or if `thread` is null to any. Signal 0 does nothing.
+// To one thread of `process`, or if `thread` is null to any. Signal 0 does nothing. One that ends,
+// stops or continues the process has done so on return, as states.hpp describes.
 Status send(Process& process, Thread* thread, const Info& info);
+// To all members at one moment. With no group, to all processes but the first and the caller's.
+Status send_to_group(std::optional<ProcessId> group, const Info& info);
+
+// If a timer sends the signal, from its interrupt.
+struct Origin {
+    ProcessTimer* timer = nullptr;
+    ThreadId burner = ThreadId::none;  // Whose CPU time has made it expire.
+};
+// The first half of send(), which leaves the process to be settled. Returns the signal's entry in
+// the queue, or null if it has none of its own.
+Result<Queued*> post(Process& process, Thread* thread, const Info& info, const Origin& origin = {})
+    WEFT_REQUIRES(process.lock);
+
+bool is_ignored(const Action& action, int signal);
 void on_broken_pipe();
 // SIGCHLD for an end, or if `change` is not 0 for the signal that stopped or continued the child.
+// This and discards_children() are called under the family lock.
 void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change);
 Info child_info(ProcessId child, ExitStatus status, int change);
 // Whether `parent` has asked that its children leave no status to wait for.
 bool discards_children(Process& parent);
+
+// masks.cpp
 
 // For the running thread.
 void set_mask(Set blocked);
@@ -28,9 +46,6 @@ Set pending();
 Action change_action(int signal, const Action* action);
 // Waits for one of `wanted`, and takes it.
 Result<Info> await(Set wanted, Instant deadline);
-// Takes the lowest of `wanted` that is pending for the running thread.
-std::optional<Info> take(Process& process, Set wanted) WEFT_REQUIRES(process.lock);
-bool is_ignored(const Action& action, int signal);
 
 // Before a new thread joins its process, and the same for a forked process.
 void inherit(Thread& thread, const Thread& creator);
@@ -45,6 +60,9 @@ void on_process_end(Process& process);
 // On the way back to the application: clears the thread's signal bit, and runs a default action or
 // aims `frame` at a handler.
 void deliver(arch::Frame& frame);
+
+// For a thread that has been killed: reports the crash, if a signal to it was one.
+void on_killed();
 
 // For a fault of the running thread. Aims `frame` at the program's handler, if it has one that can
 // run; if not, returns false and the caller ends the process.

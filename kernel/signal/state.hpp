@@ -1,8 +1,12 @@
 // What threads and processes hold for signals.
 #pragma once
 
+#include <csignal>
+#include <utility>
+
 #include "kernel/prelude.hpp"
-#include "lib/base/list.hpp"
+#include "kernel/time/timer.hpp"
+#include "lib/base/tree.hpp"
 
 namespace kernel::signals {
 
@@ -14,6 +18,17 @@ using Set = uint64_t;
 constexpr Set set_of(int signal) {
     return Set{1} << (signal - 1);
 }
+
+constexpr int lowest_of(Set signals) {
+    return __builtin_ctzl(signals) + 1;
+}
+
+inline constexpr Set unblockable = set_of(SIGKILL) | set_of(SIGSTOP);
+// By their default action. All others end the process.
+inline constexpr Set stopping =
+    set_of(SIGSTOP) | set_of(SIGTSTP) | set_of(SIGTTIN) | set_of(SIGTTOU);
+inline constexpr Set harmless =
+    set_of(SIGCHLD) | set_of(SIGCONT) | set_of(SIGURG) | set_of(SIGWINCH);
 
 // The part of Linux's siginfo_t that is ever used.
 struct Info {
@@ -39,16 +54,29 @@ struct AlternateStack {
     size_t size = 0;
 };
 
-// Under Process::lock. A signal may be in `set` with nothing queued, if memory was short.
+// What is pending for a process, or for one of its threads. Under Process::lock. A signal may be in
+// `set` with nothing queued, if memory was short.
 struct Pending {
-    struct Queued {
-        base::ListLink link;
-        Info info;
+    Atomic<Set> set;
+    size_t length = 0;
+};
+
+struct ProcessTimer;
+
+// All that a process and its threads have queued is in one tree, so that discarding a signal costs
+// by what is discarded, and not by the threads.
+struct Queued {
+    struct Before {
+        bool operator()(const Queued& a, const Queued& b) const {
+            return a.info.signal != b.info.signal ? a.info.signal < b.info.signal
+                                                  : a.owner < b.owner;
+        }
     };
 
-    Atomic<Set> set;
-    base::List<Queued, &Queued::link> queue;
-    size_t length = 0;
+    base::TreeLink link;
+    Pending* owner;
+    Info info;
+    ProcessTimer* timer;  // That which sent it, and rests until it is gone.
 };
 
 // What becomes of a call that a signal has interrupted.
@@ -61,29 +89,53 @@ enum class Restart : uint8_t {
 
 // The thread's own, except where noted.
 struct ThreadState {
-    Atomic<Set> blocked;  // Others read it.
-    Pending pending;
+    Atomic<Set> blocked;  // Written under Process::lock.
     AlternateStack alternate_stack;
     Set mask_to_restore = 0;  // After sigsuspend() and its kin.
     bool restores_mask = false;
     Restart restart = Restart::none;
-    Set awaited = 0;  // By sigwait(). These two are under Process::lock.
+
+    // The rest is under Process::lock.
     bool has_left = false;
+    bool is_listed = false;  // In ProcessState::takers.
+    int fatal = 0;           // The signal whose crash report is this thread's to make as it dies.
+    Pending pending;
+    Set awaited = 0;   // By sigwait().
+    Set accepted = 0;  // What it does not block, or awaits.
+    base::TreeLink link;
 };
 
-struct ProcessTimer;
-struct TimerList {
-    ProcessTimer* first = nullptr;
-    int32_t next_id = 0;
+// Orders threads by what they accept, and then by id.
+struct ByAccepted {
+    bool operator()(ThreadState& a, ThreadState& b) const;
+};
+
+struct TimerName {
+    struct Lower {
+        bool operator()(const TimerName& a, const TimerName& b) const { return a.id < b.id; }
+    };
+
+    base::TreeLink link;
+    int32_t id;
 };
 
 // Under Process::lock.
 struct ProcessState {
     Pending pending;
+    base::Tree<Queued, &Queued::link, Queued::Before> queue;
     Action actions[last_signal];
-    Atomic<bool> stopped;
-    bool stop_is_due = false;
-    TimerList timers;  // Changing it takes Process::timers_lock too, and so either lets one read.
+
+    // See takers.cpp.
+    static void look_again(Timer& timer);
+    base::Tree<ThreadState, &ThreadState::link, ByAccepted> takers;
+    std::pair<Set, ThreadId> search_from;
+    ThreadId chosen[last_signal] = {};
+    Timer watch{look_again};
+    bool is_watching = false;
+
+    // Changing it takes Process::timers_lock too, and so either lets one read.
+    base::Tree<TimerName, &TimerName::link, TimerName::Lower> timers;
+    int32_t next_timer_id = 0;
 };
 
 }  // namespace kernel::signals

@@ -23,8 +23,6 @@ enum class Rank : uint8_t {
     family,
     process,
     descriptors,
-    file_system,
-    file,
     wait_queue,
     thread_table,
     donation,
@@ -55,6 +53,10 @@ class __attribute__((capability("spinlock"))) Spinlock {
 public:
     void lock() WEFT_ACQUIRES() WEFT_UNCHECKED_LOCKING;
     void unlock() WEFT_RELEASES() WEFT_UNCHECKED_LOCKING;
+    // For a lambda, into which Clang does not carry what it knows.
+    void assert_held() const __attribute__((assert_capability())) {
+        WEFT_ASSERT(held_.load(Order::relaxed) != 0);
+    }
 
 private:
     Atomic<uint32_t> held_;

@@ -1,6 +1,10 @@
 #include "kernel/time/timer.hpp"
 
 #include "arch/x86/clock.hpp"
+#include "arch/x86/cpu.hpp"
+#include "arch/x86/machine.hpp"
+#include "kernel/console/log.hpp"
+#include "kernel/options.hpp"
 #include "kernel/sync/spinlock.hpp"
 
 namespace kernel {
@@ -53,12 +57,26 @@ struct TimerQueue {
     Spinlock<Rank::timers> lock;
     base::Tree<Timer, &Timer::link_, Earlier> pending WEFT_GUARDED_BY(lock);
     const Timer* acting WEFT_GUARDED_BY(lock) = nullptr;
-    Instant armed = never;  // When the hardware will interrupt. The CPU's own.
+    // The time for which the hardware was last set, until that interrupt has been handled. Only its
+    // own CPU writes it.
+    Atomic<int64_t> armed{never.ns};
+    Instant suspect = never;  // What `armed` was, and overdue, at the last heartbeat.
     bool is_behind = false;
 };
 
 namespace {
 WEFT_PER_CPU constinit arch::PerCpu<TimerQueue> queues;
+constinit bool has_heartbeat = false;
+
+Instant armed_on(CpuIndex cpu) {
+    return {queues.of(cpu).armed.load(Order::relaxed)};
+}
+
+void log_overdue(Instant armed) {
+    log("warning: the timer interrupt of CPU {} is {} ms overdue, and is asked for again",
+        arch::this_cpu(), (arch::now() - armed) / weft::milliseconds(1));
+}
+
 }  // namespace
 
 void Timer::start(Instant deadline) {
@@ -77,8 +95,9 @@ namespace timers {
 
 void interrupt_by(Instant deadline) {
     TimerQueue& queue = queues.local();
-    if (deadline >= queue.armed) return;
-    queue.armed = deadline;
+    if (deadline.ns >= queue.armed.load(Order::relaxed)) return;
+    // A deadline long past would look like an interrupt that is long overdue.
+    queue.armed.store(std::max(deadline, arch::now()).ns, Order::relaxed);
     arch::set_timer(deadline);
 }
 
@@ -94,8 +113,19 @@ bool are_behind() {
 }
 
 void on_interrupt(Instant now) {
-    queues.local().armed = never;
+    queues.local().armed.store(never.ns, Order::relaxed);
     run_due(now);
+}
+
+void start_heartbeat() {
+    has_heartbeat = !options.virtual_clock && arch::start_heartbeat(arch::platform);
+}
+
+void before_halting() {
+    const Instant armed = armed_on(arch::this_cpu());
+    if (has_heartbeat || armed == never || arch::timer_has_fired()) return;
+    if (armed + weft::tick < arch::now()) log_overdue(armed);
+    arch::set_timer(armed);
 }
 
 Instant next_deadline(CpuIndex cpu) {
@@ -107,3 +137,21 @@ Instant next_deadline(CpuIndex cpu) {
 
 }  // namespace timers
 }  // namespace kernel
+
+// The first CPU passes the beat on to those that are overdue. An emulator may be late with both
+// interrupts and raise this one first, so it takes two beats to convict the timer.
+void arch::hooks::on_heartbeat() {
+    using namespace kernel;
+    const Instant time = now();
+    if (this_cpu() == 0) {
+        acknowledge_heartbeat();
+        for (CpuIndex cpu = 1; cpu < cpu_count(); ++cpu) {
+            if (armed_on(cpu) <= time) send_ipi(cpu, Ipi::heartbeat);
+        }
+    }
+    const Instant armed = armed_on(this_cpu());
+    if (armed > time || timer_has_fired()) return;
+    if (std::exchange(queues.local().suspect, armed) != armed) return;
+    log_overdue(armed);
+    set_timer(armed);
+}

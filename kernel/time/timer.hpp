@@ -45,6 +45,12 @@ void on_interrupt(Instant now);
 // Whether the last of those calls left some.
 bool are_behind();
 
+// One lost interrupt would stop a CPU's timers for good, since each arms the hardware for the next.
+// So a heartbeat looks for one that is overdue, logs it, and asks for it again. Where there is no
+// heartbeat, as in virtual time, a CPU does that before it halts.
+void start_heartbeat();
+void before_halting();
+
 // When the next timer of `cpu` is due, which is long ago while one acts.
 Instant next_deadline(CpuIndex cpu);
 

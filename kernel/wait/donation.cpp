@@ -1,5 +1,6 @@
 #include "kernel/wait/donation.hpp"
 
+#include "kernel/diagnostics/latency.hpp"
 #include "kernel/diagnostics/trace.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/queue.hpp"
@@ -7,14 +8,20 @@
 namespace kernel::donation {
 namespace {
 
+// A chain is followed to its end in one go: its head may be blocked already, or in an interrupt.
+void note_link(uint64_t number) {
+    constexpr uint64_t short_chain = 8;
+    if (number > short_chain) latency::excuse();
+}
+
 // Returns whether it changed.
 bool recompute(Thread& thread) {
     const Guard guard(thread.donations.lock);
     const Priority base = thread.sched.base_priority.load(Order::relaxed);
     Priority priority = base;
     const Waiter* donor = thread.donations.donors.first();
-    if (donor != nullptr && !feedback::enabled()) priority = std::max(priority, donor->lent);
-    if (thread.has(Interruption::kill)) priority = sched::topmost_priority;
+    if (donor != nullptr) priority = std::max(priority, donor->lent);
+    for (const Priority floor : thread.donations.floors) priority = std::max(priority, floor);
     // seq_cst pairs with WaitQueue::enter().
     if (thread.sched.priority.exchange(priority, Order::seq_cst) == priority) return false;
     if (!feedback::enabled() && !thread.has(Interruption::kill)) {
@@ -30,8 +37,11 @@ Ref<Thread> rerank(Thread& thread) WEFT_UNCHECKED_LOCKING {
     Waiter& waiter = thread.waiter;
     Ref<Thread> owner = queue->clear_owner(waiter.key);
     queue->waiters.remove(waiter);
-    // A dying thread's haste is its own, and is not passed on.
-    if (!thread.has(Interruption::kill)) waiter.rank = thread.sched.priority.load(Order::relaxed);
+    // A dying thread is about to leave any other queue, so its haste is not passed on there.
+    if (!thread.has(Interruption::kill) || waiter.terms.kind == WaitTerms::Kind::kernel_lock) {
+        waiter.rank = thread.sched.priority.load(Order::relaxed);
+    }
+    ++queue->reorderings;
     queue->waiters.insert(waiter);
     queue->set_owner(waiter.key, owner);
     queue->lock.unlock();
@@ -61,6 +71,7 @@ uint64_t fingerprint_cycle() {
     Ref<Thread> at(&self);
     Ref<Thread> landmark;  // Brent's method, against a cycle that this thread only hangs from.
     for (uint64_t steps = 1;; ++steps) {
+        note_link(steps);
         Step step = step_from(*at);
         sum = sum * 31 + step.waits + static_cast<uint64_t>(at->id);
         if (step.holder.get() == &self) return sum | 1;
@@ -80,10 +91,20 @@ void set_base_priority(Thread& thread, Priority priority) {
     propagate(Ref(&thread));
 }
 
+void set_floor(Thread& thread, Floor floor, Priority priority) {
+    {
+        const Guard guard(thread.donations.lock);
+        Priority& slot = thread.donations.floors[static_cast<size_t>(floor)];
+        if (std::exchange(slot, priority) == priority) return;
+    }
+    propagate(Ref(&thread));
+}
+
 // It holds the locks of one link at a time. Whoever changes a link comes here afterwards, so the
 // chain is right once all have been.
 void propagate(Ref<Thread> thread) {
-    while (thread && recompute(*thread)) {
+    for (uint64_t links = 1; thread && recompute(*thread); ++links) {
+        note_link(links);
         sched::priority_changed(*thread);
         thread = rerank(*thread);
     }

@@ -9,6 +9,9 @@ namespace kernel::donation {
 // in and every holder that it waits for. The caller holds no lock from Rank::wait_queue on.
 void set_base_priority(Thread& thread, Priority priority);
 
+// The same for one of its floors. Priority::lowest takes that away.
+void set_floor(Thread& thread, Floor floor, Priority priority);
+
 // Works out the thread's priority afresh after its donors have changed, and so on down the chain.
 void propagate(Ref<Thread> thread);
 

@@ -107,8 +107,7 @@ Status unlock(WaitKey key, uintptr_t address, Release how) WEFT_UNCHECKED_LOCKIN
     WaitQueue& queue = WaitQueue::of(key);
     queue.lock.lock();
     Waiter* first = queue.first(key);
-    const bool competes = first != nullptr && how == Release::compete && !first->starving &&
-                          first->rank <= self.sched.base_priority.load(Order::relaxed);
+    const bool competes = first != nullptr && how == Release::compete && !is_owed_the_lock(*first);
     uint32_t word = how == Release::owner_died ? mutex_owner_died : 0;
     if (first != nullptr && !competes) {
         word |=
@@ -119,17 +118,11 @@ Status unlock(WaitKey key, uintptr_t address, Release how) WEFT_UNCHECKED_LOCKIN
     if (seen && (*seen & mutex_owner_mask) != id_of(self)) seen = Status::not_permitted;
     if (seen) seen = app_memory::compare_exchange(address, *seen, word);
 
-    Ref<Thread> old_owner, heir;
     if (seen && first != nullptr) {
-        old_owner = queue.clear_owner(key);
-        // The others lend to the woken thread even if it has yet to win, since they depend on it.
-        heir = Ref(&thread_of(*first));
-        queue.end_wait(*first, competes ? woken_to_compete : Status::ok);
-        queue.set_owner(key, heir);
+        queue.pass_on_and_unlock(*first, competes ? woken_to_compete : Status::ok);
+    } else {
+        queue.lock.unlock();
     }
-    queue.lock.unlock();
-    donation::propagate(std::move(heir));
-    donation::propagate(std::move(old_owner));
     return seen.status();
 }
 

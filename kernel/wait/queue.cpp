@@ -3,6 +3,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/diagnostics/trace.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/wait/donation.hpp"
 
 namespace kernel {
 namespace {
@@ -50,8 +51,7 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     // Those who interrupt a thread or change its priority write that first and then read `queue`.
     // Here it is the other way round, so one side sees the other.
     waiter.queue.store(this, Order::seq_cst);
-    if (self.has(Interruption::kill) ||
-        (terms.signals_interrupt && self.has(Interruption::signal))) {
+    if (is_interrupted(self, terms)) {
         waiter.queue.store(nullptr, Order::relaxed);
         return Status::interrupted;
     }
@@ -76,13 +76,25 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     return owner;
 }
 
+void WaitQueue::pass_on_and_unlock(Waiter& first, Status outcome) {
+    const WaitKey key = first.key;
+    Ref<Thread> old_owner = clear_owner(key);
+    Ref<Thread> heir(&thread_of(first));
+    end_wait(first, outcome);
+    set_owner(key, heir);
+    lock.unlock();
+    donation::propagate(std::move(heir));
+    donation::propagate(std::move(old_owner));
+}
+
 void WaitQueue::set_owner(WaitKey key, const Ref<Thread>& owner) {
     Waiter* waiter = first(key);
     if (waiter == nullptr || !owner) return;
     waiter->owner = owner;
     Donations& donations = owner->donations;
     const Guard guard(donations.lock);
-    waiter->lent = waiter->rank;
+    const bool lends = !feedback::enabled() || waiter->terms.kind == WaitTerms::Kind::kernel_lock;
+    waiter->lent = lends ? waiter->rank : Priority::lowest;
     donations.donors.insert(*waiter);
 }
 

@@ -37,16 +37,39 @@ struct alignas(64) WaitQueue {
     void set_owner(WaitKey key, const Ref<Thread>& owner);
     Ref<Thread> clear_owner(WaitKey key);
 
+    // For the holder of a mutex, who has just let go: ends the wait of `first`, and makes it the
+    // one that the others lend to. That holds even if it has yet to win, since they depend on it.
+    void pass_on_and_unlock(Waiter& first, Status outcome) WEFT_RELEASES(lock);
+
     Spinlock<Rank::wait_queue> lock;
     Tree waiters;
     uint64_t arrivals = 0;
+    uint64_t reorderings = 0;  // Counts the waiters whose rank has changed.
 };
+
+// Waiters for a donating mutex are woken by its release alone.
+inline bool is_plain(const Waiter* first) {
+    return first != nullptr && !first->owner;
+}
+
+// Whether the running thread must hand its mutex straight to `first`. Any other waiter is only
+// woken, to compete, so that equals form no convoy.
+inline bool is_owed_the_lock(const Waiter& first) {
+    return first.starving || first.rank > current_thread().sched.base_priority.load(Order::relaxed);
+}
+
+// Whether what has happened to `thread` ends a wait on these terms.
+inline bool is_interrupted(const Thread& thread, const WaitTerms& terms) {
+    if (thread.interruptions.load(Order::seq_cst) == 0) return false;
+    return (thread.has(Interruption::kill) && terms.kind != WaitTerms::Kind::kernel_lock) ||
+           (thread.has(Interruption::signal) && terms.signals_interrupt);
+}
 
 namespace wait::detail {
 // After enter(), with the lock released: sleeps until the wait ends, and returns how.
 Status complete();
-// Ends the wait of `thread`, if it is in one that `applies` to.
-void cut_short(Thread& thread, Status outcome, bool (*applies)(const Thread&));
+// Goes on with the wake_all() that has woken the running thread.
+void relay(WaitKey key, uint64_t newest);
 }  // namespace wait::detail
 
 }  // namespace kernel

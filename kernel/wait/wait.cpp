@@ -2,40 +2,23 @@
 
 #include "arch/x86/clock.hpp"
 #include "kernel/memory/app_memory.hpp"
+#include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
-#include "kernel/wait/donation.hpp"
 #include "kernel/wait/queue.hpp"
 
-namespace kernel {
-
-void Waiter::time_out(Timer& timer) {
-    // The thread cancels the timer before it waits again, so this is still the same wait.
-    wait::detail::cut_short(thread_of(*base::owner_of(&timer, &Waiter::timeout)), Status::timed_out,
-                            [](const Thread&) { return true; });
-}
-
-namespace wait {
+namespace kernel::wait {
 namespace {
 
 constinit Atomic<int> input_waiters;
 
-// Waiters for a donating mutex are woken by its release alone.
-bool is_plain(const Waiter* first) {
-    return first != nullptr && !first->owner;
-}
-
-int wake_locked(WaitQueue& queue, WaitKey key, int count, uint32_t mask) {
-    int woken = 0;
-    Waiter* waiter = queue.first(key);
-    if (!is_plain(waiter)) return 0;
-    while (waiter != nullptr && woken < count) {
-        Waiter& candidate = *waiter;
-        const bool is_meant = (candidate.terms.mask & mask) != 0;
-        woken += is_meant ? 1 : 0;
-        if (woken < count) waiter = WaitQueue::next(candidate);
-        if (is_meant) queue.end_wait(candidate, Status::ok);
-    }
-    return woken;
+[[gnu::noinline]] Status finish_eventful_wait(Thread& self) {
+    Waiter& waiter = self.waiter;
+    const Status outcome = waiter.outcome;
+    const bool is_ordinary = waiter.terms.kind == WaitTerms::Kind::ordinary;
+    if (waiter.relay != 0) detail::relay(waiter.key, std::exchange(waiter.relay, 0));
+    // A thread that is stopped or killed must not take what it was woken for.
+    if (is_ordinary) WEFT_TRY(while_stopped());
+    return outcome;
 }
 
 }  // namespace
@@ -62,32 +45,27 @@ void unlock_queue(WaitQueue& queue) WEFT_UNCHECKED_LOCKING {
 }
 
 Status complete() {
-    Waiter& waiter = current_thread().waiter;
+    Thread& self = current_thread();
+    Waiter& waiter = self.waiter;
     const bool timed = waiter.terms.deadline != never;
     if (timed) waiter.timeout.start(waiter.terms.deadline);
     if (waiter.terms.for_input) input_waiters.fetch_add(1, Order::seq_cst);
     sched::block();
     if (waiter.terms.for_input) input_waiters.fetch_sub(1, Order::seq_cst);
     if (timed) waiter.timeout.cancel();
-    return waiter.outcome;
-}
-
-void cut_short(Thread& thread, Status outcome, bool (*applies)(const Thread&)) {
-    WaitQueue* queue = WaitQueue::lock_for(thread);
-    if (queue == nullptr) return;
-    Ref<Thread> owner = applies(thread) ? queue->end_wait(thread.waiter, outcome) : Ref<Thread>();
-    unlock_queue(*queue);
-    donation::propagate(std::move(owner));
+    sched::pace(1000);  // Threads that wake only to wait again would never let an interrupt in.
+    if (waiter.relay == 0 && self.interruptions.load(Order::seq_cst) == 0) return waiter.outcome;
+    return finish_eventful_wait(self);
 }
 
 }  // namespace detail
 
-Status while_word_is(WaitKey key, WaitTerms terms, uint32_t expected) {
-    if (terms.address % sizeof expected != 0) return Status::invalid;
+Status while_word_is(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected) {
+    if (word % sizeof expected != 0) return Status::invalid;
     terms.expected = expected;
     const Status status = once(key, terms, [&] {
-        const Result<uint32_t> word = app_memory::load_word(terms.address);
-        return word && *word != expected ? Status::try_again : word.status();
+        const Result<uint32_t> value = app_memory::load_word(word);
+        return value && *value != expected ? Status::try_again : value.status();
     });
     if (status == Status::try_again && arch::cpu_count() > 1) back_off();
     return status;
@@ -109,50 +87,8 @@ Status sleep(const WaitTerms& terms) {
     return once({&current_thread().waiter}, terms, [] { return Status::ok; });
 }
 
-int wake(WaitKey key, int count, uint32_t mask) {
-    WaitQueue& queue = WaitQueue::of(key);
-    const Guard guard(queue.lock);
-    return wake_locked(queue, key, count, mask);
-}
-
-Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
-                    void* context) {
-    WaitQueue& source = WaitQueue::of(from);
-    WaitQueue& target = WaitQueue::of(to);
-    lock_both(source.lock, target.lock);
-    Status status = check(context);
-    if (const Waiter* first = target.first(to); first != nullptr && !is_plain(first)) {
-        status = Status::invalid;
-    }
-    int count = status == Status::ok ? wake_locked(source, from, wakes, ~0U) : 0;
-    for (; status == Status::ok && from != to && moves > 0 && is_plain(source.first(from));
-         --moves) {
-        Waiter& waiter = *source.first(from);
-        source.waiters.remove(waiter);
-        waiter.key = to;
-        waiter.arrival = ++target.arrivals;
-        waiter.queue.store(&target, Order::seq_cst);
-        target.waiters.insert(waiter);
-        ++count;
-    }
-    unlock_both(source.lock, target.lock);
-    WEFT_TRY(status);
-    return count;
-}
-
-void interrupt(Thread& thread, Interruption why) {
-    thread.interruptions.fetch_or(static_cast<uint8_t>(why), Order::seq_cst);
-    if (why == Interruption::kill) donation::propagate(Ref(&thread));
-    detail::cut_short(thread, Status::interrupted, [](const Thread& waiting) {
-        return waiting.has(Interruption::kill) ||
-               (waiting.waiter.terms.signals_interrupt && waiting.has(Interruption::signal));
-    });
-    sched::poke(thread);
-}
-
 bool any_for_input() {
     return input_waiters.load(Order::seq_cst) != 0;
 }
 
-}  // namespace wait
-}  // namespace kernel
+}  // namespace kernel::wait

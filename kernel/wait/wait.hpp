@@ -30,19 +30,21 @@ Status once(WaitKey key, const WaitTerms& terms, Check check) {
     return status;
 }
 
-// Blocks until `done()`, which is called under the queue's lock and so reads atomics.
+// Blocks until `done()`, which is called under the queue's lock and so reads atomics. A result that
+// is there by the time the thread runs again wins over a signal or the deadline.
 template <class Done>
 Status until(WaitKey key, const WaitTerms& terms, Done done) {
     for (;;) {
         const Status status =
             once(key, terms, [&] { return done() ? Status::exists : Status::ok; });
         if (status == Status::exists) return Status::ok;
-        if (status != Status::ok) return status;
+        if (status == Status::ok) continue;
+        return !current_thread().has(Interruption::kill) && done() ? Status::ok : status;
     }
 }
 
-// Blocks once, unless the application's word at `terms.address` is not `expected` (try_again).
-Status while_word_is(WaitKey key, WaitTerms terms, uint32_t expected);
+// Blocks once, unless the application's word at `word` is not `expected` (try_again).
+Status while_word_is(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected);
 
 // For a thread that has just missed a lock. If that happens again and again within microseconds, it
 // is fighting a running thread for one cache line, and both do better if it keeps away for a while.
@@ -51,20 +53,37 @@ void back_off();
 // Blocks until the deadline (timed_out) or an interruption.
 Status sleep(const WaitTerms& terms);
 
+// waking.cpp. These only compare the key, so the object behind it may be gone, and they pass over
+// threads that begin to wait after the call has.
+
 inline constexpr int everyone = INT_MAX;
 
-// Wakes the first `count` waiters, and returns how many there were. It only compares the key, so
-// the object behind it may be gone. The caller may hold locks that rank before wait_queue.
-int wake(WaitKey key, int count = everyone, uint32_t mask = ~0U);
+// Wakes the first `count` waiters, and returns how many there were. The caller holds no spinlock,
+// and may be preempted among many waiters, though only by threads that outrank those still to wake.
+int wake(WaitKey key, int count, uint32_t mask = ~0U);
 
 // Wakes `wakes` waiters of `from` and moves up to `moves` more to `to`, provided that
 // `check(context)`, called with both queues locked, returns ok. Returns how many it woke or moved.
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
                     void* context);
 
+// Wakes the first few waiters, who wake the rest. So it is for interrupts too, and for the holders
+// of locks that rank before wait_queue.
+void wake_all(WaitKey key);
+
+// interruptions.cpp
+
 // Sets the bit, and makes `thread` notice: its wait ends, or its CPU enters the kernel. A thread
 // clears its own signal bit, before it looks for signals.
 void interrupt(Thread& thread, Interruption why);
+// Whether it is in a wait that a signal would not end, and that may last.
+bool is_deaf(Thread& thread);
+
+// A stopped thread runs on to its next wait or to the end of its call, and stays there.
+void stop(Thread& thread);
+void resume(Thread& thread);
+// Where the running thread stays. interrupted if it is killed.
+Status while_stopped();
 
 // Whether any thread waits for input from outside the machine.
 bool any_for_input();

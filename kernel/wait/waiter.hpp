@@ -16,9 +16,16 @@ void release(Thread& thread);
 
 // How to wait.
 struct WaitTerms {
+    enum class Kind : uint8_t {
+        ordinary,     // A kill ends it, and a thread that is stopped goes no further than its end.
+        kernel_lock,  // Neither: the holder will be done soon, and others may be waiting in turn.
+        stop,         // The wait to be continued.
+    };
+
     const char* what = "";  // For `ps` and reports: "pipe", "join". A constant of the image.
     Instant deadline = never;
-    bool signals_interrupt = true;  // A kill always does.
+    bool signals_interrupt = true;
+    Kind kind = Kind::ordinary;
     bool for_input = false;  // Something outside the machine can end it, so it is no deadlock.
     uint32_t mask = ~0U;     // Only a wake whose mask overlaps this one counts.
     ThreadId on_thread = ThreadId::none;  // Who has to act, where that is known. For reports.
@@ -36,6 +43,7 @@ struct Waiter {
     uint64_t count = 0;    // How many waits the thread has begun.
     WaitTerms terms;
     Status outcome = Status::ok;
+    uint64_t relay = 0;      // Once woken, it is to wake those who arrived up to this number.
     Instant last_near_miss;  // See wait::back_off().
     Duration backoff;
     bool starving = false;  // It has lost a mutex to newcomers for too long.
@@ -49,6 +57,13 @@ struct Waiter {
     Timer timeout{time_out};
 };
 
+// Why a thread may run above its own priority although nobody waits for a mutex of its.
+enum class Floor : uint8_t {
+    dying,   // Its killer does not want to wait.
+    waking,  // It is part of the way through waking higher threads.
+    count,
+};
+
 struct Donations {
     struct Higher {
         bool operator()(const Waiter& a, const Waiter& b) const { return a.lent > b.lent; }
@@ -56,6 +71,8 @@ struct Donations {
 
     Spinlock<Rank::donation> lock;
     base::Tree<Waiter, &Waiter::donor_link, Higher> donors WEFT_GUARDED_BY(lock);
+    // The least priority that the thread has for each reason.
+    Priority floors[static_cast<size_t>(Floor::count)] WEFT_GUARDED_BY(lock) = {};
 };
 
 }  // namespace kernel

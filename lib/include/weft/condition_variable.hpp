@@ -1,13 +1,15 @@
 // A condition variable. It wakes its highest waiter first, and a wait may end without cause.
 #pragma once
 
+#include <algorithm>
 #include <climits>
 #include <weft/atomic.hpp>
 #include <weft/time.hpp>
 
 namespace weft {
 
-// `Lock` is anything with lock() and unlock(), and the caller holds it.
+// `Lock` is anything with lock() and unlock(), and the caller holds it. As with the standard's, it
+// may be destroyed once all its waiters have been signalled, even if they have not yet returned.
 class ConditionVariable {
 public:
     template <class Lock>
@@ -26,10 +28,12 @@ public:
     }
     template <class Lock>
     bool wait_until(Lock& lock, Instant deadline) {
-        const uint32_t signals = enlist();
+        Atomic<uint32_t>& signals = signal_count(this);
+        const uint32_t seen = signals.load(Order::relaxed);
+        enlist();
         lock.unlock();
         const Status status =
-            detail::enter(calls::word_wait, &state_, signals, deadline, "condition variable");
+            detail::enter(calls::object_wait, this, &signals, seen, deadline, "condition variable");
         lock.lock();
         return status != Status::timed_out;
     }
@@ -38,32 +42,42 @@ public:
     void broadcast() { notify(INT_MAX); }
 
 private:
-    // The number of waiters is never too low. A timeout leaves it too high, which costs one call.
-    static constexpr uint64_t one_waiter = uint64_t{1} << 32;
-    static constexpr uint64_t most_waiters = INT_MAX;
-
-    uint32_t enlist() {
-        uint64_t state = state_.load(Order::relaxed);
-        while (state / one_waiter < most_waiters) {
-            if (state_.compare_exchange(state, state + one_waiter, Order::relaxed)) break;
-        }
-        return static_cast<uint32_t>(state);
+    // A waiter that has let go of the lock cannot count on the object any more, so what tells it of
+    // a signal lies elsewhere. Sharing that with another object only ends a wait without cause.
+    static Atomic<uint32_t>& signal_count(const void* object) {
+        struct alignas(64) Line {
+            Atomic<uint32_t> count;
+        };
+        constinit static Line lines[64];
+        constexpr uint64_t golden_ratio = 0x9e37'79b9'7f4a'7c15;
+        return lines[reinterpret_cast<uintptr_t>(object) * golden_ratio >> 58].count;
     }
 
-    void notify(int count) {
-        for (uint64_t state = state_.load(Order::relaxed); state >= one_waiter;) {
-            const uint64_t waiters = state / one_waiter;
-            const uint64_t left = waiters > static_cast<uint64_t>(count) ? waiters - count : 0;
-            if (state_.compare_exchange(state, left * one_waiter + static_cast<uint32_t>(state + 1),
-                                        Order::relaxed)) {
-                detail::enter(calls::word_wake, &state_, count);
+    // Release pairs with notify(), whose signal must come after the waiter has read the count.
+    void enlist() {
+        uint64_t waiters = waiters_.load(Order::relaxed);
+        while (!waiters_.compare_exchange(waiters, std::min(waiters + 1, most_waiters),
+                                          Order::release)) {
+            continue;
+        }
+    }
+
+    // After the exchange it touches nothing of the object, which a waiter may then destroy.
+    void notify(uint64_t count) {
+        for (uint64_t waiters = waiters_.load(Order::relaxed); waiters != 0;) {
+            if (waiters_.compare_exchange(waiters, waiters - std::min(waiters, count),
+                                          Order::acquire)) {
+                signal_count(this).fetch_add(1, Order::relaxed);
+                detail::enter(calls::word_wake, this, static_cast<int>(count));
                 return;
             }
         }
     }
 
-    // A count of signals, and above it of waiters. The caller's lock orders all else.
-    Atomic<uint64_t> state_;
+    static constexpr uint64_t most_waiters = INT_MAX;
+
+    // Never too low. A timeout leaves it too high, which costs one call.
+    Atomic<uint64_t> waiters_;
 };
 
 }  // namespace weft

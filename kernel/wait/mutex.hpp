@@ -1,0 +1,37 @@
+// The kernel's sleeping lock, for work that is too long to do with interrupts off. Its holder may
+// be preempted, and runs at the priority of its highest waiter under either scheduler.
+//
+// Mutexes are taken before any spinlock, and never by an interrupt or by a fault inside the kernel.
+// The holder waits for nothing but further mutexes, so not even a kill ends a wait for one.
+#pragma once
+
+#include "kernel/sync/spinlock.hpp"
+
+namespace kernel::wait {
+
+class __attribute__((capability("mutex"))) Mutex {
+public:
+    // Acquire pairs with the release in unlock(), or with the queue's lock after a hand-over.
+    void lock() WEFT_ACQUIRES() WEFT_UNCHECKED_LOCKING {
+        if constexpr (base::checked_build) lock_order::expect_held(0);
+        if (!word_.compare_and_set(0, self(), Order::acquire)) contend();
+    }
+    void unlock() WEFT_RELEASES() WEFT_UNCHECKED_LOCKING {
+        if (!word_.compare_and_set(self(), 0, Order::release)) release_to_waiter();
+    }
+
+private:
+    static constexpr uintptr_t has_waiters = 1;
+
+    // 0 during start-up, when there is nobody to exclude.
+    static uintptr_t self() { return reinterpret_cast<uintptr_t>(WEFT_CPU_WORD(thread)); }
+
+    void contend();
+    bool spin();
+    Status attempt(uint64_t& arrival);
+    void release_to_waiter();
+
+    Atomic<uintptr_t> word_;  // The holder's Thread and `has_waiters`, or 0.
+};
+
+}  // namespace kernel::wait
