@@ -13,7 +13,8 @@ include(apps.cmake)
 
 # Programs for the tests below. Their objects are linked both for the host and into images.
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
-        posix/googletest programs/realtime programs/feedback_races programs/command
+        posix/googletest posix/races programs/realtime programs/feedback_races programs/command
+        programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/mixed_stress explore/classic_bugs)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
@@ -27,6 +28,24 @@ foreach(cpus 2 4)
     add_weft_test(feedback_races-${cpus}
         COMMAND "${weft}" run $<TARGET_FILE:feedback_races> --sched mlfqs --smp ${cpus} --checked --timeout 240)
 endforeach()
+
+foreach(cpus 1 2 3 4)
+    add_weft_test(starved-${cpus} COMMAND "${weft}" run $<TARGET_FILE:starved> --smp ${cpus} --checked --timeout 240)
+endforeach()
+
+set(programs "${CMAKE_CURRENT_SOURCE_DIR}/programs")
+foreach(scheduler priority mlfqs)
+    add_weft_test(long_calls-${scheduler} COMMAND "${weft}" run $<TARGET_FILE:long_calls> --sched ${scheduler}
+        --virtual-time --checked --boot-option verbose --check "${programs}/long_calls.check" --timeout 240)
+endforeach()
+add_weft_test(flat_costs COMMAND "${weft}" run $<TARGET_FILE:flat_costs> --virtual-time --timeout 240)
+
+# The program finds the local APIC in memory, and works its countdown.
+set(lose_timer "${weft}" run $<TARGET_FILE:lost_timer> --cpu max,-x2apic,-tsc-deadline --checked
+    --check "${programs}/lost_timer.check" --timeout 240)
+add_weft_test(lost_timer-sleep COMMAND ${lose_timer} --smp 1)
+add_weft_test(lost_timer-spin COMMAND ${lose_timer} --smp 2 -- spin)
+add_weft_test(lost_timer-virtual COMMAND ${lose_timer} --virtual-time)
 
 add_weft_test(mixed_stress COMMAND "${weft}" run $<TARGET_FILE:mixed_stress> --mem 64M --checked --timeout 240 -- 5 1)
 

@@ -201,6 +201,52 @@ void clock_is_monotonic() {
     });
 }
 
+// What `use(object)` returns to may unmap the object at once, while `other(object)` is still inside.
+template <class T, class Use, class Other, class... Arguments>
+void destroy_after(Use use, Other other, Arguments... arguments) {
+    for (int round = 0; round < 40; ++round) {
+        T& object = *new (*mmap(sizeof(T))) T(arguments...);
+        // By turns it runs before this thread, and only once this one waits.
+        const ThreadId thread = start_at(round % 2 == 0 ? 40 : 20, [&] { other(object); });
+        use(object);
+        // Zeros look like a new object, and an unmapped page faults.
+        if (round % 4 < 2) memset(static_cast<void*>(&object), 0, sizeof object);
+        if (round % 4 >= 2) WEFT_EXPECT(munmap(&object, sizeof object));
+        join({thread});
+        (void)munmap(&object, sizeof object);
+    }
+}
+
+template <class Lock>
+void destroy_lock_after_taking_it() {
+    Semaphore is_held;
+    destroy_after<Lock>([&](Lock& lock) { is_held.acquire(), lock.lock(), lock.unlock(); },
+                        [&](Lock& lock) { lock.lock(), is_held.release(), lock.unlock(); });
+}
+
+void early_destruction() {
+    Mutex mutex;
+    Semaphore is_held;
+    bool is_ready = false;
+    destroy_after<ConditionVariable>(
+        [&](ConditionVariable& changed) {
+            is_held.acquire();
+            const LockGuard guard(mutex);
+            is_ready = true;
+            changed.broadcast();
+        },
+        [&](ConditionVariable& changed) {
+            const LockGuard guard(mutex);
+            is_held.release();
+            changed.wait(mutex, [&] { return std::exchange(is_ready, false); });
+        });
+    const auto pass = [](Barrier& barrier) { barrier.arrive_and_wait(); };
+    destroy_after<Barrier>(pass, pass, 2U);
+    destroy_after<Semaphore>([](Semaphore& s) { s.acquire(); }, [](Semaphore& s) { s.release(); });
+    destroy_lock_after_taking_it<Mutex>();
+    destroy_lock_after_taking_it<SharedMutex>();
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -214,5 +260,6 @@ int main(int argc, char** argv) {
                           {"donation-to-ready", donation_across_cpus<true>},
                           {"timeout-kill-and-release", timeout_kill_and_release},
                           {"interrupt-held-over-a-call", interrupt_held_over_a_call},
-                          {"monotonic-clock", clock_is_monotonic}});
+                          {"monotonic-clock", clock_is_monotonic},
+{"early-destruction", early_destruction}});
 }

@@ -7,6 +7,7 @@
 
 #include <cerrno>
 #include <cstdio>
+#include <cstring>
 #include <initializer_list>
 
 #define EXPECT(...)                                                                              \
@@ -24,8 +25,10 @@ struct Case {
 #function, function \
     }
 
-inline int run_cases(std::initializer_list<Case> cases) {
+// With `only`, just the cases that have it in their names.
+inline int run_cases(std::initializer_list<Case> cases, const char* only = nullptr) {
     for (const Case& one : cases) {
+        if (only != nullptr && strstr(one.name, only) == nullptr) continue;
         one.run();
         printf("ok %s\n", one.name);
         fflush(stdout);

@@ -6,16 +6,9 @@
 #include <atomic>
 #include <thread>
 
-#include "../posix/expect.hpp"
+#include "../posix/helpers.hpp"
 
 namespace {
-
-void pin(int cpu) {
-    cpu_set_t set;
-    CPU_ZERO(&set);
-    CPU_SET(cpu, &set);
-    EXPECT(sched_setaffinity(0, sizeof set, &set) == 0);
-}
 
 void set_policy(pid_t thread, int policy, int priority) {
     const sched_param parameters{priority};

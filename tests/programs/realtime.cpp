@@ -6,16 +6,11 @@
 #include <string>
 #include <thread>
 
-#include "../posix/expect.hpp"
+#include "../posix/helpers.hpp"
 
 namespace {
 
 std::string order;
-
-void become(int priority, int policy = SCHED_FIFO) {
-    const sched_param parameters{priority};
-    EXPECT(pthread_setschedparam(pthread_self(), policy, &parameters) == 0);
-}
 
 // It outranks the caller, so it runs until it blocks.
 std::thread start_at(int priority, const std::function<void()>& body) {
