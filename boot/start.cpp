@@ -70,9 +70,17 @@ void show_screen(const arch::Framebuffer& framebuffer, bool memory_is_up) {
     }
 }
 
+// Tells the launcher which step begins, so that it can name the one that never ends. A warm restart
+// says the same again: the UART's state is part of what a seeded run depends on.
+void mark(std::string_view step) {
+    char line[24];
+    console::write(console::Channel::control, base::format(line, "at {}\n", step));
+}
+
 void read_options(const BootInformation& information) {
     const std::string_view wrong = parse_command_line(information.command_line, options);
     console::init();
+    mark("options");
     show_screen(information.framebuffer, false);
     if (boot_magic != multiboot_magic) refuse_to_boot("the boot loader is not a Multiboot2 one");
     if (!wrong.empty()) {
@@ -126,7 +134,18 @@ void read_acpi(base::Bytes root_pointer) {
 const char* start_clock() {
     const arch::ClockRates rates =
         options.virtual_clock ? arch::virtual_rates : arch::calibrate(arch::platform);
-    if (rates.tsc_hz == 0) refuse_to_boot("no HPET, PM timer or PIT to calibrate the clock with");
+    using arch::calibration::Verdict;
+    switch (rates.verdict) {
+        case Verdict::sound: break;
+        case Verdict::no_source:
+            refuse_to_boot("no HPET, PM timer or PIT to calibrate the clock with");
+        case Verdict::implausible_tsc:
+            refuse_to_boot("implausible calibration: the TSC runs at {} Hz, by {}", rates.tsc_hz,
+                           rates.source);
+        case Verdict::implausible_lapic:
+            refuse_to_boot("implausible calibration: the local APIC's timer runs at {} Hz",
+                           rates.lapic_hz);
+    }
     arch::init_clock(rates);
     clocks::init();
     return rates.source;
@@ -160,16 +179,22 @@ extern "C" [[noreturn]] void start_kernel() {
     arch::init_contexts();
     const BootInformation information = parse_boot_information(bytes_of(information_range()));
     read_options(information);
+    mark("memory");
     const PhysicalAddress low_page = set_up_memory(information);
+    mark("ACPI");
     read_acpi(information.acpi_root_pointer);
     arch::disable_legacy_pics();
     arch::lapic::init();
+    mark("clock");
     const char* clock_source = start_clock();
+    mark("CPUs");
     start_other_cpus(low_page);
     greet(clock_source);
     sched::init();
     trace::init();
+    mark("files");
     files::init();
+    mark("program");
     linux_abi::init();
     console::start_input();
     explore::begin_run(restarts, restart_kernel);

@@ -7,14 +7,11 @@
 namespace arch {
 namespace {
 
+using calibration::Sample;
+
 constexpr uint64_t windows_per_second = 100;
 // More cycles than any CPU runs in a window: a counter that stands still so long is not there.
 constexpr uint64_t patience = 1'000'000'000;
-
-struct Sample {
-    uint64_t tsc;
-    uint32_t count;
-};
 
 // The reading that took least long, since an SMI or the host may interrupt any one of them.
 template <class Read>
@@ -31,16 +28,31 @@ Sample sample(Read read) {
     return best;
 }
 
+// Watches a counter that wraps past `mask` until it has risen by `ticks`.
+template <class Read>
+calibration::Window watch(uint64_t ticks, uint32_t mask, Read read) {
+    uint64_t previous = read_tsc(), longest_gap = 0, waited = 0;
+    const auto read_and_note_gap = [&] {
+        const uint32_t count = read();
+        const uint64_t tsc = read_tsc();
+        const uint64_t gap = tsc - previous;
+        previous = tsc;
+        longest_gap = std::max(longest_gap, gap);
+        waited += std::min(gap, patience / 100);  // A stall is not the counter's fault.
+        return count;
+    };
+    const Sample first = sample(read_and_note_gap);
+    while (((read_and_note_gap() - first.count) & mask) < ticks) {
+        if (waited > patience) return {};
+    }
+    const Sample last = sample(read_and_note_gap);
+    return {last.tsc - first.tsc, (last.count - first.count) & mask, longest_gap};
+}
+
 // The TSC's rate by a counter that rises `hz` times a second and wraps past `mask`, or 0.
 template <class Read>
 uint64_t measure_tsc(uint64_t hz, uint32_t mask, Read read) {
-    const Sample first = sample(read);
-    while (((read() - first.count) & mask) < hz / windows_per_second) {
-        if (read_tsc() - first.tsc > patience) return 0;
-    }
-    const Sample last = sample(read);
-    const uint32_t counted = (last.count - first.count) & mask;
-    return counted != 0 ? (last.tsc - first.tsc) * hz / counted : 0;
+    return calibration::tsc_rate(hz, [&] { return watch(hz / windows_per_second, mask, read); });
 }
 
 // Intel SDM vol. 3, 19.7.3. A hypervisor may pass the leaf on while it scales the TSC.
@@ -69,41 +81,37 @@ uint64_t by_pm_timer(uint16_t port) {
     return measure_tsc(3'579'545, 0xff'ffff, [&] { return read_port<uint32_t>(port); });
 }
 
-// Channel 0 of the 8254 as a rate generator. It wraps in 55 ms, so a stall of the host can spoil
-// a measurement, always upwards: the lowest of three stands.
+// Channel 0 of the 8254 as a rate generator.
 uint64_t by_pit() {
     constexpr uint16_t channel = 0x40, command = 0x43;
     write_port(command, 0x34);
     write_port(channel, 0);
     write_port(channel, 0);
-    uint64_t lowest = UINT64_MAX;
-    for (int attempt = 0; attempt < 3 && lowest != 0; ++attempt) {
-        lowest = std::min(lowest, measure_tsc(1'193'182, 0xffff, [] {
-                              write_port(command, 0);
-                              const uint32_t low = read_port(channel);
-                              return 0 - (low | uint32_t{read_port(channel)} << 8);
-                          }));
-    }
-    return lowest;
+    return measure_tsc(1'193'182, 0xffff, [] {
+        write_port(command, 0);
+        const uint32_t low = read_port(channel);
+        return 0 - (low | uint32_t{read_port(channel)} << 8);
+    });
 }
 
-uint64_t measure_lapic(uint64_t tsc_hz) {
+calibration::Countdown count_down(uint64_t tsc_hz) {
     lapic::start_countdown(UINT32_MAX);
     const Sample first = sample(lapic::countdown);
     while (read_tsc() - first.tsc < tsc_hz / 500) continue;
     const Sample last = sample(lapic::countdown);
     lapic::start_countdown(0);
-    return (first.count - last.count) * (tsc_hz / 1000) / (last.tsc - first.tsc) * 1000;
+    return {first, last};
 }
 
 }  // namespace
 
 ClockRates calibrate(const acpi::Platform& platform) {
-    ClockRates rates{by_cpuid(), 0, "CPUID"};
-    if (rates.tsc_hz == 0) rates = {by_hpet({platform.hpet_address}), 0, "HPET"};
-    if (rates.tsc_hz == 0) rates = {by_pm_timer(platform.pm_timer_port), 0, "PM timer"};
-    if (rates.tsc_hz == 0) rates = {by_pit(), 0, "PIT"};
-    if (rates.tsc_hz != 0) rates.lapic_hz = measure_lapic(rates.tsc_hz);
+    ClockRates rates;
+    rates.try_tsc_source("CPUID", by_cpuid);
+    rates.try_tsc_source("HPET", [&] { return by_hpet({platform.hpet_address}); });
+    rates.try_tsc_source("PM timer", [&] { return by_pm_timer(platform.pm_timer_port); });
+    rates.try_tsc_source("PIT", by_pit);
+    rates.add_lapic(has(Feature::tsc_deadline), [&] { return count_down(rates.tsc_hz); });
     return rates;
 }
 
