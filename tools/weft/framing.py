@@ -5,11 +5,17 @@ from typing import Iterator
 ESCAPE = b"\x10"
 END_OF_INPUT = ESCAPE + b"z"
 OUTPUT, ERROR, LOG, CONTROL, TRACE = "o", "e", "k", "c", "t"
-FIRMWARE = ""  # Whatever comes before the kernel's first word.
+FIRMWARE = "f"  # Whatever comes before the kernel's first word.
+MARK = b"at "  # Begins a CONTROL line that names the step that a boot has reached.
 
 
 def escape(data: bytes) -> bytes:
     return data.replace(ESCAPE, ESCAPE * 2)
+
+
+def firmware_mark(name: str) -> bytes:
+    """A mark from the boot loader, whose other words must stay on its own channel."""
+    return ESCAPE + CONTROL.encode() + MARK + name.encode() + b"\n" + ESCAPE + FIRMWARE.encode()
 
 
 class Decoder:

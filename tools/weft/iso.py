@@ -1,10 +1,11 @@
 """From a linked image to a bootable ISO."""
 
 import os
+import re
 import struct
 from pathlib import Path
 
-from weft import link, packages
+from weft import framing, link, packages
 from weft.host import Failure, call
 from weft.options import Options
 from weft.sdk import Sdk
@@ -12,6 +13,7 @@ from weft.sdk import Sdk
 MIB = 1 << 20
 ARGUMENT_LIMIT = MIB
 FILE_LIMIT = 256 * MIB
+SERIAL_PORT = 0x3F8
 BIOS_GRUB = Path(packages.RUN["grub-pc-bin"])
 
 
@@ -47,6 +49,11 @@ def payload(options: Options) -> bytes:
     return b"WEFTPAY1A" + sized(arguments) + b"E" + sized(environment) + b"F" + sized(pack_files(options))
 
 
+def grub_mark(name: str) -> str:
+    """Writes straight to the UART, which is quicker than setting up a terminal on it."""
+    return "; ".join(f"outb {SERIAL_PORT:#x} {byte}" for byte in framing.firmware_mark(name))
+
+
 def make_iso(
     sdk: Sdk,
     elf: Path,
@@ -56,14 +63,16 @@ def make_iso(
     *,
     menu: bool = False,
     uefi: bool = True,
+    marks: bool = False,
 ) -> Path:
     boot = folder / "root/boot"
     (boot / "grub").mkdir(parents=True, exist_ok=True)
     link.make_bootable(sdk, elf, boot / "weft.elf")
     (boot / "payload").write_bytes(module)
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
+    script = re.sub(r"@MARK (\w+)@", lambda match: grub_mark(match[1]) if marks else "", script)
     (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))
-    modules = ["normal", "multiboot2", "test", "echo", "serial"]
+    modules = ["normal", "multiboot2", "test", "echo", "serial", *(["iorw"] if marks else [])]
     if uefi:
         # GRUB shows an error for each partition map that it lacks. Without UEFI the image is only for
         # the launcher's QEMU, where nobody sees that, and loading them would slow every run.

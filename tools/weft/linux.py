@@ -1,14 +1,17 @@
 """Debian's Linux kernel, unpacked and not installed, for the benchmark to run beside."""
 
+import contextlib
 import os
 import re
+import select
 import subprocess
-import threading
+import time
 from pathlib import Path
 from typing import Callable
 
-from weft import qemu
+from weft import stages
 from weft.host import Failure, call, say
+from weft.machine import Machine, with_fallback
 from weft.options import Options
 
 META_PACKAGE = "linux-image-cloud-amd64"
@@ -38,26 +41,31 @@ def make_initramfs(folder: Path) -> None:
         )
 
 
-def run(options: Options, kernel: Path, folder: Path, on_line: Callable[[bytes], None]) -> None:
+def run(options: Options, kernel: Path, folder: Path, on_output: Callable[[bytes], None]) -> None:
+    """Returns when the machine ends or its time is up."""
     command_line = " ".join(["console=ttyS0 loglevel=0 mitigations=off panic=-1 --", *options.arguments])
+    words = ["-kernel", str(kernel), "-initrd", "initramfs", "-append", command_line]
+    with_fallback(options, lambda: boot(options, words, folder, on_output))
+
+
+def boot(options: Options, words: list[str], folder: Path, on_output: Callable[[bytes], None]) -> None:
+    deadline = time.monotonic() + (options.timeout or float("inf"))
     reader, writer = os.pipe()
-    process = qemu.start(
-        [
-            *qemu.machine(options),
-            *["-kernel", str(kernel), "-initrd", "initramfs", "-append", command_line],
-            *["-serial", f"file:/dev/fd/{writer}"],
-        ],
-        folder,
-        [writer],
-    )
-    os.close(writer)
-    timeout = threading.Timer(options.timeout or 0, process.kill)
-    timeout.start()
-    try:
-        with open(reader, "rb") as lines:
-            for line in lines:
-                on_line(line)
-    finally:
-        timeout.cancel()
-        process.kill()
-        process.wait()
+    with open(reader, "rb", buffering=0) as console:
+        with open(writer, "wb"):
+            machine = Machine(options, [*words, "-serial", f"file:/dev/fd/{writer}"], folder, writer)
+        with contextlib.closing(machine):
+            machine.watchdog.long_mode_stage = stages.LINUX  # Its boot is timed, so it is kept quiet.
+            while time.monotonic() < deadline:
+                has_ended = machine.has_ended()
+                is_readable = bool(select.select([console], [], [], 0.05)[0])
+                if data := console.read(1 << 16) if is_readable else b"":
+                    machine.watchdog.reach(stages.RUNNING)
+                    on_output(data)
+                elif has_ended and machine.watchdog.stage == stages.RUNNING:
+                    return
+                elif has_ended:
+                    raise machine.explain_end()
+                elif is_readable:
+                    time.sleep(0.005)  # QEMU has closed the pipe, and is about to end.
+                machine.watchdog.check()

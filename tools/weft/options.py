@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Optional
 
+from weft import accelerators
 from weft.host import Failure
 
 
@@ -26,6 +27,8 @@ class Options:
     smp: Optional[str] = None
     memory_mib: int = 1024
     cpu: str = "max"
+    # Copies of the options share it, so that a fallback holds for the rest of the command.
+    accelerator: accelerators.Choice = field(default_factory=accelerators.Choice)
     uefi: bool = False
     usb: bool = False
     virtual_time: bool = False
@@ -145,6 +148,13 @@ FLAGS = [
     Flag("--mem", "SIZE", MACHINE + " iso", "memory (default: 1G)", store("memory_mib", memory_size)),
     Flag("--cpu", "MODEL", MACHINE, "QEMU's CPU model (default: max)", store("cpu", str)),
     Flag(
+        "--accel",
+        "NAME",
+        MACHINE + " test",
+        f"auto, kvm or tcg (default: ${accelerators.VARIABLE}, or auto)",
+        store("accelerator", accelerators.from_flag),
+    ),
+    Flag(
         "--timeout",
         "SECONDS",
         MACHINE,
@@ -199,6 +209,14 @@ def flags_of(command: str) -> list[Flag]:
     return [flag for flag in FLAGS if command in flag.commands.split()]
 
 
+def what_needs_emulation(command: str, options: Options) -> Optional[str]:
+    if command == "explore":
+        return "explore"
+    if options.seed is not None:
+        return "--seed"
+    return "--virtual-time" if options.virtual_time else None
+
+
 def parse(command: str, words: list[str]) -> Options:
     options = Options()
     flags = {flag.name: flag for flag in flags_of(command)}
@@ -233,4 +251,6 @@ def parse(command: str, words: list[str]) -> Options:
             )
     if options.seed is not None and options.smp not in (None, "1"):
         raise Failure("a seeded schedule runs on one CPU, so --seed cannot go with --smp")
+    if "--accel" in flags:
+        options.accelerator = accelerators.settle(options.accelerator, what_needs_emulation(command, options))
     return options

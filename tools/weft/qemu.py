@@ -1,8 +1,5 @@
 """QEMU's command line."""
 
-import os
-import subprocess
-from pathlib import Path
 from typing import Optional, Sequence
 
 from weft import packages
@@ -22,9 +19,11 @@ def cpus(options: Options) -> str:
 
 
 def uses_kvm(options: Options) -> bool:
-    # A software KVM opens like any other, but cannot run the firmware at a useful speed.
-    has_hardware = not {"vmx", "svm"}.isdisjoint(Path("/proc/cpuinfo").read_text().split())
-    return time_shift(options) is None and has_hardware and os.access("/dev/kvm", os.R_OK | os.W_OK)
+    return time_shift(options) is None and options.accelerator.uses_kvm
+
+
+def has_debugger(command: Sequence[str]) -> bool:
+    return not {"-s", "--s", "-gdb", "--gdb"}.isdisjoint(command)
 
 
 def machine(options: Options) -> list[str]:
@@ -35,7 +34,7 @@ def machine(options: Options) -> list[str]:
     return [
         "qemu-system-x86_64",
         *["-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"],
-        *(["-accel", "kvm", "-accel", "tcg"] if uses_kvm(options) else ["-accel", "tcg"]),
+        *["-accel", "kvm" if uses_kvm(options) else "tcg"],
         *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
         *["-smp", cpus(options), "-m", f"{options.memory_mib}M", "-cpu", cpu],
         *options.qemu_arguments,
@@ -60,17 +59,3 @@ def boot_from_iso(options: Options) -> list[str]:
         *["-drive", "if=none,id=cd,format=raw,media=cdrom,file=weft.iso"],
         *["-device", "ahci,id=sata", "-device", "ide-cd,drive=cd,bus=sata.0,bootindex=0"],
     ]
-
-
-def start(command: Sequence[str], folder: Path, inherit: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
-    """Its messages go to qemu.log. It dies with the thread that calls this, however that ends."""
-    with open(folder / "qemu.log", "wb") as log:
-        return subprocess.Popen(
-            ["setpriv", "--pdeathsig", "KILL", *command],
-            cwd=folder,
-            pass_fds=inherit,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )

@@ -1,4 +1,4 @@
-"""One boot of an image in QEMU."""
+"""One boot of an image in QEMU, as the talk over its framed console."""
 
 import contextlib
 import os
@@ -9,13 +9,14 @@ import time
 from pathlib import Path
 from typing import Callable, Optional, Sequence
 
-from weft import framing, iso, qemu
+from weft import framing, iso, qemu, stages
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
+from weft.machine import Machine, with_fallback
 from weft.options import Options
 from weft.sdk import Sdk
+from weft.watchdog import Watchdog
 
 SECONDS_FOR_REPORT = 20
-INJECT_NMI = b'{"execute":"qmp_capabilities"}{"execute":"inject-nmi"}'
 ALL_BUT_INPUT = 0b110
 
 
@@ -30,7 +31,7 @@ class Session:
         self.cancelled = threading.Event()
         self.runs_left = 1
         self.firmware = b""
-        self.is_ready = False
+        self.timeout_covers_boot = True
         self.wants_input = False
         self.unsent = b""
         self.status: Optional[int] = None
@@ -53,63 +54,69 @@ class Session:
             [*words, f"terminals={terminals}", *options.boot_options],
             self.folder,
             uefi=options.uefi,
+            marks=True,
         )
 
     def run(self, extra: Sequence[str] = ()) -> int:
         """Returns the status of the last run, or of the first that fails."""
+        # Input is read only once the program asks for it, so a failed attempt has taken none.
+        return with_fallback(self.options, lambda: self.boot(extra, trial=False))
+
+    def settle_accelerator(self) -> None:
+        """Boots as far as the kernel, for a caller that could not follow a later fallback."""
+        if qemu.uses_kvm(self.options) and self.options.accelerator.may_fall_back:
+            with_fallback(self.options, lambda: self.boot([], trial=True))
+
+    def boot(self, extra: Sequence[str], trial: bool) -> int:
+        self.firmware = b""
         with contextlib.ExitStack() as stack:
-            console, far_console, monitor, far_monitor = (
-                stack.enter_context(end) for end in (*socket.socketpair(), *socket.socketpair())
-            )
+            console, far_console = (stack.enter_context(end) for end in socket.socketpair())
             source = console.fileno()
             device = f"socket,id=console,fd={far_console.fileno()}"
             if self.options.seed is not None:
                 # A socket can fill up, and the guest's wait for it would depend on the host.
                 source = stack.enter_context(open(self.folder / "console", "w+b")).fileno()
                 device = "file,id=console,path=console"
-            process = qemu.start(
-                [
-                    *qemu.machine(self.options),
-                    *qemu.boot_from_iso(self.options),
-                    *extra,
-                    *["-chardev", device, "-serial", "chardev:console"],
-                    *["-chardev", f"socket,id=monitor,fd={far_monitor.fileno()}"],
-                    *["-mon", "monitor,mode=control"],
-                ],
-                self.folder,
-                [far_console.fileno(), far_monitor.fileno()],
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
+            words = [*qemu.boot_from_iso(self.options), *extra]
+            words += ["-chardev", device, "-serial", "chardev:console"]
+            machine = Machine(self.options, words, self.folder, far_console.fileno())
+            stack.callback(machine.close)
+            machine.watchdog.image_size = (self.folder / "weft.iso").stat().st_size
             far_console.close()
             console.setblocking(False)
-            status = self.watch(source, monitor, process.poll)
+            status = self.watch(source, machine, trial)
         return status
 
     def restart_timeout(self) -> None:
         if self.options.timeout is not None:
             self.deadline = time.monotonic() + self.options.timeout
 
-    def watch(self, console: int, monitor: socket.socket, exit_code: Callable[[], Optional[int]]) -> int:
+    def watch(self, console: int, machine: Machine, trial: bool) -> int:
         decoder = framing.Decoder()
-        self.restart_timeout()
+        watchdog = machine.watchdog
+        if self.timeout_covers_boot:
+            self.restart_timeout()
         timed_out = False
         while self.status is None and not self.cancelled.is_set():
-            code = exit_code()
+            has_ended = machine.has_ended()
             data = self.exchange(console)
             for channel, text in decoder.feed(data):
+                if trial and watchdog.stage.kernel_started:
+                    return 0
                 if self.status is None:
-                    self.receive(channel, text)
-            if not data and code is not None:
-                raise Failure(self.explain_end(code))
+                    self.receive(channel, text, watchdog)
+            if not data and has_ended:
+                raise machine.explain_end()
             if time.monotonic() > self.deadline and self.status is None:
-                if timed_out or not self.is_ready:
+                if timed_out or watchdog.stage != stages.RUNNING:
                     what = "the kernel does not answer" if timed_out else "the machine had not booted"
                     self.listener(framing.LOG, f"weft: timeout: {what}\n".encode())
                     return STATUS_TIMEOUT
                 timed_out = True
                 self.deadline = time.monotonic() + SECONDS_FOR_REPORT
-                monitor.sendall(INJECT_NMI)
+                machine.monitor.ask("inject-nmi")
+            if not timed_out and self.status is None:
+                watchdog.check()
         return STATUS_FAILURE if self.status is None else self.status
 
     def exchange(self, console: int) -> bytes:
@@ -134,7 +141,7 @@ class Session:
             time.sleep(0.005)  # A file is always readable.
         return data
 
-    def receive(self, channel: str, text: bytes) -> None:
+    def receive(self, channel: str, text: bytes, watchdog: Watchdog) -> None:
         if channel == framing.FIRMWARE:
             # GRUB and the 32-bit entry speak plainly when they give up.
             self.firmware += text
@@ -142,9 +149,14 @@ class Session:
             if found:
                 raise Failure(causes.rpartition(b"weft: ")[2].decode(errors="replace").strip())
         elif channel != framing.CONTROL:
+            watchdog.note_life()
             self.listener(channel, text)
+        elif text.startswith(framing.MARK):
+            watchdog.reach(stages.of_mark(text[len(framing.MARK) :].decode(errors="replace").strip()))
         elif text == b"ready\n":
-            self.is_ready = True
+            watchdog.reach(stages.RUNNING)
+            if not self.timeout_covers_boot:
+                self.restart_timeout()
         elif text == b"input\n" and self.options.seed is None:
             self.wants_input = True
             self.unsent = framing.END_OF_INPUT if self.stdin is None else b""
@@ -154,12 +166,3 @@ class Session:
             self.restart_timeout()
             if int(text[5:]) != 0 or self.runs_left == 0:
                 self.status = int(text[5:])
-
-    def explain_end(self, code: int) -> str:
-        if code != 0:
-            return "QEMU failed: " + (
-                (self.folder / "qemu.log").read_text(errors="replace").strip() or f"status {code}"
-            )
-        return "the machine reset itself (a triple fault) or was switched off " + (
-            "during the run" if self.is_ready else "while booting"
-        )

@@ -110,6 +110,21 @@ class Bench:
         return listener.finish(system)
 
 
+def measure_times(bench: Bench, machine: Options, cases: list[str], runs: int, progress: Progress) -> Samples:
+    """All under one accelerator: after a fallback, what was measured until then is dropped."""
+    began_with_kvm = qemu.uses_kvm(machine)
+    times: Samples = {system: {} for system in SYSTEMS}
+    for boot in range(runs * len(SYSTEMS)):
+        system = SYSTEMS[boot % len(SYSTEMS)]
+        results = bench.run(system, machine, BATCH_MILLISECONDS, cases)
+        if qemu.uses_kvm(machine) != began_with_kvm:
+            return measure_times(bench, machine, cases, runs, progress)
+        for case, value in results.items():
+            times[system].setdefault(case, []).append(value)
+        progress.show(boot + 1)
+    return times
+
+
 def cell(case: str, samples: Optional[list[float]]) -> str:
     if not samples:
         return "-"
@@ -167,12 +182,7 @@ def main(options: Options, folder: Path) -> int:
     )
     runs = options.runs or 5
     progress = Progress("boots", (runs + 1) * len(SYSTEMS))
-    times: Samples = {system: {} for system in SYSTEMS}
-    for boot in range(runs * len(SYSTEMS)):
-        system = SYSTEMS[boot % len(SYSTEMS)]
-        for case, value in bench.run(system, machine, BATCH_MILLISECONDS, cases).items():
-            times[system].setdefault(case, []).append(value)
-        progress.show(boot + 1)
+    times = measure_times(bench, machine, cases, runs, progress)
     # With -icount shift=0 a nanosecond of the guest's clock is one instruction.
     counting = dataclasses.replace(machine, smp="1", virtual_time=True, time_shift=0)
     counted = [case for case in cases if case not in NOT_IN_INSTRUCTIONS]

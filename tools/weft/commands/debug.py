@@ -11,7 +11,7 @@ from weft.display import Display
 from weft.host import HOME
 from weft.options import Options
 from weft.session import ALL_BUT_INPUT, Session
-
+from weft.watchdog import NoSignOfLife
 
 GDB_SCRIPT = HOME / "tools/weft/threads.gdb"
 
@@ -23,6 +23,7 @@ def main(options: Options, folder: Path) -> int:
     elf = program.build_image(kit, options, folder)
     session = Session(options, folder, Display(kit, elf))
     session.prepare(kit, elf, module, terminals=ALL_BUT_INPUT)
+    session.settle_accelerator()
     socket = folder / "gdb"
     with ThreadPoolExecutor(1) as pool:
         machine = pool.submit(session.run, ["-S", "-gdb", "unix:gdb,server=on,wait=off"])
@@ -36,4 +37,7 @@ def main(options: Options, folder: Path) -> int:
             gdb = subprocess.run(["gdb", "-q", elf, "-d", HOME, *commands], check=False)
         finally:
             session.cancelled.set()
+    # Any other end of the machine may be gdb's own doing.
+    if isinstance(failure := machine.exception(), NoSignOfLife):
+        raise failure
     return gdb.returncode

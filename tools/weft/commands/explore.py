@@ -28,6 +28,8 @@ class Worker:
         self.output: list[tuple[str, bytes]] = []  # Of the latest run.
         own = dataclasses.replace(options, seed=seeds.start, timeout=options.timeout or DEFAULT_TIMEOUT)
         self.session = Session(own, folder, self.hear)
+        # A boot that fails is not the fault of a seed.
+        self.session.timeout_covers_boot = options.timeout is not None
 
     def hear(self, channel: str, data: bytes) -> None:
         if (channel, data) == (framing.CONTROL, b"exit 0\n"):

@@ -1,9 +1,10 @@
 """weft test"""
 
+import os
 import subprocess
 from pathlib import Path
 
-from weft import packages, sdk
+from weft import accelerators, packages, sdk
 from weft.host import Failure, check_writable, cores
 from weft.options import Options
 
@@ -24,4 +25,6 @@ def main(options: Options, _folder: Path) -> int:
         *(["-C", "long"] if options.long else []),
         *options.arguments,
     ]
-    return int(subprocess.run(command, stdin=subprocess.DEVNULL, check=False).returncode != 0)
+    environment = {**os.environ, accelerators.VARIABLE: options.accelerator.name}
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, env=environment, check=False)
+    return int(result.returncode != 0)
