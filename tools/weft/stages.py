@@ -13,7 +13,8 @@ PLAINER = "a machine without --cpu, --smp, --mem or --qemu-arg"
 
 NO_ANSWER = Stage("QEMU never answered", "`qemu-system-x86_64 --version`, and no --qemu-arg")
 FIRMWARE = Stage(
-    "the firmware never started the boot loader", "a machine without --uefi, --usb, --cpu or --qemu-arg"
+    "the machine never got from the firmware to GRUB",
+    "a machine without --uefi, --usb, --cpu or --qemu-arg",
 )
 GRUB = Stage("GRUB started, but never finished loading the kernel", "more --mem, or fewer files")
 LOADED = Stage(

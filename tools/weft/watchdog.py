@@ -1,6 +1,6 @@
 """Gives up on a machine that shows no sign of life.
 
-While it boots, a sign of life is progress: a mark, a message of the kernel, or more of the image read.
+While it boots, a sign of life is progress: a mark, a message of the kernel, or GRUB reading on.
 Once the program runs, it is enough for QEMU to say that the machine is running.
 """
 
@@ -17,6 +17,8 @@ from weft.stopwatch import Stopwatch
 
 PATIENCE = 20.0
 PATIENCE_WITH_A_FALLBACK = 8.0
+# Linux boots in one silent stretch, which is far longer when its instructions are counted.
+PATIENCE_WITH_LINUX, PATIENCE_WITH_COUNTED_LINUX = 30.0, 90.0
 # Firmware and kernels do some work for each CPU and each GiB, and have nothing to show for it meanwhile.
 SECONDS_PER_CPU, FREE_CPUS = 0.1, 8
 SECONDS_PER_GIB, FREE_GIB = 0.25, 4
@@ -66,6 +68,8 @@ class Watchdog:
         options = self.options
         can_fall_back = qemu.uses_kvm(options) and options.accelerator.may_fall_back
         seconds = PATIENCE_WITH_A_FALLBACK if can_fall_back and not self.stage.kernel_started else PATIENCE
+        if self.stage == stages.LINUX:
+            seconds = PATIENCE_WITH_COUNTED_LINUX if options.virtual_time else PATIENCE_WITH_LINUX
         if self.stage not in (stages.NO_ANSWER, stages.RUNNING) and self.state == "running":
             seconds += SECONDS_PER_CPU * max(int(qemu.cpus(options).partition(",")[0]) - FREE_CPUS, 0)
             seconds += SECONDS_PER_GIB * max(options.memory_mib / 1024 - FREE_GIB, 0)
@@ -88,10 +92,10 @@ class Watchdog:
     def ask(self) -> None:
         self.next_question = time.monotonic() + SECONDS_BETWEEN_QUESTIONS
         self.monitor.ask("query-status")
-        if not self.stage.kernel_started:
+        if self.stage == stages.GRUB:  # The only stage whose work grows with the image.
             self.monitor.ask("query-blockstats")
-            if self.long_mode_stage is not None:
-                self.monitor.ask("human-monitor-command", {"command-line": "info registers"})
+        if self.long_mode_stage is not None and not self.stage.kernel_started:
+            self.monitor.ask("human-monitor-command", {"command-line": "info registers"})
 
     def learn(self, command: str, result: Any) -> None:
         if command == "query-status":
