@@ -19,7 +19,7 @@ from unittest import mock
 from support import COMMAND, PATIENCE, ROOT, WEFT, Case
 
 sys.path.insert(0, str(ROOT / "tools"))
-from weft import accelerators, machine_name, options, qemu, stopwatch  # noqa: E402
+from weft import accelerators, machine_name, options, qemu, stages, stopwatch, watchdog  # noqa: E402
 from weft.commands import bench, test  # noqa: E402
 from weft.host import Failure  # noqa: E402
 
@@ -206,6 +206,15 @@ class Life(Case):
         self.expect(held, 124)
         for launcher in (quiet, suspended):
             self.expect(launcher, 7, stdin=b"exit 7\n")
+
+    def test_reading_is_progress_but_not_for_ever(self):
+        dog = watchdog.Watchdog(options.Options(), os.getpid(), mock.Mock(), self.folder, False)
+        dog.image_size = 100
+        dog.reach(stages.GRUB)
+        for total, is_progress in [(10, True), (10, False), (100, True), (200, True), (300, False)]:
+            dog.stopwatch.seconds = 1
+            dog.learn("query-blockstats", [{"stats": {"rd_bytes": total}}])
+            self.assertEqual(dog.stopwatch.seconds == 0, is_progress, total)
 
     def test_time_that_the_host_withholds_does_not_count(self):
         core = {min(os.sched_getaffinity(0))}
