@@ -201,7 +201,8 @@ void clock_is_monotonic() {
     });
 }
 
-// What `use(object)` returns to may unmap the object at once, while `other(object)` is still inside.
+// What `use(object)` returns to may unmap the object at once, while `other(object)` is still
+// inside.
 template <class T, class Use, class Other, class... Arguments>
 void destroy_after(Use use, Other other, Arguments... arguments) {
     for (int round = 0; round < 40; ++round) {
@@ -261,5 +262,5 @@ int main(int argc, char** argv) {
                           {"timeout-kill-and-release", timeout_kill_and_release},
                           {"interrupt-held-over-a-call", interrupt_held_over_a_call},
                           {"monotonic-clock", clock_is_monotonic},
-{"early-destruction", early_destruction}});
+                          {"early-destruction", early_destruction}});
 }

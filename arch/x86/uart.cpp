@@ -1,5 +1,6 @@
 #include "arch/x86/uart.hpp"
 
+#include <algorithm>
 #include <initializer_list>
 
 #include "arch/x86/registers.hpp"
@@ -40,24 +41,32 @@ uint8_t Uart::irq() const {
     return port_ == 0x2f8 || port_ == 0x2e8 ? 3 : 4;
 }
 
-void Uart::await(uint8_t status) {
+// An absent port shows everything, so that nobody waits for it.
+bool Uart::shows(uint8_t status) {
     constexpr int polls_in_some_seconds = 5'000'000;
-    for (int polls = 0; present() && (read_port(port_ + line_status) & status) == 0;) {
-        if (!patient_ && ++polls == polls_in_some_seconds) port_ = 0;
+    if (!present() || (read_port(port_ + line_status) & status) != 0) {
+        polls_in_vain_ = 0;
+        return true;
     }
+    if (!patient_ && ++polls_in_vain_ == polls_in_some_seconds) port_ = 0;
+    return false;
+}
+
+bool Uart::has_room() {
+    if (room_ >= std::min(fifo_size_, 2U)) return true;
+    if (!shows(fifo_empty)) return false;
+    room_ = fifo_size_;
+    return true;
 }
 
 void Uart::put(char byte) {
-    if (room_ == 0) {
-        await(fifo_empty);
-        room_ = fifo_size_;
-    }
+    while (room_ == 0 && !has_room()) continue;
     --room_;
     if (present()) write_port(port_ + data, static_cast<uint8_t>(byte));
 }
 
 void Uart::drain() {
-    await(all_sent);
+    while (!shows(all_sent)) continue;
 }
 
 std::optional<char> Uart::get() {

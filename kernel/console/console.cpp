@@ -19,7 +19,15 @@ constinit Atomic<bool> is_writing;
 constinit bool mid_line = true;  // The boot loader may have left anything.
 constinit bool wants_carriage_return = false;
 
-void write_framed(Channel channel, std::string_view text) {
+// Calls `put` for each byte, or if it may not wait for as many as the port has room for.
+template <class Put>
+size_t put_each(std::string_view text, bool may_wait, Put put) {
+    size_t count = 0;
+    for (; count < text.size() && (may_wait || uart.has_room()); ++count) put(text[count]);
+    return count;
+}
+
+size_t write_framed(Channel channel, std::string_view text, bool may_wait) {
     // A writer that an NMI has stopped may have sent half an escape. The second of these is clean.
     if (is_writing.exchange(true, Order::relaxed)) {
         for (const char byte : {escape, 'c', escape, 'c', '\n'}) uart.put(byte);
@@ -29,11 +37,12 @@ void write_framed(Channel channel, std::string_view text) {
         uart.put(escape);
         uart.put(static_cast<char>(channel));
     }
-    for (const char byte : text) {
+    const size_t count = put_each(text, may_wait, [](char byte) {
         if (byte == escape) uart.put(escape);
         uart.put(byte);
-    }
+    });
     is_writing.store(false, Order::relaxed);
+    return count;
 }
 
 void put_plain(char byte) {
@@ -43,11 +52,11 @@ void put_plain(char byte) {
     mid_line = byte != '\n';
 }
 
-void write_unlocked(Channel channel, std::string_view text) {
-    if (!wants_screen()) return write_framed(channel, text);
-    if (channel == Channel::control || channel == Channel::trace) return;
+size_t write_unlocked(Channel channel, std::string_view text, bool may_wait) {
+    if (!wants_screen()) return write_framed(channel, text, may_wait);
+    if (channel == Channel::control || channel == Channel::trace) return text.size();
     if (channel == Channel::log && mid_line) put_plain('\n');
-    for (const char byte : text) put_plain(byte);
+    return put_each(text, may_wait, put_plain);
 }
 
 }  // namespace
@@ -67,10 +76,16 @@ arch::Uart& serial_port() {
 }
 
 void write(Channel channel, std::string_view text) {
-    if (is_stopping()) return write_unlocked(channel, text);  // The holder may never go on.
-    if (channel == Channel::log || wants_screen()) latency::excuse();
+    latency::excuse();
+    if (is_stopping()) return (void)write_unlocked(channel, text, true);  // The holder may never go on.
     const Guard guard(lock);
-    write_unlocked(channel, text);
+    write_unlocked(channel, text, true);
+}
+
+size_t write_some(Channel channel, std::string_view text) {
+    if (wants_screen()) latency::excuse();
+    const Guard guard(lock);
+    return uart.has_room() ? write_unlocked(channel, text, false) : 0;
 }
 
 }  // namespace console

@@ -26,5 +26,7 @@ arch::Uart& serial_port();
 
 // Writes kernel memory in one piece, and returns when the device has taken it.
 void write(Channel channel, std::string_view text);
+// Writes as much of a program's output as the device takes without a wait, and returns how much.
+size_t write_some(Channel channel, std::string_view text);
 
 }  // namespace kernel::console

@@ -59,9 +59,11 @@ private:
         return from.outcome();
     }
 
-    // No other thread's output comes in between, and the kernel's own only between short lines.
+    // No other thread's output comes in between, and the kernel's own only between lines, unless
+    // one is long or the port makes it wait.
     void write_unbroken(std::string_view text) const {
         constinit static wait::Mutex writing;
+        const auto channel = number_ == 1 ? console::Channel::output : console::Channel::error;
         const Guard guard(writing);
         while (!text.empty()) {
             std::string_view part(text.data(), std::min(text.size(), small_piece));
@@ -69,8 +71,9 @@ private:
                 part.size() < text.size() && end != part.npos) {
                 part.remove_suffix(part.size() - end - 1);
             }
-            console::write(number_ == 1 ? console::Channel::output : console::Channel::error, part);
-            text.remove_prefix(part.size());
+            const size_t count = console::write_some(channel, part);
+            if (count == 0 && current_thread().has(Interruption::kill)) return;
+            text.remove_prefix(count);
             if (!text.empty()) sched::allow_preemption();
         }
     }

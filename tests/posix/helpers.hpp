@@ -104,7 +104,8 @@ public:
             static_cast<Crowd*>(crowd)->body_();
             return nullptr;
         };
-        for (pthread_t& thread : threads_) EXPECT(pthread_create(&thread, &small, routine, this) == 0);
+        for (pthread_t& thread : threads_)
+            EXPECT(pthread_create(&thread, &small, routine, this) == 0);
     }
     ~Crowd() {
         for (const pthread_t thread : threads_) EXPECT(pthread_join(thread, nullptr) == 0);

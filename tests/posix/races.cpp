@@ -111,7 +111,9 @@ void cpu_clocks_never_run_backwards() {
 void a_long_fork_sees_one_moment() {
     constexpr size_t pages = 2048, stride = page / sizeof(long);
     auto* numbers = reinterpret_cast<volatile long*>(map(pages * page));
-    const auto place = [&](size_t i) -> volatile long& { return numbers[i * 769 % pages * stride]; };
+    const auto place = [&](size_t i) -> volatile long& {
+        return numbers[i * 769 % pages * stride];
+    };
     std::atomic<bool> is_done = false;
     const Crowd writer(1, [&] {
         for (long lap = 1; !is_done; ++lap) {
@@ -138,8 +140,9 @@ void replaced_memory_is_never_missing_and_never_stale() {
     for (int round = 0; round < 8; ++round) {
         for (size_t at = 0; at < size; at += page) memory[at] = 1;
         constexpr int in_place = MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS;
-        EXPECT(round % 2 == 0 ? madvise(start, size, MADV_DONTNEED) == 0
-                              : mmap(start, size, PROT_READ | PROT_WRITE, in_place, -1, 0) == start);
+        EXPECT(round % 2 == 0
+                   ? madvise(start, size, MADV_DONTNEED) == 0
+                   : mmap(start, size, PROT_READ | PROT_WRITE, in_place, -1, 0) == start);
         for (size_t at = 0; at < size; at += page) EXPECT(memory[at] == 0);
     }
     is_done = true;

@@ -88,7 +88,8 @@ long wait_for_one_child(int children) {
     const pid_t last = in_child(sleep_forever);
     EXPECT(setpgid(last, last) == 0);
     sleep(60);
-    const long cost = time_of([&] { EXPECT(waitpid(by_group ? -last : last, nullptr, WNOHANG) == 0); });
+    const long cost =
+        time_of([&] { EXPECT(waitpid(by_group ? -last : last, nullptr, WNOHANG) == 0); });
     kill(last, SIGKILL);
     return cost;
 }
@@ -109,8 +110,9 @@ long work_beside_timers_whose_signal_is_pending(int timers) {
 int main(int, char** argv) {
     return run_cases(
         {CASE(is_flat<exit_with_a_signal_pending>), CASE(is_flat<signal_that_all_block>),
-         CASE(is_flat<signal_that_only_the_newest_takes>), CASE(is_flat<signals_that_discard_others>),
-         CASE(is_flat<process_cpu_clock_and_timer>), CASE(is_flat<wait_for_one_child<false>>),
-         CASE(is_flat<wait_for_one_child<true>>), CASE(is_flat<work_beside_timers_whose_signal_is_pending>)},
+         CASE(is_flat<signal_that_only_the_newest_takes>),
+         CASE(is_flat<signals_that_discard_others>), CASE(is_flat<process_cpu_clock_and_timer>),
+         CASE(is_flat<wait_for_one_child<false>>), CASE(is_flat<wait_for_one_child<true>>),
+         CASE(is_flat<work_beside_timers_whose_signal_is_pending>)},
         argv[1]);
 }

@@ -58,7 +58,8 @@ void scattered_pipes() {
     EXPECT(pipe(ends) == 0);
     std::vector<iovec> pieces(1024);
     for (iovec& piece : pieces) piece = {map(page), 4};
-    EXPECT(writev(ends[1], pieces.data(), 1024) == 4096 && readv(ends[0], pieces.data(), 1024) == 4096);
+    EXPECT(writev(ends[1], pieces.data(), 1024) == 4096 &&
+           readv(ends[0], pieces.data(), 1024) == 4096);
     EXPECT(write(ends[1], map(65536), 65536) == 65536 && read(ends[0], map(65536), 65536) == 65536);
 }
 
@@ -198,7 +199,8 @@ void many_robust_mutexes() {
 // All of them are woken before any runs, so this one has no sleeper to be on time for.
 void many_sleepers() {
     const timespec deadline = to_timespec(ns_on(CLOCK_MONOTONIC) + 60'000 * millisecond);
-    const Crowd crowd(many, [&] { clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr); });
+    const Crowd crowd(many,
+                      [&] { clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr); });
 }
 
 template <void (*work)()>
@@ -221,15 +223,15 @@ void beside_a_sleeper() {
 }  // namespace
 
 int main(int, char** argv) {
-    return run_cases({CASE(beside_a_sleeper<devices>), CASE(beside_a_sleeper<console>),
-                      CASE(beside_a_sleeper<large_files>), CASE(beside_a_sleeper<scattered_pipes>),
-                      CASE(beside_a_sleeper<large_mappings>), CASE(beside_a_sleeper<sparse_mappings>),
-                      CASE(beside_a_sleeper<long_arguments>), CASE(beside_a_sleeper<many_descriptors>),
-                      CASE(beside_a_sleeper<many_names>), CASE(beside_a_sleeper<many_record_locks>),
-                      CASE(beside_a_sleeper<many_waiters>),
-                      CASE(beside_a_sleeper<many_threads_to_stop_and_kill>),
-                      CASE(beside_a_sleeper<many_children>),
-                      CASE(beside_a_sleeper<many_signals_and_timers>),
-                      CASE(beside_a_sleeper<many_robust_mutexes>), CASE(many_sleepers)},
-                     argv[1]);
+    return run_cases(
+        {CASE(beside_a_sleeper<devices>), CASE(beside_a_sleeper<console>),
+         CASE(beside_a_sleeper<large_files>), CASE(beside_a_sleeper<scattered_pipes>),
+         CASE(beside_a_sleeper<large_mappings>), CASE(beside_a_sleeper<sparse_mappings>),
+         CASE(beside_a_sleeper<long_arguments>), CASE(beside_a_sleeper<many_descriptors>),
+         CASE(beside_a_sleeper<many_names>), CASE(beside_a_sleeper<many_record_locks>),
+         CASE(beside_a_sleeper<many_waiters>),
+         CASE(beside_a_sleeper<many_threads_to_stop_and_kill>),
+         CASE(beside_a_sleeper<many_children>), CASE(beside_a_sleeper<many_signals_and_timers>),
+         CASE(beside_a_sleeper<many_robust_mutexes>), CASE(many_sleepers)},
+        argv[1]);
 }

@@ -54,7 +54,8 @@ void stop_continue_and_kill_while_starved() {
                 EXPECT(waitpid(victim, &status, WUNTRACED | WNOHANG) == victim);
                 EXPECT(WIFSTOPPED(status) && WSTOPSIG(status) == stop);
                 EXPECT(kill(victim, SIGCONT) == 0);
-                EXPECT(waitpid(victim, &status, WCONTINUED | WNOHANG) == victim && WIFCONTINUED(status));
+                EXPECT(waitpid(victim, &status, WCONTINUED | WNOHANG) == victim &&
+                       WIFCONTINUED(status));
             }
             EXPECT(kill(victim, signal) == 0);
             if (signal == SIGUSR1) EXPECT(kill(victim, SIGKILL) == 0);  // The first stands.
@@ -117,10 +118,11 @@ void a_signal_moves_on_from_a_thread_that_is_starved_later() {
 int main(int, char** argv) {
     pin(0);
     become(10);
-    return run_cases({CASE(stop_continue_and_kill_while_starved<true>),
-                      CASE(stop_continue_and_kill_while_starved<false>),
-                      CASE(an_alarm_ends_a_starved_process), CASE(a_handler_runs_in_the_thread_that_runs),
-                      CASE(a_handler_runs_in_the_one_sleeper_that_could),
-                      CASE(a_signal_moves_on_from_a_thread_that_is_starved_later)},
-                     argv[1]);
+    return run_cases(
+        {CASE(stop_continue_and_kill_while_starved<true>),
+         CASE(stop_continue_and_kill_while_starved<false>), CASE(an_alarm_ends_a_starved_process),
+         CASE(a_handler_runs_in_the_thread_that_runs),
+         CASE(a_handler_runs_in_the_one_sleeper_that_could),
+         CASE(a_signal_moves_on_from_a_thread_that_is_starved_later)},
+        argv[1]);
 }
