@@ -11,6 +11,7 @@ endfunction()
 include(host/tests.cmake)
 include(apps.cmake)
 include(differential/tests.cmake)
+include(sweeps/tests.cmake)
 
 # Programs for the tests below. Their objects are linked both for the host and into images.
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
