@@ -16,6 +16,12 @@ bool is_realtime(int policy) {
     return policy == SCHED_FIFO || policy == SCHED_RR;
 }
 
+Priority priority_under(int policy, int level, const Thread& thread) {
+    if (is_realtime(policy)) return sched::realtime_priority(level);
+    if (feedback::enabled()) return feedback::deserved(thread.feedback);
+    return policy == SCHED_IDLE ? Priority::lowest : Priority::normal;
+}
+
 Result<Ref<Thread>> find_thread(ThreadId id) {
     if (id < ThreadId::none) return Status::invalid;
     Ref<Thread> thread = threads::find_living(id);
@@ -56,9 +62,7 @@ Status sched_setscheduler(ThreadId id, int policy, Pointer parameters) {
     Thread& thread = **found;
     thread.linux_state.policy.store(policy, Order::relaxed);
     thread.sched.sliced.store(policy != SCHED_FIFO, Order::relaxed);
-    const Priority ordinary = policy == SCHED_IDLE ? Priority::lowest : Priority::normal;
-    donation::set_base_priority(thread,
-                                is_realtime(policy) ? sched::realtime_priority(*level) : ordinary);
+    donation::set_base_priority(thread, priority_under(policy, *level, thread));
     return Status::ok;
 }
 

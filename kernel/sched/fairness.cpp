@@ -35,7 +35,8 @@ bool is_worse_off(Schedulable& thread, const RunQueue& from, const RunQueue& to)
     // A difference of one cannot be evened out, only passed on. It goes to those who have had more.
     const int surplus = count_at(from, thread.rank) - count_at(to, thread.rank);
     if (surplus != 1) return surplus > 1;
-    return recent_use(thread, from) < recent_use(waiting != nullptr ? *waiting : to.running->sched, to);
+    return recent_use(thread, from) <
+           recent_use(waiting != nullptr ? *waiting : to.running->sched, to);
 }
 
 bool take_equal(RunQueue& from, RunQueue& to) {

@@ -49,7 +49,8 @@ WEFT_PER_CPU constinit arch::PerCpu<CpuState> cpu_states;
 int64_t recent_at(const ThreadState& state, int64_t second) {
     int64_t recent = state.recent.load(Order::relaxed);
     const int64_t nice = state.nice.load(Order::relaxed);
-    for (int64_t s = std::max(state.second.load(Order::relaxed), second - seconds_kept); s < second;) {
+    for (int64_t s = std::max(state.second.load(Order::relaxed), second - seconds_kept);
+         s < second;) {
         const bool is_whole_block = s % seconds_a_block == 0 && s + seconds_a_block <= second;
         recent = (is_whole_block ? block_of(s) : by_second[s % seconds_kept]).apply(recent, nice);
         s += is_whole_block ? seconds_a_block : 1;
@@ -65,13 +66,6 @@ void catch_up(ThreadState& state) {
     const int64_t second = seconds.load(Order::acquire);
     state.recent.store(recent_at(state, second), Order::relaxed);
     state.second.store(second, Order::relaxed);
-}
-
-Priority deserved(const ThreadState& state) {
-    constexpr auto highest = static_cast<int64_t>(Priority::highest);
-    const int64_t level =
-        ((highest - 2L * state.nice.load(Order::relaxed)) * one - recent_now(state) / 4) / one;
-    return Priority(static_cast<int16_t>(std::clamp(level, 0L, highest)));
 }
 
 // Real-time threads, and those that act for one or are being killed, keep their priorities. Another
@@ -112,16 +106,25 @@ void tick(CpuState& cpu) {
         running->feedback.recent.fetch_add(one, Order::relaxed);
     }
     if (++cpu.ticks % ticks_a_second == 0 && arch::this_cpu() == 0) end_second();
-    if (const int64_t now = seconds.load(Order::acquire); !cpu.is_rejudging && cpu.seconds != now) {
-        cpu = {.ticks = cpu.ticks, .seconds = now, .is_rejudging = true};
+    const bool ends_slice = cpu.ticks % ticks_a_slice == 0;
+    const int64_t second = seconds.load(Order::acquire);
+    if (!cpu.is_rejudging && (ends_slice || cpu.seconds != second)) {
+        cpu = {.ticks = cpu.ticks, .seconds = second, .is_rejudging = true};
     }
     if (cpu.is_rejudging) cpu.is_rejudging = sched::rejudge_ready(cpu.cursor);
-    if (running == nullptr || cpu.ticks % ticks_a_slice != 0) return;
+    if (running == nullptr || !ends_slice) return;
     judge_and_requeue(*running);
     sched::end_slice();
 }
 
 }  // namespace
+
+Priority deserved(const ThreadState& state) {
+    constexpr auto highest = static_cast<int64_t>(Priority::highest);
+    const int64_t level =
+        ((highest - 2L * state.nice.load(Order::relaxed)) * one - recent_now(state) / 4) / one;
+    return Priority(static_cast<int16_t>(std::clamp(level, 0L, highest)));
+}
 
 void on_create(Thread& thread, const Thread* creator) {
     ThreadState& state = thread.feedback;

@@ -23,8 +23,9 @@ inline bool enabled() {
 // Before a new thread starts; `creator` is null for the first.
 void on_create(Thread& thread, const Thread* creator);
 
-// These two only if enabled. judge() brings the priority of a thread that is not running up to
+// These three only if enabled. judge() brings the priority of a thread that is not running up to
 // date, under its run queue's lock.
+Priority deserved(const ThreadState& state);
 void on_timer(Instant now);
 void judge(Thread& thread);
 

@@ -21,7 +21,8 @@ public:
 
 private:
     static void count(int change) {
-        if constexpr (base::checked_build) detail::moves_under_way.fetch_add(change, Order::seq_cst);
+        if constexpr (base::checked_build)
+            detail::moves_under_way.fetch_add(change, Order::seq_cst);
     }
 };
 

@@ -130,7 +130,9 @@ void ProcessTimer::send(int64_t expiries) {
     add_overruns(info, expiries - 1);
     const bool is_aimed = kind.thread != ThreadId::none;
     const Ref<Thread> thread = is_aimed ? threads::find_living(kind.thread) : Ref<Thread>();
-    if (thread || !is_aimed) queued = *post(process, thread.get(), info, {this, burner()});
+    // A timer has no priority of its own to hurry its victim with.
+    const Origin origin{sched::topmost_priority, this, burner()};
+    if (thread || !is_aimed) queued = *post(process, thread.get(), info, origin);
 }
 
 void ProcessTimer::expire(Timer& timer) {

@@ -15,11 +15,6 @@ bool is_valid(int signal) {
     return signal >= 0 && signal <= last_signal;
 }
 
-// A timer has no priority of its own to hurry its victim with.
-Priority haste_of(const Origin& origin) {
-    return origin.timer != nullptr ? sched::topmost_priority : states::haste();
-}
-
 void discard(Process& process, Set signals) WEFT_REQUIRES(process.lock) {
     while (discard_one(process, signals)) continue;
 }
@@ -32,7 +27,7 @@ bool act_for(Process& process, Thread& taker, int signal, const Origin& origin)
     if ((set & (harmless | taker.signals.awaited)) != 0 || process.is_stopped()) return false;
     if ((set & stopping) == 0) {
         taker.signals.fatal = signal;
-        states::end(process, {.signal = static_cast<uint8_t>(signal)}, haste_of(origin));
+        states::end(process, {.signal = static_cast<uint8_t>(signal)}, origin.haste);
         return true;
     }
     // An interrupt cannot see a stop through, so it leaves that to the taker.
@@ -66,7 +61,7 @@ bool is_ignored(const Action& action, int signal) {
 
 Result<Queued*> post(Process& process, Thread* thread, const Info& info, const Origin& origin) {
     const int signal = info.signal;
-    if (signal == SIGKILL) states::end(process, {.signal = SIGKILL}, haste_of(origin));
+    if (signal == SIGKILL) states::end(process, {.signal = SIGKILL}, origin.haste);
     if (signal == SIGCONT) discard(process, stopping);
     if (signal == SIGCONT && process.is_stopped()) resume(process, origin);
     if (signal == 0 || process.is_ending()) return nullptr;
@@ -89,7 +84,7 @@ Status send(Process& process, Thread* thread, const Info& info) {
     if (!is_valid(info.signal)) return Status::invalid;
     process.lock.lock();
     const uint64_t changes = process.changes;
-    const Status status = post(process, thread, info).status();
+    const Status status = post(process, thread, info, {states::haste()}).status();
     const bool has_changed = process.changes != changes;
     process.lock.unlock();
     if (has_changed) states::settle(process);
@@ -100,6 +95,8 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
     if (!is_valid(info.signal)) return Status::invalid;
     Status status = Status::no_such_id;
     bool has_changed_any = false;
+    // Once and for all, since victims that wait for the lock lend their haste to its holder.
+    const Origin origin{states::haste()};
     family::membership.lock();
     for (Ref<Process> p = family::next_after(ProcessId::none); p; p = family::next_after(p->id)) {
         Process& process = *p;
@@ -109,7 +106,7 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
         }
         const Guard guard(process.lock);
         const uint64_t changes = process.changes;
-        status = post(process, nullptr, info).status();
+        status = post(process, nullptr, info, origin).status();
         has_changed_any |= process.changes != changes;
         sched::spend(1000);
     }
@@ -143,7 +140,7 @@ Info child_info(ProcessId child, ExitStatus status, int change) {
 void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change) {
     const Guard guard(parent.lock);
     if (change != 0 && (parent.signals.actions[SIGCHLD - 1].flags & SA_NOCLDSTOP) != 0) return;
-    (void)post(parent, nullptr, child_info(child, status, change));
+    (void)post(parent, nullptr, child_info(child, status, change), {states::haste()});
 }
 
 bool discards_children(Process& parent) {

@@ -17,14 +17,14 @@ Status send(Process& process, Thread* thread, const Info& info);
 // To all members at one moment. With no group, to all processes but the first and the caller's.
 Status send_to_group(std::optional<ProcessId> group, const Info& info);
 
-// If a timer sends the signal, from its interrupt.
 struct Origin {
-    ProcessTimer* timer = nullptr;
+    Priority haste;                    // See states::haste().
+    ProcessTimer* timer = nullptr;     // If one sends the signal, from its interrupt.
     ThreadId burner = ThreadId::none;  // Whose CPU time has made it expire.
 };
 // The first half of send(), which leaves the process to be settled. Returns the signal's entry in
 // the queue, or null if it has none of its own.
-Result<Queued*> post(Process& process, Thread* thread, const Info& info, const Origin& origin = {})
+Result<Queued*> post(Process& process, Thread* thread, const Info& info, const Origin& origin)
     WEFT_REQUIRES(process.lock);
 
 bool is_ignored(const Action& action, int signal);

@@ -51,6 +51,7 @@ int main(int argc, char**) {
     std::atomic<bool> has_run = false;
     const Crowd other(1, [&] { has_run = true; });
     while (argc > 1 && !has_run) continue;
-    usleep(1000);
+    // A sleep that is over by the time that the CPU falls idle needs no interrupt.
+    for (int i = 0; i < 20; ++i) usleep(10'000);
     puts("survived");
 }

@@ -86,9 +86,9 @@ void check_next_second(Trial& trial, const Team& team) {
     const double decay = 2 * after.load / (2 * after.load + 1);
     for (int i = 0; i < trial.threads; ++i) {
         const auto [recent, nice, priority] = after.threads[i];
-        // It may have run for the two ticks in between, and the load is rounded.
+        // It may have run for the two ticks in between, and have met one of them on two CPUs.
         const double decayed = before.threads[i].recent * decay + nice;
-        trial.expect(is_near(recent, decayed + 1, 2),
+        trial.expect(is_near(recent, decayed + 1.5, 2),
                      "at a load of %.2f and nice %d, `recent` went from %.2f to %.2f", after.load,
                      nice, before.threads[i].recent, recent);
     }
