@@ -61,6 +61,7 @@ endforeach()
 
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
-foreach(part boots stress replay exploring)
+foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)
 endforeach()
+set_tests_properties(soak-one_cpu PROPERTIES TIMEOUT 14400)
