@@ -17,6 +17,7 @@ include(sweeps/tests.cmake)
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
         posix/googletest posix/races programs/realtime programs/feedback_races programs/command
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
+        programs/preempted_calls programs/signal_timers
         programs/mixed_stress explore/classic_bugs)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
@@ -39,7 +40,10 @@ set(programs "${CMAKE_CURRENT_SOURCE_DIR}/programs")
 foreach(scheduler priority mlfqs)
     add_weft_test(long_calls-${scheduler} COMMAND "${weft}" run $<TARGET_FILE:long_calls> --sched ${scheduler}
         --virtual-time --checked --boot-option verbose --check "${programs}/long_calls.check" --timeout 240)
+    add_weft_test(preempted_calls-${scheduler} COMMAND "${weft}" run $<TARGET_FILE:preempted_calls> --sched ${scheduler}
+        --virtual-time --checked --timeout 240)
 endforeach()
+add_weft_test(signal_timers COMMAND "${weft}" run $<TARGET_FILE:signal_timers> --virtual-time --checked --timeout 240)
 add_weft_test(flat_costs COMMAND "${weft}" run $<TARGET_FILE:flat_costs> --virtual-time --timeout 240)
 
 # The program finds the local APIC in memory, and works its countdown.

@@ -65,8 +65,9 @@ weft::Duration read_date() {
 }
 
 bool start_heartbeat(const acpi::Platform& platform) {
-    if (read(status) == UINT8_MAX || !route_interrupt(platform, irq, Vector::heartbeat))
+    if (read(status) == UINT8_MAX || !route_interrupt(platform, irq, Vector::heartbeat)) {
         return false;
+    }
     change(status, status_rate, twice_a_second);
     change(format, format_interrupts, format_periodic_interrupt);
     acknowledge_heartbeat();

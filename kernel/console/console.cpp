@@ -77,8 +77,9 @@ arch::Uart& serial_port() {
 
 void write(Channel channel, std::string_view text) {
     latency::excuse();
-    if (is_stopping())
+    if (is_stopping()) {
         return (void)write_unlocked(channel, text, true);  // The holder may never go on.
+    }
     const Guard guard(lock);
     write_unlocked(channel, text, true);
 }

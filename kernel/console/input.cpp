@@ -56,7 +56,7 @@ bool fill_ring() {
 
 // Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
 void pump() {
-    if (fill_ring()) readiness::announce();
+    if (fill_ring()) readiness::announce_from_interrupt();
 }
 
 Result<size_t> take(std::span<char> buffer) {

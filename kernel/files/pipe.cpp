@@ -36,7 +36,7 @@ struct Pipe {
 
     void announce() {
         changes.fetch_add(1, Order::relaxed);
-        wait::wake_all({this});
+        wait::wake({this}, wait::everyone);
         readiness::announce();
     }
 

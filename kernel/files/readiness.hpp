@@ -15,7 +15,14 @@ inline constinit Atomic<uint64_t> changes;
 inline void announce() {
     if (watchers.load(Order::seq_cst) == 0) return;
     changes.fetch_add(1, Order::seq_cst);
-    wait::wake_all({&changes});
+    wait::wake({&changes}, wait::everyone);
+}
+
+inline void announce_from_interrupt() {
+    constinit static WakePass spare;
+    if (watchers.load(Order::seq_cst) == 0) return;
+    changes.fetch_add(1, Order::seq_cst);
+    wait::begin_to_wake_all({&changes}, spare);
 }
 
 // Blocks until `look(terms)` returns true. It sets `terms.for_input` if it looked at the console.
@@ -28,8 +35,10 @@ Status await(WaitTerms terms, Look look) {
         const uint64_t seen = changes.load(Order::seq_cst);
         if (look(terms)) break;
         if (terms.for_input) terms.deadline = std::min(deadline, console::next_input_check());
-        status =
-            wait::until({&changes}, terms, [&] { return changes.load(Order::seq_cst) != seen; });
+        // Other files may change during every look, and then the thread never blocks.
+        const auto has_changed = [&] { return changes.load(Order::seq_cst) != seen; };
+        status = wait::may_go_on(terms);
+        if (status == Status::ok) status = wait::until({&changes}, terms, has_changed);
         if (status == Status::timed_out && terms.deadline < deadline) status = Status::ok;
     }
     watchers.fetch_sub(1, Order::seq_cst);

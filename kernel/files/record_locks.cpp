@@ -42,7 +42,7 @@ Status cut_out(Node& node, const RecordLock& range) WEFT_REQUIRES(node.lock) {
         }
         sched::spend(300);
         node.unlocks.fetch_add(1, Order::relaxed);
-        wait::wake_all({&node.unlocks});
+        wait::wake({&node.unlocks}, wait::everyone);
     }
     return Status::ok;
 }

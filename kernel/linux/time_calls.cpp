@@ -82,7 +82,9 @@ Status clock_nanosleep(clockid_t id, int flags, Pointer request, Pointer remaini
         clock = Clock{};
         target = clocks::monotonic_at(deadline_after(*target));
     } else if (relative) {
-        target = Duration{(Instant{clock->read()->ns} + *target).ns};
+        const Result<Duration> start = clock->read();
+        WEFT_TRY(start.status());
+        target = Duration{deadline_after(*target, {start->ns}).ns};
     }
     for (Status status = Status::ok;;
          status = wait::sleep({.what = "sleep", .deadline = clock->earliest(*target)})) {
@@ -116,7 +118,10 @@ Result<TimerSetting> change_interval_timer(int which, const TimerSetting* settin
 
 Status put_interval_setting(Pointer out, const Result<TimerSetting>& setting) {
     WEFT_TRY(setting.status());
-    return put_if_wanted(out, itimerval{to_timeval(setting->interval), to_timeval(setting->value)});
+    // It must not be rounded down to zero, which is off.
+    const Duration value =
+        setting->value.ns != 0 ? std::max(setting->value, weft::microseconds(1)) : Duration{};
+    return put_if_wanted(out, itimerval{to_timeval(setting->interval), to_timeval(value)});
 }
 
 Status getitimer(int which, Pointer out) {

@@ -37,9 +37,9 @@ Result<Duration> read_duration(Pointer from) {
 }
 
 // The end of a relative wait, which stays the same if the call is restarted.
-inline Instant deadline_after(Duration span) {
+inline Instant deadline_after(Duration span, Instant start = arch::now()) {
     Instant& deadline = current_thread().linux_state.resumed_deadline;
-    if (deadline == Instant{}) deadline = arch::now() + span;
+    if (deadline == Instant{}) deadline = start + span;
     return deadline;
 }
 

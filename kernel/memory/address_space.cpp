@@ -133,7 +133,7 @@ void AddressSpace::prune(VirtualRange range) {
 
 FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     address = base::align_down(address, page_size);
-    const Region* region = region_at(address);
+    const Region* region = region_in_force(address);
     if (region == nullptr || moving_.contains(address)) return FaultOutcome::unmapped;
     const Backing& backing = region->backing;
     const bool allowed =
@@ -144,10 +144,12 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     sched::spend(700);
     if (copy_ != nullptr) note_fault_during_copy(address);
 
-    if (discarding_.contains(address) && !entry->empty() && !entry->rights().read) {
-        flush({address, address + page_size});
-        pages::disown(entry->page());
+    const bool is_revoked = discarding_.contains(address) && !entry->rights().read;
+    if (!entry->empty() && (is_revoked || region == replacement_)) {
+        const PhysicalAddress old = entry->page();
         entry->set({});
+        flush({address, address + page_size});
+        pages::disown(old);
     }
     if (entry->empty()) {
         const uint64_t offset = address - backing.origin;
@@ -203,7 +205,7 @@ Status AddressSpace::write(uintptr_t address, const void* from, size_t length) {
 
 Result<WaitKey> AddressSpace::shared_key(uintptr_t address) {
     const Guard guard(lock_);
-    const Region* region = region_at(address);
+    const Region* region = region_in_force(address);
     if (region == nullptr) return Status::bad_address;
     if (!region->backing.shared) return private_key(address);
     return WaitKey{region->backing.object.get(), address - region->backing.origin};

@@ -96,7 +96,7 @@ public:
     // Copies kernel memory in, whether or not this space is the active one.
     Status write(uintptr_t address, const void* from, size_t length);
 
-    // The first never blocks, but may see a range that is being moved or replaced as unmapped. The
+    // The first never blocks, but may see a range that remap() is working on as unmapped. The
     // second waits for that to end.
     FaultOutcome handle_fault(uintptr_t address, Access access);
     FaultOutcome handle_fault_between_changes(uintptr_t address, Access access);
@@ -141,6 +141,10 @@ private:
     Region* region_at(uintptr_t address) WEFT_LOCKED {
         return first_in({address, address + 1});
     }
+    const Region* region_in_force(uintptr_t address) WEFT_LOCKED {
+        const bool is_replaced = replacement_ != nullptr && replacement_->range.contains(address);
+        return is_replaced ? replacement_ : region_at(address);
+    }
     bool covers(VirtualRange range) WEFT_LOCKED;
     bool may_hold(VirtualRange range) const;
     Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
@@ -149,6 +153,7 @@ private:
     Status split_at(uintptr_t address) WEFT_LOCKED;
     void merge_at(uintptr_t address) WEFT_LOCKED;
     Status remove(VirtualRange range) WEFT_LOCKED;
+    Status replace(VirtualRange range, Backing backing) WEFT_LOCKED;
     Status relocate(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
     Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
     void unlist_spare(Region& region) WEFT_LOCKED;
@@ -160,6 +165,7 @@ private:
     VirtualRange restrict_pages(VirtualRange range, Access access) WEFT_LOCKED;
     void flush(VirtualRange stale) WEFT_LOCKED;
     void free_pages(VirtualRange range) WEFT_LOCKED;
+    void discard_pages(VirtualRange range) WEFT_LOCKED;
     void vacate(VirtualRange range) WEFT_LOCKED;
     void prune(VirtualRange range) WEFT_LOCKED;
     FaultOutcome resolve(uintptr_t address, Access access) WEFT_LOCKED;
@@ -200,6 +206,7 @@ private:
     // What faults must know of the change that is under way.
     VirtualRange discarding_ WEFT_GUARDED_BY(lock_);
     VirtualRange moving_ WEFT_GUARDED_BY(lock_);
+    const Region* replacement_ WEFT_GUARDED_BY(lock_) = nullptr;  // Its pages may be the old one's.
     Copy* copy_ WEFT_GUARDED_BY(lock_) = nullptr;
     base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
     uintptr_t break_ WEFT_GUARDED_BY(lock_);

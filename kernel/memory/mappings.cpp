@@ -106,6 +106,21 @@ Status AddressSpace::remove(VirtualRange range) {
     return Status::ok;
 }
 
+// Other threads' calls may be using the range, and cannot wait, so it is never without a region.
+Status AddressSpace::replace(VirtualRange range, Backing backing) {
+    WEFT_TRY(split_at(range.begin));
+    WEFT_TRY(split_at(range.end));
+    auto* fresh = heap::make<Region>();
+    if (fresh == nullptr) return Status::no_memory;
+    fresh->range = range;
+    fresh->backing = std::move(backing);
+    replacement_ = fresh;
+    while (Region* region = first_in(range)) erase(*region);
+    regions_.insert(*fresh);
+    discard_pages(range);
+    return Status::ok;
+}
+
 Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
     using Place = MapRequest::Place;
     if (request.length == 0) return Status::invalid;
@@ -134,9 +149,9 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
         return Status::exists;
     }
     if (!may_hold(range)) return Status::no_memory;
-    if (request.place == Place::replacing) WEFT_TRY(remove(range));
     backing.origin = range.begin - request.offset;
-    WEFT_TRY(add(range, std::move(backing)));
+    const bool replaces = request.place == Place::replacing && first_in(range) != nullptr;
+    WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing)));
     return range.begin;
 }
 
@@ -163,9 +178,15 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
 Status AddressSpace::discard(VirtualRange range) {
     const Change change(*this);
     if (!covers(range)) return Status::no_memory;
-    // A fault meanwhile replaces a page that has been revoked with a fresh one, which stays.
+    discard_pages(range);
+    return Status::ok;
+}
+
+// A fault meanwhile replaces a page that has been revoked with a fresh one, which stays.
+void AddressSpace::discard_pages(VirtualRange range) {
     discarding_ = range;
     const VirtualRange used = restrict_pages(range, Access::none);
+    replacement_ = nullptr;
     flush(used);
     for_each_page(used, [](uintptr_t, PageEntry& entry) {
         if (entry.rights().read) return;
@@ -173,7 +194,6 @@ Status AddressSpace::discard(VirtualRange range) {
         entry.set({});
     });
     discarding_ = {};
-    return Status::ok;
 }
 
 Status AddressSpace::move_pages(VirtualRange old, VirtualRange fresh, Backing backing) {

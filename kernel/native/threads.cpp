@@ -76,6 +76,18 @@ WaitKey key_of(const void* word) {
     return current_thread().space->private_key(address(word));
 }
 
+// Its waiters may outlive it, so they keep off the keys of words, which are aligned.
+WaitKey key_of_object(const void* object) {
+    return key_of(static_cast<const char*>(object) + 1);
+}
+
+WaitTerms terms_for(const void* object, Instant deadline, const char* what) {
+    return {.what = trusted(what),
+            .deadline = deadline,
+            .signals_interrupt = false,
+            .address = address(object)};
+}
+
 WaitKey park_key(Thread& thread) {
     return {&thread.parking};
 }
@@ -186,20 +198,22 @@ bool uses_feedback_scheduler() {
 }
 
 Status word_wait(const void* word, uint32_t expected, Instant deadline, const char* what) {
-    return object_wait(word, word, expected, deadline, what);
-}
-
-Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
-                   const char* what) {
-    const WaitTerms terms{.what = trusted(what),
-                          .deadline = deadline,
-                          .signals_interrupt = false,
-                          .address = address(object)};
-    return wait::while_word_is(key_of(object), terms, address(word), expected);
+    return wait::while_word_is(key_of(word), terms_for(word, deadline, what), address(word),
+                               expected);
 }
 
 int word_wake(const void* word, int count) {
     return wait::wake(key_of(word), count);
+}
+
+Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
+                   const char* what) {
+    return wait::while_word_is(key_of_object(object), terms_for(object, deadline, what),
+                               address(word), expected);
+}
+
+int object_wake(const void* object, int count) {
+    return wait::wake(key_of_object(object), count);
 }
 
 Status mutex_lock(void* word, Instant deadline) {

@@ -66,11 +66,22 @@ void bury(Kinship& kin) WEFT_REQUIRES(lock) {
     release(process_of(kin));
 }
 
-// It comes before any SIGCHLD, so that a wait that the signal interrupts finds the news.
-void tell(Process& parent) WEFT_REQUIRES(lock) {
-    parent.kin.reports.fetch_add(1, Order::relaxed);
-    wait::wake_all({&parent.kin});
-}
+// Wakes a parent's waiting threads at the end of a scope, which must outlast the lock.
+class Messenger {
+public:
+    ~Messenger() {
+        if (parent_) wait::wake({&parent_->kin}, wait::everyone);
+    }
+
+    // It comes before any SIGCHLD, so that a wait that the signal interrupts finds the news.
+    void tell(Process& parent) WEFT_REQUIRES(lock) {
+        parent.kin.reports.fetch_add(1, Order::relaxed);
+        parent_ = Ref(&parent);
+    }
+
+private:
+    Ref<Process> parent_;
+};
 
 Kinship* first_child(Kinship& parent, News news, const ChildFilter& filter) WEFT_REQUIRES(lock) {
     if (filter.id != ProcessId::any) {
@@ -178,14 +189,17 @@ void add(Process& process, Process* parent, bool new_group) {
 }
 
 void withdraw(Process& process) {
+    Messenger messenger;
     const Guard guard(lock);
     Process* parent = process.kin.parent;
     bury(process.kin);
-    if (parent != nullptr) tell(*parent);  // It may have been all that another thread waits for.
+    // It may have been all that another thread waits for.
+    if (parent != nullptr) messenger.tell(*parent);
 }
 
 void announce_end(Process& process) {
     Kinship& kin = process.kin;
+    Messenger messenger;
     const Guard guard(lock);
     while (Kinship* child = kin.sorted_children.first()) {
         child->news == News::ended ? bury(*child) : disown(*child);
@@ -195,12 +209,13 @@ void announce_end(Process& process) {
     if (parent == nullptr) return bury(kin);
     process.state.store(ProcessState::ended, Order::relaxed);
     signals::discards_children(*parent) ? bury(kin) : set_news(kin, News::ended);
-    tell(*parent);
+    messenger.tell(*parent);
     signals::on_child_news(*parent, process.id, process.status, 0);
 }
 
 void announce_change(Process& process) {
     Kinship& kin = process.kin;
+    Messenger messenger;
     const Guard guard(lock);
     process.lock.lock();
     const int signal = std::exchange(process.unreported, 0);
@@ -208,7 +223,7 @@ void announce_change(Process& process) {
     if (signal == 0 || kin.parent == nullptr || process.is_ending()) return;
     kin.change = signal;
     set_news(kin, signal == SIGCONT ? News::continued : News::stopped);
-    tell(*kin.parent);
+    messenger.tell(*kin.parent);
     signals::on_child_news(*kin.parent, process.id, {}, signal);
 }
 

@@ -112,8 +112,9 @@ Result<ProcessId> start(const App& app, const Arguments& arguments, Process* par
 
 void return_borrowed_space(Process& process) {
     // Release pairs with the wait in fork().
-    if (process.borrows_space.exchange(false, Order::release))
-        wait::wake_all({&process.borrows_space});
+    if (process.borrows_space.exchange(false, Order::release)) {
+        wait::wake({&process.borrows_space}, 1);
+    }
 }
 
 Status end_other_threads() {
@@ -232,6 +233,8 @@ void finish(Process& process) {
     free_resources(process);
     return_borrowed_space(process);
     family::announce_end(process);
+    const Guard guard(process.lock);
+    process.last_thread = nullptr;
 }
 
 }  // namespace processes

@@ -66,8 +66,9 @@ struct Process {
     int unreported WEFT_GUARDED_BY(lock) = 0;  // A stop's signal, or SIGCONT.
     // The threads from this one on may not have heard of the latest change. Written under the lock.
     Atomic<Membership*> unswept;
-    Thread* execing WEFT_GUARDED_BY(lock) = nullptr;  // The one thread that exec spares.
-    Priority haste WEFT_GUARDED_BY(lock) = {};        // The least at which its killed threads run.
+    Thread* execing WEFT_GUARDED_BY(lock) = nullptr;      // The one thread that exec spares.
+    Thread* last_thread WEFT_GUARDED_BY(lock) = nullptr;  // While it frees what the process had.
+    Priority haste WEFT_GUARDED_BY(lock) = {};  // The least at which its killed threads run.
     ExitStatus status;           // Written under the lock, and final once it is ending.
     Atomic<bool> borrows_space;  // A vfork child, whose parent waits until this is false.
 

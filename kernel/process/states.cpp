@@ -15,9 +15,10 @@ constexpr int swept_at_once = 4, swept_in_passing = 2;
 constexpr int cost_of_a_thread = 1500;
 
 void kill(Thread& thread, Priority haste) {
-    if (thread.has(Interruption::kill)) return;
+    const bool is_news = !thread.has(Interruption::kill);
     thread.raise(Interruption::kill);
     donation::set_floor(thread, Floor::dying, haste);
+    if (!is_news) return;
     sched::unpin(thread);
     wait::interrupt(thread, Interruption::kill);
 }
@@ -69,6 +70,13 @@ void end(Process& process, ExitStatus status, Priority haste) {
     change(process, ProcessState::ending);
 }
 
+void hasten(Process& process, Priority haste) {
+    if (!process.is_ending() || haste <= process.haste) return;
+    process.haste = haste;
+    if (process.last_thread != nullptr) kill(*process.last_thread, haste);
+    begin_sweep(process);
+}
+
 void stop(Process& process, int signal) {
     if (process.state.load(Order::relaxed) != ProcessState::running) return;
     process.stop_signal = signal;
@@ -88,8 +96,10 @@ void end_other_threads(Process& process) {
 }
 
 void settle(Process& process) {
+    donation::Errand errand;
     process.lock.lock();
-    while (sweep(process, 1)) sched::pace(0, process.lock);
+    for (; sweep(process, 1); sched::pace(0, process.lock)) errand.keep_ahead();
+    errand.keep_ahead();
     if (process.state.load(Order::relaxed) == ProcessState::stopping) {
         const uint64_t seen = process.changes;
         process.lock.unlock();
@@ -118,6 +128,7 @@ void remove_thread(Process& process, Thread& thread) {
         process.unswept.store(process.threads.next(thread.member), Order::relaxed);
     }
     process.threads.remove(thread.member);
+    if (process.threads.empty()) process.last_thread = &thread;
     // Release pairs with the wait in exec.
     process.living.store(process.living.load(Order::relaxed) - 1, Order::release);
     sweep(process, swept_in_passing);

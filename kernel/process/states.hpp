@@ -29,6 +29,8 @@ Priority haste();
 void end(Process& process, ExitStatus status, Priority haste) WEFT_REQUIRES(process.lock);
 void stop(Process& process, int signal) WEFT_REQUIRES(process.lock);
 void resume(Process& process) WEFT_REQUIRES(process.lock);
+// Raises the priority at which one that is ending already does so.
+void hasten(Process& process, Priority haste) WEFT_REQUIRES(process.lock);
 // For exec: kills all but the running thread.
 void end_other_threads(Process& process) WEFT_REQUIRES(process.lock);
 

@@ -95,8 +95,9 @@ void exit(void* result) {
     processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
     signals::on_thread_exit(self);
     // A killed thread's stack goes with the rest of the memory.
-    if (self.member.stack.size() != 0 && !self.has(Interruption::kill))
+    if (self.member.stack.size() != 0 && !self.has(Interruption::kill)) {
         self.space->return_stack(self.member.stack);
+    }
     self.space = nullptr;
     activate(nullptr);
 

@@ -53,9 +53,30 @@ void priority_changed(Thread& thread) {
     const int rank = static_cast<int>(self.priority.load(Order::relaxed));
     const bool requeue = self.queued && rank != self.rank;
     if (requeue) queue.remove(self);
-    self.rank = rank;
-    if (requeue) queue.add(self, RunQueue::Place::back);
+    const bool has_fallen = rank < std::exchange(self.rank, rank);
+    if (requeue) queue.add(self, RunQueue::Place::by_age);
+    const Schedulable* best = has_fallen && queue.running == &thread ? queue.best() : nullptr;
+    const bool is_out_of_turn = best != nullptr && best->rank == rank && best->turn < self.turn;
+    queue.is_out_of_turn |= is_out_of_turn;
+    const bool must_notify = is_out_of_turn && queue.demand_attention();
     finish_change(queue);
+    if (must_notify) queue.notify();
+}
+
+void renew_turn(Thread& thread) WEFT_UNCHECKED_LOCKING {
+    RunQueue& queue = lock_queue_of(thread);
+    Schedulable& self = thread.sched;
+    self.passed_over = {};
+    if (queue.running == &thread) self.turn = --queue.front_turn;
+    if (self.queued) {
+        queue.remove(self);
+        queue.add(self, RunQueue::Place::back);
+    }
+    finish_change(queue);
+}
+
+Priority level_here() {
+    return Priority(std::max(level_of(run_queues.local()), 0));
 }
 
 // A thread that falls behind the cursor is met again, and then stays where it is.

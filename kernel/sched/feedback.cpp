@@ -147,7 +147,9 @@ void on_timer(Instant now) {
 void judge(Thread& thread) {
     catch_up(thread.feedback);
     const Priority priority = deserved(thread.feedback);
-    if (revise(thread.sched.base_priority, priority)) revise(thread.sched.priority, priority);
+    if (!revise(thread.sched.base_priority, priority)) return;
+    // A loan that is being made just now may be missed, until the next slice's judgment.
+    revise(thread.sched.priority, std::max(priority, thread.donations.least.load(Order::relaxed)));
 }
 
 void set_nice(Thread& thread, int nice) {

@@ -16,8 +16,9 @@ struct RunQueue {
         }
     };
     using Tree = base::Tree<Schedulable, &Schedulable::link, Sooner>;
-    // Among equals. A thread that comes from another queue goes by the turn that it drew there.
-    enum class Place : uint8_t { front, back, by_age };
+    // Among equals. A thread keeps the turn that it drew while it runs, moves or is lent a
+    // priority.
+    enum class Place : uint8_t { back, by_age };
 
     // Either may be null.
     static Schedulable* sooner(Schedulable* a, Schedulable* b) {
@@ -64,6 +65,7 @@ struct RunQueue {
     Thread* running = nullptr;
     Thread* idle = nullptr;
     bool level_fell = false;
+    bool is_out_of_turn = false;  // The running thread's loan has ended, and an equal was first.
     Instant switched_at;
     Instant charged_at;  // Up to when `account` has been charged.
     uint64_t switches = 0, steals = 0;
@@ -134,7 +136,7 @@ inline void RunQueue::add(Schedulable& thread, Place place) {
     if (place == Place::by_age) {
         back_turn = std::max(back_turn, thread.turn);
     } else {
-        thread.turn = place == Place::front ? --front_turn : ++back_turn;
+        thread.turn = ++back_turn;
     }
     if (explore::enabled()) thread.turn = thread.lot;
     (thread.pinned ? pinned : movable).insert(thread);

@@ -42,7 +42,6 @@ Duration fresh_slice() {
 void change_account(RunQueue& queue, const Thread& from, const Thread& to, Instant now) {
     if (CpuAccount* account = from.sched.account) {
         account->ns.fetch_add((now - queue.charged_at).ns, Order::relaxed);
-        account->last_runner.store(from.id, Order::relaxed);
     }
     queue.charged_at = now;
     queue.account.store(to.sched.account, Order::release);  // Pairs with cpu_time().
@@ -61,7 +60,7 @@ void change_account(RunQueue& queue, const Thread& from, const Thread& to, Insta
     queue.switched_at = now;
     if (to.sched.account != from.sched.account) change_account(queue, from, to, now);
     queue.slice_end = now + to.sched.slice_left;
-    queue.slice_over = false;
+    queue.slice_over = queue.is_out_of_turn = false;
     if (&to != queue.idle && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
 
     ++queue.switches;
@@ -80,16 +79,18 @@ void change_account(RunQueue& queue, const Thread& from, const Thread& to, Insta
 void reschedule(RunQueue& queue, bool rotate) WEFT_UNCHECKED_LOCKING {
     Schedulable& self = queue.running->sched;
     if (rotate && explore::enabled()) self.lot = explore::last_lot();
+    if (rotate) self.turn = ++queue.back_turn;
+    const bool gives_way = std::exchange(queue.is_out_of_turn, false) || rotate;
     const Schedulable* best = queue.best();
     const bool is_idle = queue.running == queue.idle;
     const bool may_stay = is_idle || self.affinity.contains(queue.cpu);
     if (may_stay && (best == nullptr ||
-                     !(queue.displaces_running(*best) || (rotate && best->rank == self.rank)))) {
+                     !(queue.displaces_running(*best) || (gives_way && best->rank == self.rank)))) {
         return finish_change(queue);
     }
     self.state.store(ThreadState::ready, Order::relaxed);
     Thread& next = queue.take_best();
-    if (may_stay && !is_idle) queue.add(self, rotate ? Place::back : Place::front);
+    if (may_stay && !is_idle) queue.add(self, Place::by_age);
     switch_to(next, queue, rotate);
 }
 

@@ -69,6 +69,10 @@ void on_timer(Instant now);
 
 // Makes the run queues follow a change of Schedulable::priority.
 void priority_changed(Thread& thread);
+// Before a change of its base priority: puts it behind its equals to be, or if it runs before them.
+void renew_turn(Thread& thread);
+// The priority that this CPU runs, or is about to.
+Priority level_here();
 
 // Makes `thread` pass through the kernel soon, if it is running.
 void poke(Thread& thread);

@@ -16,7 +16,6 @@ namespace kernel {
 // The CPU time of a group of threads. A CPU adds to it as it turns to a thread of another group.
 struct CpuAccount {
     Atomic<int64_t> ns;
-    Atomic<ThreadId> last_runner;
 };
 
 // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.

@@ -21,8 +21,9 @@ public:
 
 private:
     static void count(int change) {
-        if constexpr (base::checked_build)
+        if constexpr (base::checked_build) {
             detail::moves_under_way.fetch_add(change, Order::seq_cst);
+        }
     }
 };
 

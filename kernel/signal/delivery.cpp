@@ -131,8 +131,13 @@ void deliver(Frame& frame) {
     while (wait::while_stopped() == Status::ok) {
         sched::pace(3000);  // Signals may be queued by the thousand.
         process.lock.lock();
+        if (process.is_stopped()) {  // Since the loop's test, or the sweep has yet to get here.
+            process.lock.unlock();
+            states::heed(self);
+            continue;
+        }
         // The application must not be seen to run again before its continue is reported.
-        const bool is_unsettled = process.unreported != 0 && !process.is_stopped();
+        const bool is_unsettled = process.unreported != 0;
         const std::optional<Info> info = take(process, ~self.signals.blocked.load(Order::relaxed));
         const Action action = info ? claim_action(process, info->signal) : Action{};
         const bool stops = info && action.handler == 0 && (set_of(info->signal) & stopping) != 0;

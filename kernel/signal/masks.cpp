@@ -9,8 +9,6 @@
 namespace kernel::signals {
 namespace {
 
-constexpr int cost_of_a_discard = 600;
-
 // After a change to what the running thread blocks or awaits, or to whether it is still there.
 void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
     const Set before = self.signals.accepted;
@@ -50,14 +48,18 @@ Set pending() {
 
 Action change_action(int signal, const Action* action) {
     Process& process = current_process();
-    const Guard guard(process.lock);
-    Action& slot = process.signals.actions[signal - 1];
-    if (action == nullptr) return slot;
-    const Action old = std::exchange(
-        slot, {action->handler, action->flags, action->restorer, action->mask & ~unblockable});
-    while (is_ignored(slot, signal) && discard_one(process, set_of(signal))) {
-        sched::pace(cost_of_a_discard, process.lock);
+    Action old;
+    {
+        const Guard guard(process.lock);
+        Action& slot = process.signals.actions[signal - 1];
+        if (action == nullptr) return slot;
+        old = std::exchange(
+            slot, {action->handler, action->flags, action->restorer, action->mask & ~unblockable});
+        while (is_ignored(slot, signal) && discard_one(process, set_of(signal))) {
+            sched::pace(cost_of_a_discard, process.lock);
+        }
     }
+    if (!is_ignored(*action, signal)) wake_ignored_timers(process, signal);
     return old;
 }
 
@@ -98,6 +100,7 @@ void on_exec(Process& process) {
     for (Action& action : process.signals.actions) {
         action = {.handler = action.handler == ignore ? ignore : 0};
     }
+    discard_timer_signals(process);
 }
 
 void on_thread_exit(Thread& thread) {

@@ -2,6 +2,7 @@
 
 #include <csignal>
 
+#include "kernel/sched/preemption.hpp"
 #include "kernel/signal/process_timers.hpp"
 
 namespace kernel::signals {
@@ -18,22 +19,27 @@ Queued* first_of(Process& process, int signal, const Pending* owner) {
     return fits && (owner == nullptr || queued->owner == owner) ? queued : nullptr;
 }
 
-std::optional<Info> dequeue(Process& process, Pending& owner, Set wanted)
-    WEFT_REQUIRES(process.lock) {
-    const Set ready = owner.set.load(Order::relaxed) & wanted;
-    if (ready == 0) return std::nullopt;
-    Info info{.signal = lowest_of(ready)};
-    if (Queued* queued = first_of(process, info.signal, &owner)) {
-        info = queued->info;
-        if (queued->timer != nullptr) on_signal_gone(process, *queued->timer, info);
-        process.signals.queue.remove(*queued);
-        --owner.length;
-        heap::destroy(queued);
-    }
+Info remove(Process& process, Queued& queued, Fate fate) WEFT_REQUIRES(process.lock) {
+    Pending& owner = *queued.owner;
+    Info info = queued.info;
+    if (queued.timer != nullptr) on_signal_gone(process, *queued.timer, info, fate);
+    process.signals.queue.remove(queued);
+    --owner.length;
+    heap::destroy(&queued);
     if (first_of(process, info.signal, &owner) == nullptr) {
         owner.set.fetch_and(~set_of(info.signal), Order::relaxed);
     }
     return info;
+}
+
+std::optional<Info> dequeue(Process& process, Pending& owner, Set wanted, Fate fate)
+    WEFT_REQUIRES(process.lock) {
+    const Set ready = owner.set.load(Order::relaxed) & wanted;
+    if (ready == 0) return std::nullopt;
+    const int signal = lowest_of(ready);
+    if (Queued* queued = first_of(process, signal, &owner)) return remove(process, *queued, fate);
+    owner.set.fetch_and(~set_of(signal), Order::relaxed);
+    return Info{.signal = signal};
 }
 
 }  // namespace
@@ -57,8 +63,9 @@ Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, Proc
 }
 
 std::optional<Info> take(Process& process, Set wanted) {
-    const std::optional<Info> own = dequeue(process, current_thread().signals.pending, wanted);
-    return own ? own : dequeue(process, process.signals.pending, wanted);
+    const std::optional<Info> own =
+        dequeue(process, current_thread().signals.pending, wanted, Fate::taken);
+    return own ? own : dequeue(process, process.signals.pending, wanted, Fate::taken);
 }
 
 bool discard_one(Process& process, Set signals) {
@@ -71,7 +78,18 @@ bool discard_one(Process& process, Set signals) {
 }
 
 bool discard_one(Process& process, Pending& owner, Set signals) {
-    return dequeue(process, owner, signals).has_value();
+    return dequeue(process, owner, signals, Fate::discarded).has_value();
+}
+
+// The caller is the only thread, so during a pause just stops and continues can leave the queue.
+void discard_timer_signals(Process& process) {
+    for (Queued* next = process.signals.queue.first(); next != nullptr;) {
+        Queued& queued = *std::exchange(next, process.signals.queue.next(*next));
+        if (queued.info.code == SI_TIMER) remove(process, queued, Fate::discarded);
+        if (next != nullptr && (set_of(next->info.signal) & (stopping | set_of(SIGCONT))) == 0) {
+            sched::pace(cost_of_a_discard, process.lock);
+        }
+    }
 }
 
 }  // namespace kernel::signals

@@ -7,6 +7,8 @@
 
 namespace kernel::signals {
 
+inline constexpr int cost_of_a_discard = 600;
+
 // The entry, or null if the signal is pending without one of its own. try_again past the limit.
 Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, ProcessTimer* timer)
     WEFT_REQUIRES(process.lock);
@@ -18,5 +20,8 @@ std::optional<Info> take(Process& process, Set wanted) WEFT_REQUIRES(process.loc
 // does so whoever it is pending for.
 bool discard_one(Process& process, Set signals) WEFT_REQUIRES(process.lock);
 bool discard_one(Process& process, Pending& owner, Set signals) WEFT_REQUIRES(process.lock);
+
+// For exec: discards what POSIX timers have sent. It pauses.
+void discard_timer_signals(Process& process) WEFT_REQUIRES(process.lock);
 
 }  // namespace kernel::signals

@@ -1,5 +1,9 @@
 // A timer whose signal is queued rests: it takes no interrupt, and works out what it has missed
-// when the signal is taken. One that sends no signal never takes an interrupt at all.
+// when the signal is taken. So does a POSIX timer while its signal is ignored. One that sends no
+// signal never takes an interrupt at all.
+//
+// A CPU-time timer fires only at a moment when its clock runs, and so finds the thread that burns
+// the time. Until then it samples.
 #include "kernel/signal/process_timers.hpp"
 
 #include "arch/x86/clock.hpp"
@@ -19,15 +23,21 @@ struct ProcessTimer : TimerName {
     int64_t catch_up(Duration now);
     void arm(Duration at_least);
     ThreadId burner();
-    void send(int64_t expiries) WEFT_REQUIRES(process.lock);
+    Duration sampling_gap(Duration now);
+    void send(int64_t expiries, ThreadId burner) WEFT_REQUIRES(process.lock);
+    // Returns whether the signal is, and so the timer is to rest.
+    bool note_if_ignored() WEFT_REQUIRES(process.lock);
+    // Returns the expiries that it has missed.
+    int64_t end_rest() WEFT_REQUIRES(process.lock);
 
     Process& process;
     const TimerKind kind;
     Duration due;  // By its clock. Zero is off.
     Duration interval;
-    Duration last_reading;
+    Duration last_reading, gap;  // See sampling_gap().
     Queued* queued = nullptr;
     bool rests = false;  // `timer` is not pending, and its action has released the lock.
+    bool was_set_late = false;
     int overrun = 0;
     CpuIndex sampled_cpu = 0;
     Timer timer{expire};
@@ -37,7 +47,7 @@ namespace {
 
 // So that a tiny interval leaves the program time to run. The expiries in between are overruns.
 constexpr Duration least_gap = weft::microseconds(50);
-// The same when nothing comes of it: the signal is ignored, or the CPU clock stands still.
+// The same when nothing comes of it.
 constexpr Duration least_idle_gap = weft::tick;
 
 Duration plus(Duration a, Duration b) {
@@ -76,6 +86,7 @@ void destroy(Process& process, ProcessTimer& timer) WEFT_REQUIRES(process.timers
         const Guard guard(process.lock);
         if (timer.queued != nullptr) timer.queued->timer = nullptr;
         process.signals.timers.remove(timer);
+        --process.signals.timer_count;
     }
     heap::destroy(&timer);
 }
@@ -108,18 +119,47 @@ void ProcessTimer::arm(Duration at_least) {
 
 // Of several threads that are running, each gets its turn, as a profiler needs.
 ThreadId ProcessTimer::burner() {
-    if (kind.clock.thread) return kind.clock.thread->id;
-    if (!kind.clock.process) return ThreadId::none;
-    const CpuAccount& account = kind.clock.process->account;
-    for (int tried = 0; tried < arch::cpu_count(); ++tried) {
-        sampled_cpu = (sampled_cpu + 1) % arch::cpu_count();
-        if (const ThreadId id = sched::runner_on(sampled_cpu, account); id != ThreadId::none)
-            return id;
+    if (const Ref<Thread>& thread = kind.clock.thread) {
+        const bool runs = thread->sched.state.load(Order::relaxed) == weft::ThreadState::running;
+        return runs ? thread->id : ThreadId::none;
     }
-    return account.last_runner.load(Order::relaxed);
+    ThreadId id = ThreadId::none;
+    for (int tried = 0; kind.clock.process && tried < arch::cpu_count(); ++tried) {
+        sampled_cpu = (sampled_cpu + 1) % arch::cpu_count();
+        id = sched::runner_on(sampled_cpu, kind.clock.process->account);
+        if (id != ThreadId::none) break;
+    }
+    return id;
 }
 
-void ProcessTimer::send(int64_t expiries) {
+// Uneven, so that no program's rhythm hides it. While the clock stands still it grows, and the more
+// timers there are the further, so that they leave time to run.
+Duration ProcessTimer::sampling_gap(Duration now) {
+    constexpr uint64_t golden_ratio = 0x9e37'79b9'7f4a'7c15;
+    constexpr Duration shortest = weft::milliseconds(1);
+    const Duration longest = std::max(least_idle_gap, shortest * process.signals.timer_count);
+    const bool stands_still = std::exchange(last_reading, now) == now;
+    gap = stands_still ? std::clamp(gap * 2, shortest, longest) : shortest;
+    return gap / 2 + gap * static_cast<int64_t>(arch::now().ns * golden_ratio >> 58) / 64;
+}
+
+bool ProcessTimer::note_if_ignored() {
+    if (id < 0 || !is_ignored(process.signals.actions[kind.signal - 1], kind.signal)) return false;
+    process.signals.with_ignored_timers |= set_of(kind.signal);
+    return true;
+}
+
+int64_t ProcessTimer::end_rest() {
+    if (!std::exchange(rests, false)) return 0;
+    timer.cancel();
+    const Result<Duration> now = kind.clock.read();
+    if (!now) return 0;
+    const int64_t missed = catch_up(*now);
+    arm(least_gap);
+    return missed;
+}
+
+void ProcessTimer::send(int64_t expiries, ThreadId burner) {
     if (queued != nullptr) return add_overruns(queued->info, expiries);  // From an earlier setting.
     Info info{.signal = kind.signal, .code = SI_KERNEL};
     if (id >= 0) {
@@ -131,8 +171,9 @@ void ProcessTimer::send(int64_t expiries) {
     const bool is_aimed = kind.thread != ThreadId::none;
     const Ref<Thread> thread = is_aimed ? threads::find_living(kind.thread) : Ref<Thread>();
     // A timer has no priority of its own to hurry its victim with.
-    const Origin origin{sched::topmost_priority, this, burner()};
-    if (thread || !is_aimed) queued = *post(process, thread.get(), info, origin);
+    const Origin origin{sched::topmost_priority, this, burner};
+    if (is_aimed && !thread) return (void)(due = {});
+    queued = *post(process, thread.get(), info, origin);
 }
 
 void ProcessTimer::expire(Timer& timer) {
@@ -140,23 +181,34 @@ void ProcessTimer::expire(Timer& timer) {
     const Guard guard(self.process.lock);
     const Result<Duration> now = self.kind.clock.read();
     if (!now) return;
-    const bool stands_still = std::exchange(self.last_reading, *now) == *now;
-    const int64_t expiries = self.catch_up(*now);
-    if (expiries == 0) return self.arm(stands_still ? least_idle_gap : least_gap);
-    self.send(expiries);
-    self.rests = self.queued != nullptr;
+    const ThreadId burner = self.burner();
+    const bool may_fire = std::exchange(self.was_set_late, false) || burner != ThreadId::none ||
+                          !self.kind.clock.counts_cpu_time();
+    const int64_t expiries = may_fire ? self.catch_up(*now) : 0;
+    if (expiries == 0) return self.arm(self.sampling_gap(*now));
+    self.send(expiries, burner);
+    self.rests = self.queued != nullptr || self.note_if_ignored();
     if (!self.rests) self.arm(least_idle_gap);
 }
 
-void on_signal_gone(Process&, ProcessTimer& timer, Info& info) {
+void on_signal_gone(Process&, ProcessTimer& timer, Info& info, Fate fate) {
+    timer.process.lock.assert_held();
     timer.queued = nullptr;
-    if (std::exchange(timer.rests, false)) {
-        const Result<Duration> now = timer.kind.clock.read();
-        if (now) add_overruns(info, timer.catch_up(*now));
-        timer.timer.cancel();
-        if (now) timer.arm(least_gap);
-    }
+    if (fate == Fate::discarded && timer.note_if_ignored()) return;
+    add_overruns(info, timer.end_rest());
     timer.overrun = info.overrun;
+}
+
+void wake_ignored_timers(Process& process, int signal) {
+    const Guard guard(process.lock);
+    Set& signals = process.signals.with_ignored_timers;
+    if ((std::exchange(signals, signals & ~set_of(signal)) & set_of(signal)) == 0) return;
+    for (int32_t id = 0; ProcessTimer* timer = first_from(process, id);) {
+        timer->process.lock.assert_held();
+        if (timer->kind.signal == signal && timer->queued == nullptr) timer->end_rest();
+        id = timer->id + 1;
+        sched::pace(800, process.lock);
+    }
 }
 
 Result<int32_t> create_timer(const TimerKind& kind, std::optional<int32_t> id) {
@@ -170,6 +222,7 @@ Result<int32_t> create_timer(const TimerKind& kind, std::optional<int32_t> id) {
     if (memory == nullptr) return Status::try_again;
     auto* timer = new (memory) ProcessTimer{{{}, id ? *id : next_id++}, process, kind};
     process.signals.timers.insert(*timer);
+    ++process.signals.timer_count;
     return timer->id;
 }
 
@@ -193,8 +246,10 @@ Result<TimerSetting> change_timer(int32_t id, const TimerSetting* setting, bool 
     if (setting == nullptr) return old;
     switch_off(process, *timer);
     const Guard inner(process.lock);
-    timer->interval = setting->interval;
+    timer->interval = setting->value.ns != 0 ? setting->interval : Duration{};
+    timer->overrun = 0;
     timer->due = absolute || setting->value.ns == 0 ? setting->value : plus(*now, setting->value);
+    timer->was_set_late = timer->due <= *now;
     timer->arm({});
     return old;
 }

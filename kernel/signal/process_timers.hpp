@@ -27,8 +27,12 @@ Status delete_timer(int32_t id);
 Result<TimerSetting> change_timer(int32_t id, const TimerSetting* setting, bool absolute);
 Result<int> timer_overrun(int32_t id);
 
-// The timer's signal leaves the queue, taken or discarded. Adds to `info` the expiries since.
-void on_signal_gone(Process& process, ProcessTimer& timer, Info& info) WEFT_REQUIRES(process.lock);
+enum class Fate : uint8_t { taken, discarded };
+// The timer's signal leaves the queue. Adds to `info` the expiries since.
+void on_signal_gone(Process& process, ProcessTimer& timer, Info& info, Fate fate)
+    WEFT_REQUIRES(process.lock);
+// The signal is no longer ignored.
+void wake_ignored_timers(Process& process, int signal);
 void delete_timers(Process& process, bool keep_interval_timers);
 
 }  // namespace kernel::signals

@@ -6,6 +6,7 @@
 #include "kernel/signal/pending.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/signal/takers.hpp"
+#include "kernel/wait/donation.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::signals {
@@ -15,8 +16,10 @@ bool is_valid(int signal) {
     return signal >= 0 && signal <= last_signal;
 }
 
-void discard(Process& process, Set signals) WEFT_REQUIRES(process.lock) {
-    while (discard_one(process, signals)) continue;
+// Stop signals and SIGCONT discard each other.
+Set opposites_of(int signal) {
+    if (signal == SIGCONT) return stopping;
+    return signal != 0 && (set_of(signal) & stopping) != 0 ? set_of(SIGCONT) : 0;
 }
 
 // Stops or ends the process, if that is what `taker` would do with the signal. Returns whether so.
@@ -46,10 +49,27 @@ void resume(Process& process, const Origin& origin) WEFT_REQUIRES(process.lock) 
 
 // One that is blocked may no longer be ignored by the time it is unblocked.
 bool is_dropped(Process& process, const Thread* thread, int signal) WEFT_REQUIRES(process.lock) {
-    if (thread == nullptr && !process.threads.empty())
+    if (thread == nullptr && !process.threads.empty()) {
         thread = &thread_of(*process.threads.first());
+    }
     return is_ignored(process.signals.actions[signal - 1], signal) && thread != nullptr &&
            (thread->signals.blocked.load(Order::relaxed) & set_of(signal)) == 0;
+}
+
+// For a thread. Notes whether the process needs settling, which it also does if the signal only
+// repeats one whose own sender has been held up.
+Status post_now(Process& process, Thread* thread, const Info& info, const Origin& origin,
+                bool& needs_settling) {
+    const Set opposites = opposites_of(info.signal);
+    const Guard guard(process.lock);
+    // Each of many threads may have one pending.
+    while (opposites != 0 && discard_one(process, opposites)) {
+        sched::pace(cost_of_a_discard, process.lock);
+    }
+    const uint64_t changes = process.changes;
+    const Status status = post(process, thread, info, origin).status();
+    needs_settling |= process.changes != changes || opposites != 0 || info.signal == SIGKILL;
+    return status;
 }
 
 }  // namespace
@@ -62,10 +82,10 @@ bool is_ignored(const Action& action, int signal) {
 Result<Queued*> post(Process& process, Thread* thread, const Info& info, const Origin& origin) {
     const int signal = info.signal;
     if (signal == SIGKILL) states::end(process, {.signal = SIGKILL}, origin.haste);
-    if (signal == SIGCONT) discard(process, stopping);
+    if (signal == SIGKILL) states::hasten(process, origin.haste);
+    while (opposites_of(signal) != 0 && discard_one(process, opposites_of(signal))) continue;
     if (signal == SIGCONT && process.is_stopped()) resume(process, origin);
     if (signal == 0 || process.is_ending()) return nullptr;
-    if ((set_of(signal) & stopping) != 0) discard(process, set_of(SIGCONT));
     if (signal == SIGSTOP && origin.timer == nullptr) return states::stop(process, signal), nullptr;
     if ((thread != nullptr && thread->signals.has_left) || is_dropped(process, thread, signal)) {
         return nullptr;
@@ -82,19 +102,17 @@ Result<Queued*> post(Process& process, Thread* thread, const Info& info, const O
 
 Status send(Process& process, Thread* thread, const Info& info) {
     if (!is_valid(info.signal)) return Status::invalid;
-    process.lock.lock();
-    const uint64_t changes = process.changes;
-    const Status status = post(process, thread, info, {states::haste()}).status();
-    const bool has_changed = process.changes != changes;
-    process.lock.unlock();
-    if (has_changed) states::settle(process);
+    bool needs_settling = false;
+    const Status status = post_now(process, thread, info, {states::haste()}, needs_settling);
+    if (needs_settling) states::settle(process);
     return status;
 }
 
 Status send_to_group(std::optional<ProcessId> group, const Info& info) {
     if (!is_valid(info.signal)) return Status::invalid;
     Status status = Status::no_such_id;
-    bool has_changed_any = false;
+    bool needs_settling = false;
+    donation::Errand errand;
     // Once and for all, since victims that wait for the lock lend their haste to its holder.
     const Origin origin{states::haste()};
     family::membership.lock();
@@ -104,17 +122,16 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
                   : process.is_first || &process == &current_process()) {
             continue;
         }
-        const Guard guard(process.lock);
-        const uint64_t changes = process.changes;
-        status = post(process, nullptr, info, origin).status();
-        has_changed_any |= process.changes != changes;
+        status = post_now(process, nullptr, info, origin, needs_settling);
+        errand.keep_ahead();
         sched::spend(1000);
     }
     family::membership.unlock();
     // By now a member may have left the group, and settling any other does no harm.
-    for (Ref<Process> p = family::next_after(ProcessId::none); p && has_changed_any;
+    for (Ref<Process> p = family::next_after(ProcessId::none); p && needs_settling;
          p = family::next_after(p->id)) {
         states::settle(*p);
+        errand.keep_ahead();
     }
     return status;
 }
@@ -139,7 +156,9 @@ Info child_info(ProcessId child, ExitStatus status, int change) {
 
 void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change) {
     const Guard guard(parent.lock);
-    if (change != 0 && (parent.signals.actions[SIGCHLD - 1].flags & SA_NOCLDSTOP) != 0) return;
+    const Action& action = parent.signals.actions[SIGCHLD - 1];
+    if (action.handler == reinterpret_cast<uintptr_t>(SIG_IGN)) return;  // Even if it is blocked.
+    if (change != 0 && (action.flags & SA_NOCLDSTOP) != 0) return;
     (void)post(parent, nullptr, child_info(child, status, change), {states::haste()});
 }
 

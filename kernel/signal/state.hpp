@@ -135,7 +135,8 @@ struct ProcessState {
 
     // Changing it takes Process::timers_lock too, and so either lets one read.
     base::Tree<TimerName, &TimerName::link, TimerName::Lower> timers;
-    int32_t next_timer_id = 0;
+    int32_t timer_count = 0, next_timer_id = 0;
+    Set with_ignored_timers = 0;  // Signals whose timers may be resting until they are heeded.
 };
 
 }  // namespace kernel::signals

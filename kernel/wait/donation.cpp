@@ -17,11 +17,11 @@ void note_link(uint64_t number) {
 // Returns whether it changed.
 bool recompute(Thread& thread) {
     const Guard guard(thread.donations.lock);
-    const Priority base = thread.sched.base_priority.load(Order::relaxed);
-    Priority priority = base;
     const Waiter* donor = thread.donations.donors.first();
-    if (donor != nullptr) priority = std::max(priority, donor->lent);
-    for (const Priority floor : thread.donations.floors) priority = std::max(priority, floor);
+    Priority least = donor != nullptr ? donor->lent : Priority::lowest;
+    for (const Priority floor : thread.donations.floors) least = std::max(least, floor);
+    thread.donations.least.store(least, Order::relaxed);
+    const Priority priority = std::max(thread.sched.base_priority.load(Order::relaxed), least);
     // seq_cst pairs with WaitQueue::enter().
     if (thread.sched.priority.exchange(priority, Order::seq_cst) == priority) return false;
     if (!feedback::enabled() && !thread.has(Interruption::kill)) {
@@ -84,6 +84,7 @@ uint64_t fingerprint_cycle() {
 }  // namespace
 
 void set_base_priority(Thread& thread, Priority priority) {
+    if (thread.sched.base_priority.load(Order::relaxed) != priority) sched::renew_turn(thread);
     {
         const Guard guard(thread.donations.lock);
         thread.sched.base_priority.store(priority, Order::relaxed);
@@ -98,6 +99,21 @@ void set_floor(Thread& thread, Floor floor, Priority priority) {
         if (std::exchange(slot, priority) == priority) return;
     }
     propagate(Ref(&thread));
+}
+
+Errand::~Errand() {
+    if (outer_floor_) set_floor(current_thread(), Floor::errand, *outer_floor_);
+}
+
+void Errand::keep_ahead() {
+    Thread& self = current_thread();
+    const Priority level = sched::level_here();
+    if (level <= self.sched.priority.load(Order::relaxed)) return;
+    if (!outer_floor_) {
+        const Guard guard(self.donations.lock);
+        outer_floor_ = self.donations.floors[static_cast<size_t>(Floor::errand)];
+    }
+    set_floor(self, Floor::errand, level);
 }
 
 // It holds the locks of one link at a time. Whoever changes a link comes here afterwards, so the

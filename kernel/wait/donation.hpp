@@ -1,6 +1,8 @@
 // Priorities as they follow from who waits for whom.
 #pragma once
 
+#include <optional>
+
 #include "kernel/wait/waiter.hpp"
 
 namespace kernel::donation {
@@ -11,6 +13,17 @@ void set_base_priority(Thread& thread, Priority priority);
 
 // The same for one of its floors. Priority::lowest takes that away.
 void set_floor(Thread& thread, Floor floor, Priority priority);
+
+// Long work of the running thread that readies others, who must not keep it from finishing.
+class Errand {
+public:
+    ~Errand();
+    // Before each pause: takes on the priority of any that are about to preempt it, until the end.
+    void keep_ahead();
+
+private:
+    std::optional<Priority> outer_floor_;
+};
 
 // Works out the thread's priority afresh after its donors have changed, and so on down the chain.
 void propagate(Ref<Thread> thread);

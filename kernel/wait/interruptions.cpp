@@ -51,7 +51,7 @@ void stop(Thread& thread) {
 void resume(Thread& thread) {
     thread.raise(Interruption::signal);
     thread.clear(Interruption::stop);
-    wake_all({&thread.interruptions});
+    wake({&thread.interruptions}, 1);
 }
 
 Status while_stopped() {

@@ -37,10 +37,8 @@ Status Mutex::attempt(uint64_t& arrival) WEFT_UNCHECKED_LOCKING {
     Ref<Thread> old_owner = queue.clear_owner(key);
     const uintptr_t as_holder = self() | (queue.first(key) != nullptr ? has_waiters : 0);
     uintptr_t seen = 0;
-    while (
-        !word_.compare_exchange(seen, seen == 0 ? as_holder : seen | has_waiters, Order::acquire)) {
-        continue;
-    }
+    const auto wanted = [&] { return seen == 0 ? as_holder : seen | has_waiters; };
+    while (!word_.compare_exchange(seen, wanted(), Order::acquire)) continue;
     // The mark keeps the holder from leaving without this queue's lock.
     Ref<Thread> owner(reinterpret_cast<Thread*>(seen != 0 ? seen & ~has_waiters : self()));
     if (seen != 0) {

@@ -1,7 +1,10 @@
 // The wait queues: a hash table of ordered trees. Private to kernel/wait.
 #pragma once
 
+#include <optional>
+
 #include "kernel/sched/thread.hpp"
+#include "kernel/wait/pass.hpp"
 
 namespace kernel {
 
@@ -45,6 +48,18 @@ struct alignas(64) WaitQueue {
     Tree waiters;
     uint64_t arrivals = 0;
     uint64_t reorderings = 0;  // Counts the waiters whose rank has changed.
+
+    // See waking.cpp. The deputy is made at first need, so that the table takes no room in the
+    // image.
+    struct Deputy {
+        Deputy(Timer::Action action, WaitQueue& own) : timer(action), queue(own) {}
+
+        Timer timer;
+        WaitQueue& queue;
+        bool is_on_duty = false;
+    };
+    base::List<WakePass, &WakePass::link> unfinished;
+    std::optional<Deputy> deputy;
 };
 
 // Waiters for a donating mutex are woken by its release alone.
@@ -68,8 +83,6 @@ inline bool is_interrupted(const Thread& thread, const WaitTerms& terms) {
 namespace wait::detail {
 // After enter(), with the lock released: sleeps until the wait ends, and returns how.
 Status complete();
-// Goes on with the wake_all() that has woken the running thread.
-void relay(WaitKey key, uint64_t newest);
 }  // namespace wait::detail
 
 }  // namespace kernel

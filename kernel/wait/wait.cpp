@@ -11,16 +11,6 @@ namespace {
 
 constinit Atomic<int> input_waiters;
 
-[[gnu::noinline]] Status finish_eventful_wait(Thread& self) {
-    Waiter& waiter = self.waiter;
-    const Status outcome = waiter.outcome;
-    const bool is_ordinary = waiter.terms.kind == WaitTerms::Kind::ordinary;
-    if (waiter.relay != 0) detail::relay(waiter.key, std::exchange(waiter.relay, 0));
-    // A thread that is stopped or killed must not take what it was woken for.
-    if (is_ordinary) WEFT_TRY(while_stopped());
-    return outcome;
-}
-
 }  // namespace
 
 namespace detail {
@@ -54,8 +44,13 @@ Status complete() {
     if (waiter.terms.for_input) input_waiters.fetch_sub(1, Order::seq_cst);
     if (timed) waiter.timeout.cancel();
     sched::pace(1000);  // Threads that wake only to wait again would never let an interrupt in.
-    if (waiter.relay == 0 && self.interruptions.load(Order::seq_cst) == 0) return waiter.outcome;
-    return finish_eventful_wait(self);
+    const Status outcome = waiter.outcome;
+    // A thread that is stopped or killed must not take what it was woken for.
+    if (self.interruptions.load(Order::seq_cst) != 0 &&
+        waiter.terms.kind == WaitTerms::Kind::ordinary) [[unlikely]] {
+        WEFT_TRY(while_stopped());
+    }
+    return outcome;
 }
 
 }  // namespace detail
@@ -81,6 +76,11 @@ void back_off() {
          spin_once()) {
         waiter.last_near_miss = arch::now();
     }
+}
+
+Status may_go_on(const WaitTerms& terms) {
+    if (terms.deadline != never && terms.deadline <= arch::now()) return Status::timed_out;
+    return is_interrupted(current_thread(), terms) ? Status::interrupted : Status::ok;
 }
 
 Status sleep(const WaitTerms& terms) {

@@ -8,6 +8,7 @@
 #include <climits>
 
 #include "kernel/sched/thread.hpp"
+#include "kernel/wait/pass.hpp"
 
 namespace kernel {
 
@@ -50,6 +51,10 @@ Status while_word_is(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expe
 // is fighting a running thread for one cache line, and both do better if it keeps away for a while.
 void back_off();
 
+// For a thread that is about to look again instead of blocking: how a wait would end at once, or
+// ok.
+Status may_go_on(const WaitTerms& terms);
+
 // Blocks until the deadline (timed_out) or an interruption.
 Status sleep(const WaitTerms& terms);
 
@@ -58,8 +63,8 @@ Status sleep(const WaitTerms& terms);
 
 inline constexpr int everyone = INT_MAX;
 
-// Wakes the first `count` waiters, and returns how many there were. The caller holds no spinlock,
-// and may be preempted among many waiters, though only by threads that outrank those still to wake.
+// Wakes the first `count` waiters, and returns how many there were. Among many waiters the caller
+// may be preempted, so it holds no spinlock, unless the key never has more than one.
 int wake(WaitKey key, int count, uint32_t mask = ~0U);
 
 // Wakes `wakes` waiters of `from` and moves up to `moves` more to `to`, provided that
@@ -67,9 +72,9 @@ int wake(WaitKey key, int count, uint32_t mask = ~0U);
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
                     void* context);
 
-// Wakes the first few waiters, who wake the rest. So it is for interrupts too, and for the holders
-// of locks that rank before wait_queue.
-void wake_all(WaitKey key);
+// For interrupts: wakes the first few, and leaves the rest to a timer. Every wake-up on `key` must
+// be of everyone, and `spare` is the key's own for good.
+void begin_to_wake_all(WaitKey key, WakePass& spare);
 
 // interruptions.cpp
 

@@ -43,7 +43,6 @@ struct Waiter {
     uint64_t count = 0;    // How many waits the thread has begun.
     WaitTerms terms;
     Status outcome = Status::ok;
-    uint64_t relay = 0;      // Once woken, it is to wake those who arrived up to this number.
     Instant last_near_miss;  // See wait::back_off().
     Duration backoff;
     bool starving = false;  // It has lost a mutex to newcomers for too long.
@@ -61,6 +60,7 @@ struct Waiter {
 enum class Floor : uint8_t {
     dying,   // Its killer does not want to wait.
     waking,  // It is part of the way through waking higher threads.
+    errand,  // See donation::Errand.
     count,
 };
 
@@ -73,6 +73,7 @@ struct Donations {
     base::Tree<Waiter, &Waiter::donor_link, Higher> donors WEFT_GUARDED_BY(lock);
     // The least priority that the thread has for each reason.
     Priority floors[static_cast<size_t>(Floor::count)] WEFT_GUARDED_BY(lock) = {};
+    Atomic<Priority> least;  // The highest of the donors and floors. Written under the lock.
 };
 
 }  // namespace kernel

@@ -1,4 +1,9 @@
-// Waking any number of waiters without keeping interrupts off for all of them.
+// Waking any number of waiters, in batches with interrupts on in between.
+//
+// It still looks like one step. A pass that is left unfinished is listed in its queue, and the next
+// wake-up on that key finishes it first. Nor does it depend on its waker, who may be preempted for
+// good by a thread that it has just woken: the queue's deputy, a timer, carries on with it too.
+#include "arch/x86/clock.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/wait/donation.hpp"
 #include "kernel/wait/queue.hpp"
@@ -8,137 +13,187 @@ namespace kernel::wait {
 namespace {
 
 constexpr int cost_of_a_wake = 600, cost_of_a_look = 50;
+constexpr Duration deputy_interval = weft::milliseconds(1);
 
-// One pass over the waiters on a key, in their order, which can be left and taken up again.
-class Pass {
-public:
-    // It is for those who had arrived by the first advance(), or by `newest`.
-    Pass(WaitKey key, int count, uint32_t mask, uint64_t newest = 0)
-        : key_(key), left_(count), mask_(mask), newest_(newest) {}
-    ~Pass() {
-        if (has_paused_) donation::set_floor(current_thread(), Floor::waking, Priority::lowest);
-    }
-
-    // Under the queue's lock: calls `take(waiter)`, which removes it, for as many as there is time
-    // for. False if a pause is due first.
-    template <class Take>
-    [[gnu::always_inline]] bool advance(WaitQueue& queue, Take take) {
-        if (newest_ == 0) newest_ = queue.arrivals;
-        Waiter* waiter = queue.first(key_);
-        if (left_ == 0 || !is_plain(waiter)) return true;
-        // A change of rank may have carried a waiter past the bookmark.
-        if (has_paused_ && reorderings_ == queue.reorderings) waiter = at_bookmark(queue);
-        while (waiter != nullptr) {
-            Waiter& candidate = *waiter;
-            const bool is_meant =
-                (candidate.terms.mask & mask_) != 0 && candidate.arrival <= newest_;
-            waiter = is_meant && --left_ == 0 ? nullptr : WaitQueue::next(candidate);
-            if (is_meant) take(candidate);
-            if (waiter != nullptr && sched::spend(is_meant ? cost_of_a_wake : cost_of_a_look)) {
-                rank_ = waiter->rank;
-                arrival_ = waiter->arrival;
-                reorderings_ = queue.reorderings;
-                return false;
-            }
-        }
-        return true;
-    }
-
-    // With no lock held. Those who are left would outrank a thread that preempted this one at its
-    // own priority, so it takes on theirs.
-    void pause() {
-        has_paused_ = true;
-        donation::set_floor(current_thread(), Floor::waking, rank_);
-        sched::allow_preemption();
-    }
-
-private:
-    Waiter* at_bookmark(const WaitQueue& queue) const {
-        Waiter* waiter = queue.waiters.first_where([&](const Waiter& w) {
-            if (w.key != key_) return w.key > key_;
-            return w.rank != rank_ ? w.rank < rank_ : w.arrival >= arrival_;
-        });
-        return waiter != nullptr && waiter->key == key_ ? waiter : nullptr;
-    }
-
-    const WaitKey key_;
-    int left_;
-    const uint32_t mask_;
-    uint64_t newest_;
-    bool has_paused_ = false;
-    // The bookmark.
-    Priority rank_{};
-    uint64_t arrival_ = 0, reorderings_ = 0;
+// A budget is called with each cost, and says when the batch must end. A thread's is sched::spend.
+struct InterruptBudget {
+    bool operator()(int cost) { return (left -= cost) <= 0; }
+    int left = 8 * cost_of_a_wake;
 };
 
-[[gnu::always_inline]] inline int wake_up_to(WaitKey key, int count, uint32_t mask,
-                                             uint64_t newest) {
-    WaitQueue& queue = WaitQueue::of(key);
-    int woken = 0;
-    for (Pass pass(key, count, mask, newest);; pass.pause()) {
-        const Guard guard(queue.lock);
-        const bool is_over = pass.advance(queue, [&](Waiter& waiter) {
-            queue.end_wait(waiter, Status::ok);
-            ++woken;
-        });
-        if (is_over) return woken;
+WakePass* unfinished_on(const WaitQueue& queue, WaitKey key) {
+    for (WakePass& pass : queue.unfinished) {
+        if (pass.key == key) return &pass;
     }
+    return nullptr;
+}
+
+Waiter* next_for(const WakePass& pass, const WaitQueue& queue) {
+    Waiter* first = queue.first(pass.key);
+    if (pass.left == 0 || !is_plain(first)) return nullptr;
+    // A change of rank may have carried a waiter past the bookmark.
+    if (pass.arrival == 0 || pass.reorderings != queue.reorderings) return first;
+    Waiter* waiter = queue.waiters.first_where([&](const Waiter& w) {
+        if (w.key != pass.key) return w.key > pass.key;
+        return w.rank != pass.rank ? w.rank < pass.rank : w.arrival >= pass.arrival;
+    });
+    return waiter != nullptr && waiter->key == pass.key ? waiter : nullptr;
+}
+
+bool takes_plain_waiters(const WaitQueue& queue, WaitKey key) {
+    const Waiter* first = queue.first(key);
+    return first == nullptr || is_plain(first);
+}
+
+void take(WakePass& pass, WaitQueue& queue, Waiter& waiter) {
+    WaitQueue* target = pass.taken++ < pass.wakes ? nullptr : pass.target;
+    if (target == nullptr || !takes_plain_waiters(*target, pass.to)) {
+        return (void)queue.end_wait(waiter, Status::ok);
+    }
+    queue.waiters.remove(waiter);
+    waiter.key = pass.to;
+    waiter.arrival = ++target->arrivals;
+    waiter.queue.store(target, Order::seq_cst);
+    target->waiters.insert(waiter);
+}
+
+void deputise(Timer& timer);
+
+void set_unfinished(WakePass& pass, WaitQueue& queue, bool is_unfinished) {
+    if (std::exchange(pass.is_unfinished, is_unfinished) == is_unfinished) return;
+    if (!is_unfinished) return queue.unfinished.remove(pass);
+    queue.unfinished.push_back(pass);
+    if (!queue.deputy) queue.deputy.emplace(deputise, queue);
+    if (std::exchange(queue.deputy->is_on_duty, true)) return;
+    queue.deputy->timer.cancel();  // Its last action is past the lock, but may not have returned.
+    queue.deputy->timer.start(arch::now() + deputy_interval);
+}
+
+// One batch, with `queue` and any target locked.
+template <class Budget>
+void advance(WakePass& pass, WaitQueue& queue, Budget budget) {
+    for (Waiter* waiter = next_for(pass, queue); waiter != nullptr;) {
+        Waiter& candidate = *waiter;
+        const bool is_meant =
+            (candidate.terms.mask & pass.mask) != 0 && candidate.arrival <= pass.newest;
+        waiter = is_meant && --pass.left == 0 ? nullptr : WaitQueue::next(candidate);
+        if (is_meant) take(pass, queue, candidate);
+        if (budget(is_meant ? cost_of_a_wake : cost_of_a_look) && waiter != nullptr) {
+            pass.rank = waiter->rank;
+            pass.arrival = waiter->arrival;
+            pass.reorderings = queue.reorderings;
+            return set_unfinished(pass, queue, true);
+        }
+    }
+    set_unfinished(pass, queue, false);
+}
+
+WaitQueue& second_queue(const WakePass* pass, WaitQueue& queue) {
+    return pass != nullptr && pass->target != nullptr ? *pass->target : queue;
+}
+
+// One batch of the pass that `pick()` finds under the lock. Returns the rank of its next waiter.
+template <class Pick, class Budget>
+std::optional<Priority> resume(WaitQueue& queue, Pick pick, Budget budget) {
+    for (WaitQueue* needed = &queue;;) {
+        WaitQueue& locked = *needed;
+        lock_both(queue.lock, locked.lock);
+        WakePass* pass = pick();
+        needed = &second_queue(pass, queue);
+        std::optional<Priority> rank;
+        if (pass != nullptr && needed == &locked) advance(*pass, queue, budget);
+        if (pass != nullptr && pass->is_unfinished) rank = pass->rank;
+        unlock_both(queue.lock, locked.lock);
+        if (needed == &locked) return rank;
+    }
+}
+
+void deputise(Timer& timer) {
+    WaitQueue::Deputy& deputy = *base::owner_of(&timer, &WaitQueue::Deputy::timer);
+    WaitQueue& queue = deputy.queue;
+    const auto oldest = [&] { return queue.unfinished.first(); };
+    resume(queue, oldest, InterruptBudget{});
+    const Guard guard(queue.lock);
+    deputy.is_on_duty = !queue.unfinished.empty();
+    if (deputy.is_on_duty) timer.start(arch::now() + deputy_interval);
+}
+
+// The running thread takes on the priority of those who are left, since they would outrank whoever
+// preempted it at its own.
+template <class Pick>
+[[gnu::noinline]] void finish(WaitQueue& queue, Pick pick) {
+    while (const std::optional<Priority> rank = resume(queue, pick, sched::spend)) {
+        donation::set_floor(current_thread(), Floor::waking, *rank);
+        sched::allow_preemption();
+    }
+    donation::set_floor(current_thread(), Floor::waking, Priority::lowest);
+}
+
+// Provided that `check()`, called with the queues locked, returns ok.
+template <class Check>
+Result<int> run(WakePass& pass, Check check) {
+    WaitQueue& queue = WaitQueue::of(pass.key);
+    WaitQueue& second = second_queue(&pass, queue);
+    const auto earlier = [&] { return unfinished_on(queue, pass.key); };
+    for (lock_both(queue.lock, second.lock); earlier(); lock_both(queue.lock, second.lock)) {
+        unlock_both(queue.lock, second.lock);
+        finish(queue, earlier);
+    }
+    const Status status = check();
+    pass.newest = queue.arrivals;
+    if (status == Status::ok) advance(pass, queue, sched::spend);
+    const bool is_unfinished = pass.is_unfinished;
+    unlock_both(queue.lock, second.lock);
+    WEFT_TRY(status);
+    if (is_unfinished) finish(queue, [&] { return pass.is_unfinished ? &pass : nullptr; });
+    return pass.taken;
+}
+
+[[gnu::noinline]] int wake_many(WaitKey key, int count, uint32_t mask) {
+    WakePass pass{.key = key, .left = count, .mask = mask};
+    return *run(pass, [] { return Status::ok; });
 }
 
 }  // namespace
 
 int wake(WaitKey key, int count, uint32_t mask) {
-    return count > 0 ? wake_up_to(key, count, mask, 0) : 0;
+    if (count <= 0) return 0;
+    {
+        WaitQueue& queue = WaitQueue::of(key);
+        const Guard guard(queue.lock);
+        Waiter* first = queue.first(key);
+        if (!is_plain(first)) return 0;
+        const bool takes_one = count == 1 || WaitQueue::next(*first) == nullptr;
+        if (takes_one && (first->terms.mask & mask) != 0 && queue.unfinished.empty()) {
+            queue.end_wait(*first, Status::ok);
+            return 1;
+        }
+    }
+    return wake_many(key, count, mask);
 }
 
-void detail::relay(WaitKey key, uint64_t newest) {
-    wake_up_to(key, everyone, ~0U, newest);
-}
-
-void wake_all(WaitKey key) {
-    // The first are the highest, so all of them are held up only if their affinities are unlucky.
-    constexpr int most_at_once = 4;
+void begin_to_wake_all(WaitKey key, WakePass& spare) {
     WaitQueue& queue = WaitQueue::of(key);
     const Guard guard(queue.lock);
-    Waiter* first[most_at_once];
-    int count = 0;
-    Waiter* rest = queue.first(key);
-    for (; rest != nullptr && count < most_at_once; rest = WaitQueue::next(*rest)) {
-        first[count++] = rest;
-    }
-    for (Waiter* waiter : std::span(first, count)) {
-        if (rest != nullptr) waiter->relay = queue.arrivals;
-        queue.end_wait(*waiter, Status::ok);
-        sched::spend(cost_of_a_wake);
-    }
+    WakePass* pass = unfinished_on(queue, key);
+    if (pass == nullptr) pass = &(spare = {.key = key, .left = everyone});
+    pass->newest = queue.arrivals;
+    pass->arrival = 0;
+    advance(*pass, queue, InterruptBudget{});
 }
 
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
                     void* context) {
-    WaitQueue& source = WaitQueue::of(from);
-    WaitQueue& target = WaitQueue::of(to);
     const int64_t wanted = int64_t{wakes} + (from != to ? moves : 0);
-    int count = 0;
-    const auto wake_or_move = [&](Waiter& waiter) {
-        if (count++ < wakes) return (void)source.end_wait(waiter, Status::ok);
-        source.waiters.remove(waiter);
-        waiter.key = to;
-        waiter.arrival = ++target.arrivals;
-        waiter.queue.store(&target, Order::seq_cst);
-        target.waiters.insert(waiter);
-    };
-    for (Pass pass(from, static_cast<int>(std::min<int64_t>(wanted, everyone)), ~0U);;
-         pass.pause()) {
-        lock_both(source.lock, target.lock);
-        Status status = check != nullptr ? std::exchange(check, nullptr)(context) : Status::ok;
-        if (const Waiter* first = target.first(to); first != nullptr && !is_plain(first)) {
-            status = Status::invalid;
-        }
-        const bool is_over = status != Status::ok || pass.advance(source, wake_or_move);
-        unlock_both(source.lock, target.lock);
-        WEFT_TRY(status);
-        if (is_over) return count;
-    }
+    WakePass pass{.key = from,
+                  .left = static_cast<int>(std::min<int64_t>(wanted, everyone)),
+                  .wakes = wakes,
+                  .to = to,
+                  .target = &WaitQueue::of(to)};
+    return run(pass, [&] {
+        if (check != nullptr) WEFT_TRY(check(context));
+        return takes_plain_waiters(*pass.target, to) ? Status::ok : Status::invalid;
+    });
 }
 
 }  // namespace kernel::wait

@@ -78,8 +78,9 @@ void require_unobserved(Draft& draft, Process& process) {
     require(!draft.any_call(process.parent, Call::Kind::child));
     require(deliverable(draft, process).empty());
     for (Thread& thread : draft.threads) {
-        if (thread.process == process.id && thread.call)
+        if (thread.process == process.id && thread.call) {
             require(!thread.call->finish(draft, thread));
+        }
     }
 }
 
@@ -144,8 +145,9 @@ void run_handlers(Draft& draft, Process& process) {
 void finish_calls(Draft& draft) {
     for (Thread& thread : draft.threads) {
         if (!thread.call || !draft.process_of(thread).runs()) continue;
-        if (const auto outcome = thread.call->finish(draft, thread))
+        if (const auto outcome = thread.call->finish(draft, thread)) {
             collect(draft, thread, *outcome);
+        }
     }
 }
 

@@ -82,7 +82,7 @@ T& make_shared_with_children() {
 // A condition that never comes true ends in the run's timeout.
 template <class Condition>
 void await(Condition condition) {
-    while (!condition()) usleep(200);
+    while (!condition()) usleep(2000);
 }
 
 [[noreturn]] inline void sleep_forever() {
@@ -91,6 +91,12 @@ void await(Condition condition) {
 
 [[noreturn]] inline void spin_forever() {
     for (;;) __builtin_ia32_pause();
+}
+
+// Runs a case in a process of its own.
+template <void (*scenario)()>
+void alone() {
+    EXPECT(status_of(in_child(scenario)) == 0);
 }
 
 // Threads with small stacks that all run `body`, and are joined when it goes out of scope.
@@ -104,8 +110,9 @@ public:
             static_cast<Crowd*>(crowd)->body_();
             return nullptr;
         };
-        for (pthread_t& thread : threads_)
+        for (pthread_t& thread : threads_) {
             EXPECT(pthread_create(&thread, &small, routine, this) == 0);
+        }
     }
     ~Crowd() {
         for (const pthread_t thread : threads_) EXPECT(pthread_join(thread, nullptr) == 0);

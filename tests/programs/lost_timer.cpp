@@ -39,8 +39,10 @@ void lose_the_interrupt() {
         }
         asm volatile("sti; nop");
     }
-    for (const long end = ns_on(CLOCK_MONOTONIC) + 30 * millisecond; ns_on(CLOCK_MONOTONIC) < end;)
+    for (const long end = ns_on(CLOCK_MONOTONIC) + 30 * millisecond;
+         ns_on(CLOCK_MONOTONIC) < end;) {
         continue;
+    }
 }
 
 }  // namespace

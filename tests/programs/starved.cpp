@@ -1,5 +1,7 @@
 // Signals work on threads that a real-time spinner keeps from every CPU that they may use. A fault
 // here is a run that does not end.
+#include <poll.h>
+
 #include <atomic>
 #include <thread>
 
@@ -113,6 +115,45 @@ void a_signal_moves_on_from_a_thread_that_is_starved_later() {
     EXPECT(status_of(victim) == 7);
 }
 
+// The waker is starved by the first thread that it wakes, and the rest wait for another CPU.
+void a_broadcast_outlives_its_waker() {
+    constexpr int others = 60;
+    if (last_cpu == 0) return;
+    become(0, SCHED_OTHER);
+    pthread_barrier_t barrier;
+    EXPECT(pthread_barrier_init(&barrier, nullptr, others + 2) == 0);
+    std::atomic<int> arrived = 0, passed = 0;
+    const Crowd crowd(others, [&] { ++arrived, pthread_barrier_wait(&barrier), ++passed; });
+    pin(last_cpu);
+    const Crowd first(1, [&] {
+        become(1), ++arrived, pthread_barrier_wait(&barrier);
+        while (passed < others) continue;
+    });
+    await([&] { return arrived > others; });
+    usleep(20'000);
+    pthread_barrier_wait(&barrier);
+}
+
+void a_poller_wakes_although_earlier_ones_are_starved() {
+    if (last_cpu == 0) return;
+    become(0, SCHED_OTHER);
+    int ends[2];
+    EXPECT(pipe(ends) == 0);
+    std::atomic<int> arrived = 0, woken = 0;
+    const auto await_input = [&] {
+        pollfd entry{ends[0], POLLIN, 0};
+        ++arrived, poll(&entry, 1, -1), ++woken;
+    };
+    const Crowd starved(40, await_input);
+    await([&] { return arrived == 40; });
+    const Crowd free(1, [&] { pin(last_cpu), await_input(); });
+    await([&] { return arrived == 41; });
+    usleep(20'000);
+    become(1);
+    EXPECT(write(ends[1], "", 1) == 1);
+    while (woken == 0) continue;
+}
+
 }  // namespace
 
 int main(int, char** argv) {
@@ -123,6 +164,8 @@ int main(int, char** argv) {
          CASE(stop_continue_and_kill_while_starved<false>), CASE(an_alarm_ends_a_starved_process),
          CASE(a_handler_runs_in_the_thread_that_runs),
          CASE(a_handler_runs_in_the_one_sleeper_that_could),
-         CASE(a_signal_moves_on_from_a_thread_that_is_starved_later)},
+         CASE(a_signal_moves_on_from_a_thread_that_is_starved_later),
+         CASE(alone<a_broadcast_outlives_its_waker>),
+         CASE(alone<a_poller_wakes_although_earlier_ones_are_starved>)},
         argv[1]);
 }

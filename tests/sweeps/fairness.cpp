@@ -29,19 +29,20 @@ public:
     Contest(Trial& trial, Habit habit) : trial_(trial), habit_(habit) {}
 
     // `taken` are the CPUs that higher threads keep for themselves.
+    // With a mutex to work under, the first thread may block, and so is owed no share.
     template <class ChooseSeat>
-    void hold(ChooseSeat choose_seat, Cpus taken = 0) {
+    void hold(ChooseSeat choose_seat, Cpus taken = 0, api::Mutex* mutex = nullptr) {
         for (int i = 0; i < trial_.threads; ++i) {
             const Seat seat = choose_seat();
             usable_[i] = seat.cpus & ~taken;
-            team_.start(seat, [this, i] { compete(runners_[i]); });
+            team_.start(seat, [=, this] { compete(runners_[i], i == 0 ? mutex : nullptr); });
         }
         const auto count = static_cast<size_t>(trial_.threads);
         find_fair_shares({usable_, count}, {fair_, count});
         pace::let_pass(slices_to_settle);
         measure();
         team_.finish();
-        for (int i = 0; i < trial_.threads; ++i) judge(i);
+        for (int i = mutex != nullptr ? 1 : 0; i < trial_.threads; ++i) judge(i);
     }
 
 private:
@@ -51,14 +52,16 @@ private:
         double slices_had = 0;
     };
 
-    void compete(Runner& self) {
+    void compete(Runner& self, api::Mutex* mutex) {
         for (double last = 0;;) {
             const double time = std::min(pace::slices(), end_.load(Order::relaxed));
             const double since = std::max(last, start_.load(Order::relaxed));
             self.longest_wait = std::max(self.longest_wait, time - since);
             if (!team_.goes_on() && time == end_.load(Order::relaxed)) return;
             last = time;
+            if (mutex != nullptr) mutex->lock();
             pace::step();
+            if (mutex != nullptr) mutex->unlock();
             if (habit_ == Habit::yielding) api::yield();
         }
     }
@@ -169,11 +172,22 @@ void behind_higher_ones(Trial& trial) {
     Contest(trial, Habit::spinning).hold(choose_seat, taken);
 }
 
+// One of them keeps taking a mutex that a higher thread takes too, and so runs out of turn.
+void beside_a_borrower(Trial& trial) {
+    api::Mutex mutex;
+    Team others;
+    others.start(Seat{ordinary + 1}, [&] {
+        for (; others.goes_on(); sleep_for(pace::slice() / 2)) const LockGuard guard(mutex);
+    });
+    Contest(trial, Habit::spinning).hold([] { return Seat{}; }, 0, &mutex);
+}
+
 constexpr Sweep table[] = {
     {"spinning", free_to_move<Habit::spinning>, with_long_laps | never_brief},
     {"yielding", free_to_move<Habit::yielding>, with_long_laps | never_brief},
     {"affinities", mixed_affinities, with_long_laps | with_seeds | never_brief},
     {"above-lower", above_lower_ones, needs_priority_scheduler | with_long_laps | with_seeds},
+    {"beside-borrower", beside_a_borrower, needs_priority_scheduler | with_long_laps},
     {"behind-higher", behind_higher_ones, needs_levels | with_long_laps | with_seeds},
 };
 

@@ -66,8 +66,9 @@ uint64_t kill_under_hogs(Trial& trial, void (*kill)(ProcessId), int level_elsewh
 }
 
 void starved_victim_ends(Trial& trial) {
-    for (const auto kill : api::killers)
+    for (const auto kill : api::killers) {
         kill_under_hogs(trial, kill, referee_level + trial.pick(-1, 2));
+    }
 }
 
 void higher_threads_run_on(Trial& trial) {

@@ -23,7 +23,7 @@ public:
             for (Seat* seat = seats_.exchange(nullptr, Order::relaxed); seat != nullptr;) {
                 std::exchange(seat, seat->next)->is_free.store(1, Order::release);
             }
-            detail::enter(calls::word_wake, this, INT_MAX);
+            detail::enter(calls::object_wake, this, INT_MAX);
             return true;
         }
         while (mine.is_free.load(Order::acquire) == 0) {

@@ -56,10 +56,8 @@ private:
     // Release pairs with notify(), whose signal must come after the waiter has read the count.
     void enlist() {
         uint64_t waiters = waiters_.load(Order::relaxed);
-        while (!waiters_.compare_exchange(waiters, std::min(waiters + 1, most_waiters),
-                                          Order::release)) {
-            continue;
-        }
+        const auto one_more = [&] { return std::min(waiters + 1, most_waiters); };
+        while (!waiters_.compare_exchange(waiters, one_more(), Order::release)) continue;
     }
 
     // After the exchange it touches nothing of the object, which a waiter may then destroy.
@@ -68,7 +66,7 @@ private:
             if (waiters_.compare_exchange(waiters, waiters - std::min(waiters, count),
                                           Order::acquire)) {
                 signal_count(this).fetch_add(1, Order::relaxed);
-                detail::enter(calls::word_wake, this, static_cast<int>(count));
+                detail::enter(calls::object_wake, this, static_cast<int>(count));
                 return;
             }
         }

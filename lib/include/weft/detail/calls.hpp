@@ -84,6 +84,7 @@ int word_wake(const void* word, int count);
 // Waits to be woken at `object`, but reads a `word` that lies elsewhere, so the object may be gone.
 Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
                    const char* what);
+int object_wake(const void* object, int count);
 // The contended halves of the donating mutex. A deadline in the past makes a try-lock.
 Status mutex_lock(void* word, Instant deadline);
 Status mutex_unlock(void* word);
