@@ -72,8 +72,11 @@ void a_later_wake_is_not_spent_on_those_of_an_earlier() {
     const Crowd first(1, [&] {
         become(10);
         wait();
-        const Crowd newcomer(1, wait);
+        pid_t id = 0;
+        const Crowd newcomer(1, [&] { id = gettid(), wait(); });
         sched_yield();
+        const sched_param ordinary{};
+        EXPECT(sched_setscheduler(id, SCHED_OTHER, &ordinary) == 0);
         EXPECT(syscall(SYS_futex, &word, FUTEX_WAKE, 1) == 1);
     });
     sleep(5);
@@ -158,9 +161,10 @@ void a_kill_hastens_an_exit() {
 void a_writer_keeps_the_priority_that_it_is_lent() {
     constexpr size_t size = 32 << 20;
     const int file = memfd_create("", 0);
-    std::atomic<bool> writes = false, is_done = false;
+    std::atomic<bool> writes = false, is_wanted = false, is_done = false;
+    EXPECT(setpriority(PRIO_PROCESS, gettid(), -20) == 0);
     const Crowd hog(1, [&] {
-        await([&] { return writes.load(); });
+        await([&] { return is_wanted.load(); });
         while (!is_done) continue;
     });
     const Crowd writer(1, [&] {
@@ -168,9 +172,9 @@ void a_writer_keeps_the_priority_that_it_is_lent() {
         writes = true;
         EXPECT(write(file, map(size), size) == size);
     });
-    EXPECT(setpriority(PRIO_PROCESS, gettid(), -20) == 0);
     await([&] { return writes.load(); });
-    usleep(10'000);
+    usleep(50'000);
+    is_wanted = true;
     const long start = ns_on(CLOCK_MONOTONIC);
     EXPECT(pwrite(file, "", 1, 0) == 1);
     const long wait = ns_on(CLOCK_MONOTONIC) - start;
@@ -178,7 +182,9 @@ void a_writer_keeps_the_priority_that_it_is_lent() {
     usleep(100'000);
     const long work_start = ns_on(CLOCK_THREAD_CPUTIME_ID);
     EXPECT(write(memfd_create("", 0), map(size), size) == size);
-    EXPECT(wait < 3 * (ns_on(CLOCK_THREAD_CPUTIME_ID) - work_start));
+    const long work = ns_on(CLOCK_THREAD_CPUTIME_ID) - work_start;
+    // It takes turns with the hog.
+    EXPECT(wait > work / 2 && wait < 3 * work);
 }
 
 }  // namespace
