@@ -24,6 +24,7 @@ void check_spread(int cpus) {
                     },
                     {.priority = Priority::lowest});
     await([&] {
+        sleep_for(tick * 2);  // A busy watcher would rightly drive the spinners off its CPU.
         std::fill_n(loads, cpus, 0);
         for (int i = 0; i < threads; ++i) ++loads[thread_info(team[i])->cpu];
         return std::all_of(loads, loads + cpus,

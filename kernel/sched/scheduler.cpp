@@ -117,7 +117,10 @@ CpuIndex next_placement() {
     queue.attention.store(false, Order::seq_cst);
     queue.attended.store(queue.attended.load(Order::relaxed) + 1, Order::release);
     const bool slice_over = std::exchange(queue.slice_over, false);
-    const bool shares = std::exchange(queue.sharing_due, false) || slice_over;
+    const bool shares = queue.sharing_due || slice_over;
+    // Sharing is among the highest here. If a sleeper has just woken, those below it are still owed
+    // theirs, and would never get it if it always woke as a slice ends.
+    queue.sharing_due = shares && level_of(queue) > queue.running->sched.rank;
     const bool pulls = std::exchange(queue.level_fell, false);
     if (pulls || shares) {
         const watchdog::Rebalancing rebalancing;
