@@ -137,7 +137,8 @@ CpuIndex next_placement() {
 }
 
 bool runs_in_slices(const RunQueue& queue) {
-    return queue.running != queue.idle && queue.running->sched.sliced.load(Order::relaxed);
+    const Schedulable& self = queue.running->sched;
+    return queue.running != queue.idle && self.sliced.load(Order::relaxed) && !self.is_on_errand;
 }
 
 }  // namespace

@@ -52,6 +52,7 @@ struct Schedulable {
     CpuIndex last_placement = 0;
     uint64_t waits_at_placement = 0;
     CpuIndex exiting_from = 0;  // Where begin_exit() has counted it.
+    bool is_on_errand = false;  // Then its slice does not end. See donation::Errand.
 };
 
 // The thread's place in its process, guarded by Process::lock.

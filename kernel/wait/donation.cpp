@@ -102,7 +102,9 @@ void set_floor(Thread& thread, Floor floor, Priority priority) {
 }
 
 Errand::~Errand() {
-    if (outer_floor_) set_floor(current_thread(), Floor::errand, *outer_floor_);
+    if (!outer_floor_) return;
+    current_thread().sched.is_on_errand = *outer_floor_ != Priority::lowest;
+    set_floor(current_thread(), Floor::errand, *outer_floor_);
 }
 
 void Errand::keep_ahead() {
@@ -113,6 +115,7 @@ void Errand::keep_ahead() {
         const Guard guard(self.donations.lock);
         outer_floor_ = self.donations.floors[static_cast<size_t>(Floor::errand)];
     }
+    self.sched.is_on_errand = true;
     set_floor(self, Floor::errand, level);
 }
 

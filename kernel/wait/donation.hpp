@@ -18,7 +18,8 @@ void set_floor(Thread& thread, Floor floor, Priority priority);
 class Errand {
 public:
     ~Errand();
-    // Before each pause: takes on the priority of any that are about to preempt it, until the end.
+    // Before each pause: takes on the priority of any that are about to preempt it, and from then
+    // until the end does not take turns with them.
     void keep_ahead();
 
 private:

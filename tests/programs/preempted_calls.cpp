@@ -100,9 +100,10 @@ void a_barrier_becomes_a_mutex_before_all_have_left() {
     barrier->arrive_and_wait();
 }
 
-// The first member would keep the CPU from the sender, and so from the last.
+// The first member would keep the CPU from the sender, and so from the last, at once or when the
+// sender's slice ends.
 void a_whole_group_is_continued() {
-    constexpr int members = 20;
+    constexpr int members = 90;
     auto& last_has_run = make_shared_with_children<std::atomic<bool>>();
     pid_t group = 0;
     for (int i = 1; i <= members; ++i) {
