@@ -108,13 +108,14 @@ void tick(CpuState& cpu) {
     if (++cpu.ticks % ticks_a_second == 0 && arch::this_cpu() == 0) end_second();
     const bool ends_slice = cpu.ticks % ticks_a_slice == 0;
     const int64_t second = seconds.load(Order::acquire);
-    if (!cpu.is_rejudging && (ends_slice || cpu.seconds != second)) {
+    const bool is_due = ends_slice || cpu.seconds != second;
+    if (is_due && !cpu.is_rejudging) {
         cpu = {.ticks = cpu.ticks, .seconds = second, .is_rejudging = true};
     }
     if (cpu.is_rejudging) cpu.is_rejudging = sched::rejudge_ready(cpu.cursor);
-    if (running == nullptr || !ends_slice) return;
+    if (running == nullptr || !is_due) return;
     judge_and_requeue(*running);
-    sched::end_slice();
+    if (ends_slice) sched::end_slice();
 }
 
 }  // namespace

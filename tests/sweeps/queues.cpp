@@ -115,6 +115,8 @@ void broadcast_order(Trial& trial) {
     const Confinement confinement(trial.pick_cpu());
     Monitor monitor;
     Waiters waiters(trial, only(trial.pick_cpu()), monitor.waiting());
+    // The feedback scheduler's slices end by the clock, however late they began.
+    sleep_until(Instant{} + pace::slice() * (now().ns / pace::slice().ns + 1) + pace::moment());
     monitor.condition.broadcast();
     waiters.check_order();
 }
