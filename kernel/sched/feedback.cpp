@@ -110,7 +110,10 @@ void tick(CpuState& cpu) {
     const int64_t second = seconds.load(Order::acquire);
     const bool is_due = ends_slice || cpu.seconds != second;
     if (is_due && !cpu.is_rejudging) {
-        cpu = {.ticks = cpu.ticks, .seconds = second, .is_rejudging = true};
+        cpu.is_rejudging = true;
+        cpu.cursor = {};
+        // As slices end threads move, some to a CPU that is done, so that round does not count.
+        if (!ends_slice) cpu.seconds = second;
     }
     if (cpu.is_rejudging) cpu.is_rejudging = sched::rejudge_ready(cpu.cursor);
     if (running == nullptr || !is_due) return;
