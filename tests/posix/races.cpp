@@ -121,10 +121,11 @@ void a_long_fork_sees_one_moment() {
         }
     });
     for (int round = 0; round < 10; ++round) {
-        EXPECT(status_of(in_child([&] {
-                   for (size_t i = 1; i < pages; ++i) EXPECT(place(i) <= place(i - 1));
-                   EXPECT(place(0) - place(pages - 1) <= 1);
-               })) == 0);
+        const pid_t child = in_child([&] {
+            for (size_t i = 1; i < pages; ++i) EXPECT(place(i) <= place(i - 1));
+            EXPECT(place(0) - place(pages - 1) <= 1);
+        });
+        EXPECT(status_of(child) == 0);
     }
     is_done = true;
 }

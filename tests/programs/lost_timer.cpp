@@ -39,10 +39,8 @@ void lose_the_interrupt() {
         }
         asm volatile("sti; nop");
     }
-    for (const long end = ns_on(CLOCK_MONOTONIC) + 30 * millisecond;
-         ns_on(CLOCK_MONOTONIC) < end;) {
-        continue;
-    }
+    const long end = ns_on(CLOCK_MONOTONIC) + 30 * millisecond;
+    while (ns_on(CLOCK_MONOTONIC) < end) continue;
 }
 
 }  // namespace
