@@ -115,6 +115,7 @@ void AddressSpace::free_pages(VirtualRange range) {
         const PhysicalAddress page = entry.page();
         entry.set({});
         pages::disown(page);
+        sched::spend(250);
     });
 }
 

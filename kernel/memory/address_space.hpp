@@ -173,7 +173,7 @@ private:
 
     // Each round of a loop over regions calls this.
     void pace_region() WEFT_LOCKED {
-        sched::pace(500, lock_);
+        sched::pace(1500, lock_);
     }
 
     template <class Visit>
@@ -188,7 +188,7 @@ private:
                 visit(address, entry);
                 pace(80);
             },
-            [&](PageEntry&) { pace(500); });
+            [&](PageEntry&) { pace(view::cost_of_a_table); });
     }
 #undef WEFT_LOCKED
 

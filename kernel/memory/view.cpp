@@ -113,7 +113,7 @@ void prune(PageTable& root, VirtualRange range) {
             void* table = &PageTable::below(entry);
             entry.set({});
             *static_cast<void**>(table) = std::exchange(unlinked, table);
-            sched::pace(500);
+            sched::pace(cost_of_a_table);
         });
     if (unlinked != nullptr) tlb::shoot_down(root, range, tlb::Reach::idle_cpus_too);
     while (unlinked != nullptr) {

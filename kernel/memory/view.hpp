@@ -18,6 +18,9 @@ constexpr VirtualRange arena(unsigned index) {
     return {(index + 1) * arena_size, (index + 2) * arena_size};
 }
 
+// What a walk through one table is charged; see sched::pace().
+inline constexpr int cost_of_a_table = 2500;
+
 // Builds the shared view, and loads it.
 void init(std::span<const PhysicalRange> ram);
 PageTable& shared();

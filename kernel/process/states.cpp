@@ -115,6 +115,7 @@ void settle(Process& process) {
     const bool has_news = process.unreported != 0;
     process.lock.unlock();
     if (has_news) family::announce_change(process);
+    sched::spend(has_news ? 2500 : 500);
 }
 
 void add_thread(Process& process, Thread& thread) {

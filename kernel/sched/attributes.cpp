@@ -81,7 +81,7 @@ Priority level_here() {
 
 // A thread that falls behind the cursor is met again, and then stays where it is.
 bool rejudge_ready(QueueCursor& cursor) WEFT_UNCHECKED_LOCKING {
-    constexpr int most_at_once = 32;
+    constexpr int most_at_once = 16;  // Two ticks in a row may delay one real-time thread.
     RunQueue& queue = run_queues.local();
     const auto is_ahead = [&](const Schedulable& s) {
         return s.rank != cursor.rank ? s.rank < cursor.rank : s.turn > cursor.turn;
