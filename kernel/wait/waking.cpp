@@ -12,13 +12,13 @@
 namespace kernel::wait {
 namespace {
 
-constexpr int cost_of_a_wake = 600, cost_of_a_look = 50;
+constexpr int cost_of_a_wake = 800, cost_of_a_look = 50;
 constexpr Duration deputy_interval = weft::milliseconds(1);
 
 // A budget is called with each cost, and says when the batch must end. A thread's is sched::spend.
 struct InterruptBudget {
     bool operator()(int cost) { return (left -= cost) <= 0; }
-    int left = 8 * cost_of_a_wake;
+    int left = 4 * cost_of_a_wake;
 };
 
 WakePass* unfinished_on(const WaitQueue& queue, WaitKey key) {
