@@ -81,13 +81,12 @@ Priority level_here() {
 
 // A thread that falls behind the cursor is met again, and then stays where it is.
 bool rejudge_ready(QueueCursor& cursor) WEFT_UNCHECKED_LOCKING {
-    constexpr int most_at_once = 16;  // Two ticks in a row may delay one real-time thread.
     RunQueue& queue = run_queues.local();
     const auto is_ahead = [&](const Schedulable& s) {
         return s.rank != cursor.rank ? s.rank < cursor.rank : s.turn > cursor.turn;
     };
     queue.lock.lock();
-    int left = most_at_once;
+    int left = most_judged_a_tick;
     for (; left > 0; --left) {
         Schedulable* thread = RunQueue::sooner(queue.pinned.first_where(is_ahead),
                                                queue.movable.first_where(is_ahead));

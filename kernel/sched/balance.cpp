@@ -30,6 +30,15 @@ void assign(Thread& thread, CpuIndex cpu) {
     thread.sched.cpu.store(cpu, Order::release);
 }
 
+// A thread that leaves a CPU before its tick, for one that has had it, would be judged by neither.
+// Returns whether its rank has changed. Each change costs another move, so long queues go without.
+bool judge_in_transit(Schedulable& thread, const RunQueue& from) {
+    if (!feedback::enabled() || from.ready >= most_judged_a_tick) return false;
+    feedback::judge(thread_of(thread));
+    const int rank = static_cast<int>(thread.priority.load(Order::relaxed));
+    return std::exchange(thread.rank, rank) != rank;
+}
+
 enum class Take : uint8_t {
     higher,          // A waiting thread that outranks the level of its new CPU.
     higher_or_next,  // The same, or one that is about to run, if its CPU is slow to get there.
@@ -54,14 +63,17 @@ Schedulable* first_fit(Schedulable* first, const RunQueue& to) {
 
 bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to) {
     const bool moves = thread != nullptr;
+    bool must_rebalance = false;  // It was chosen for a rank that it no longer has.
     if (moves) {
         from.remove(*thread);
+        must_rebalance = judge_in_transit(*thread, from);
+        to.level_fell |= must_rebalance;
         assign(thread_of(*thread), to.cpu);
         to.add(*thread, RunQueue::Place::by_age);
         ++to.steals;
     }
     const bool notify_from = moves && from.publish();
-    const bool notify_to = moves && to.publish();
+    const bool notify_to = moves && (to.publish() || (must_rebalance && to.demand_attention()));
     unlock_both(from.lock, to.lock);
     if (notify_from) from.notify();
     if (notify_to) to.notify();

@@ -8,6 +8,8 @@ namespace kernel::sched {
 
 inline constexpr int idle_rank = -1;
 inline constexpr int rank_count = static_cast<int>(topmost_priority) + 1;
+// By the feedback scheduler, on each CPU. Two ticks in a row may delay one real-time thread.
+inline constexpr int most_judged_a_tick = 16;
 
 struct RunQueue {
     struct Sooner {

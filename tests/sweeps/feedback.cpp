@@ -83,15 +83,24 @@ void check_next_second(Trial& trial, const Team& team) {
     const Instant second = next_second();
     const Snapshot before(team, trial.threads, second + tick / -2);
     const Snapshot after(team, trial.threads, second + tick + tick / 2);
-    const double decay = 2 * after.load / (2 * after.load + 1);
+    constexpr double rounding = 0.01;  // Of each figure.
+    double ticks = 0;
     for (int i = 0; i < trial.threads; ++i) {
-        const auto [recent, nice, priority] = after.threads[i];
-        // It may have run for the two ticks in between, and have met one of them on two CPUs.
-        const double decayed = before.threads[i].recent * decay + nice;
-        trial.expect(is_near(recent, decayed + 1.5, 2),
+        const double earlier = before.threads[i].recent, recent = after.threads[i].recent;
+        const int nice = after.threads[i].nice;
+        const auto growth_at = [&](double load) {
+            return recent - (earlier * 2 * load / (2 * load + 1) + nice);
+        };
+        trial.expect(growth_at(after.load - rounding) > -rounding,
                      "at a load of %.2f and nice %d, `recent` went from %.2f to %.2f", after.load,
-                     nice, before.threads[i].recent, recent);
+                     nice, earlier, recent);
+        ticks += std::max(growth_at(after.load + rounding) - rounding, 0.0);
     }
+    // Each busy CPU ticks twice in between. A thread that moves may meet the ticks of several.
+    const int busy = std::min(trial.threads, cpu_count());
+    trial.expect(ticks <= 2 * busy,
+                 "at a load of %.2f, two ticks on %d CPUs added %.2f to `recent`", after.load, busy,
+                 ticks);
     check_priorities(trial, Snapshot(team, trial.threads, second + tick * 4 + tick / 2),
                      "a slice into a second");
 }

@@ -68,7 +68,11 @@ void woken_threads_go_back(Trial& trial) {
             const int level = levels[info->cpu];
             bool could_preempt = false;
             for (int cpu = 0; cpu < cpu_count(); ++cpu) could_preempt |= levels[cpu] < own_level;
-            const bool went_for_the_better = level < own_level && level < levels[home];
+            // The feedback scheduler gives each ordinary thread a priority of its own.
+            const bool may_be_lower = level == ordinary && uses_feedback_scheduler();
+            const bool went_for_the_better =
+                level < own_level &&
+                (level < levels[home] || (level == levels[home] && may_be_lower));
             trial.expect(
                 info->cpu == home ? level < own_level || !could_preempt : went_for_the_better,
                 "a thread at level %d from CPU %d, which ran level %d, woke on CPU %d, "

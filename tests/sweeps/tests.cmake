@@ -44,3 +44,6 @@ endforeach()
 # With CPUs that truly run at once.
 add_sweep_test(sweeps-parallel posix priority 2 real threads=3 ${shares} semaphore-order)
 add_sweep_test(sweeps-parallel native priority 4 real threads=5 ${shares} signal-order)
+
+# Now and then a thread moves just as the CPUs take their ticks.
+add_sweep_test(sweeps-moves-at-ticks posix mlfqs 8 virtual feedback-decay threads=22 seeds=100)
