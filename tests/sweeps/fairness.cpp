@@ -71,11 +71,18 @@ private:
         const Instant start = now();
         for (int i = 0; i < trial_.threads; ++i) runners_[i].cpu_time = team_.info(i).cpu_time;
         pace::let_pass(slices);
-        const auto span = static_cast<double>((now() - start).ns);
+        const auto elapsed = static_cast<double>((now() - start).ns);
+        double had[most_threads], had_in_all = 0, cpus = 0;
         for (int i = 0; i < trial_.threads; ++i) {
-            const auto had =
-                static_cast<double>((team_.info(i).cpu_time - runners_[i].cpu_time).ns);
-            runners_[i].slices_had += slices * std::min(had / span, 1.0);
+            had[i] = static_cast<double>((team_.info(i).cpu_time - runners_[i].cpu_time).ns);
+            had_in_all += had[i];
+            cpus += fair_[i].fraction();
+        }
+        // A thread that the referee displaces waits for an IPI, for as long as the host likes. So
+        // in real time shares are of what all had together, and the watchdog sees to unused CPUs.
+        const double span = pace::is_real_time() ? std::max(had_in_all / cpus, 1.0) : elapsed;
+        for (int i = 0; i < trial_.threads; ++i) {
+            runners_[i].slices_had += slices * std::min(had[i] / span, 1.0);
         }
         slices_counted_ += slices;
     }

@@ -143,6 +143,8 @@ void sleeper_order(Trial& trial) {
             self.blocks = thread_info()->blocks - blocks_before;
         });
     }
+    // The referee outranks the sleepers, and joining a crowd would hold up those due meanwhile.
+    await([&] { return finishers.count() == trial.threads; });
     team.finish();
     for (int place = 0; place < trial.threads; ++place) {
         const Sleeper& b = sleepers[finishers[place]];
