@@ -24,19 +24,38 @@ Duration recent_use(Schedulable& thread, const RunQueue& locked) {
     return use.recent;
 }
 
+// The equals next in line that have had next to nothing beside the running thread, as those have
+// that soon block again. Counted as load, they would leave it a CPU to itself for ever.
+int count_nappers(RunQueue& locked) {
+    constexpr int most_counted = 8, least_ratio = 4;
+    Schedulable& running = locked.running->sched;
+    const Duration use = recent_use(running, locked);
+    if (use < time_slice * least_ratio) return 0;
+    int count = 0;
+    for (Schedulable* next = locked.best();
+         next != nullptr && next->rank == running.rank && count < most_counted &&
+         recent_use(*next, locked) * least_ratio < use;
+         next = RunQueue::Tree::next(*next)) {
+        ++count;
+    }
+    return count;
+}
+
 int count_at(const RunQueue& locked, int rank) {
     return ready_at(locked, rank) + (locked.running->sched.rank == rank ? 1 : 0);
 }
 
-bool is_worse_off(Schedulable& thread, const RunQueue& from, const RunQueue& to) {
+bool is_worse_off(Schedulable& thread, const RunQueue& from, RunQueue& to) {
     // Its rival is whoever would run next on `to`.
     Schedulable* waiting = ready_at(to, thread.rank) != 0 ? to.best() : nullptr;
     if (level_of(from) > thread.rank) return waiting == nullptr || thread.turn < waiting->turn;
     // A difference of one cannot be evened out, only passed on. It goes to those who have had more.
     const int surplus = count_at(from, thread.rank) - count_at(to, thread.rank);
-    if (surplus != 1) return surplus > 1;
-    return recent_use(thread, from) <
-           recent_use(waiting != nullptr ? *waiting : to.running->sched, to);
+    if (surplus > 1) return true;
+    const int nappers = count_nappers(to);
+    if (surplus + nappers < 1) return false;
+    const bool has_rival = waiting != nullptr && nappers == 0;
+    return recent_use(thread, from) < recent_use(has_rival ? *waiting : to.running->sched, to);
 }
 
 bool take_equal(RunQueue& from, RunQueue& to) {
@@ -48,24 +67,27 @@ bool take_equal(RunQueue& from, RunQueue& to) {
 }
 
 // By what `other` has published, and so without its lock.
-bool may_have_a_claim(const RunQueue& other, const RunQueue& mine) {
+bool may_have_a_claim(const RunQueue& other, const RunQueue& mine, int nappers) {
     const int rank = level_of(mine);
     return rank != idle_rank && other.offered.load(Order::relaxed) >= rank &&
-           ready_at(other, rank) > (level_of(other) > rank ? 0 : ready_at(mine, rank));
+           ready_at(other, rank) >
+               (level_of(other) > rank ? 0 : std::max(ready_at(mine, rank) - nappers, 0));
 }
 
 }  // namespace
 
 void share_time(RunQueue& mine) {
+    int nappers = 0;
     {
         const Guard guard(mine.lock);
-        recent_use(mine.running->sched, mine);  // Before time that it has just had is halved.
+        nappers = count_nappers(mine);  // It also counts the time just had, before that is halved.
     }
     int moves_left = most_moves_a_slice;
     for_each_queue(mine.cpu, [&](RunQueue& other) {
-        while (&other != &mine && moves_left > 0 && may_have_a_claim(other, mine) &&
+        while (&other != &mine && moves_left > 0 && may_have_a_claim(other, mine, nappers) &&
                take_equal(other, mine)) {
             --moves_left;
+            nappers = 0;  // On their account, one move a slice.
         }
         return moves_left > 0;
     });

@@ -189,12 +189,23 @@ void beside_a_borrower(Trial& trial) {
     Contest(trial, Habit::spinning).hold([] { return Seat{}; }, 0, &mutex);
 }
 
+// An equal that naps whenever it gets a turn leaves its time to all, and not just to its neighbour.
+void beside_a_sleeper(Trial& trial) {
+    Team others;
+    others.start(Seat{}, [&] {
+        while (others.goes_on()) sleep_for(pace::moment());
+    });
+    Contest(trial, Habit::spinning).hold([] { return Seat{}; });
+}
+
 constexpr Sweep table[] = {
     {"spinning", free_to_move<Habit::spinning>, with_long_laps | never_brief},
     {"yielding", free_to_move<Habit::yielding>, with_long_laps | never_brief},
     {"affinities", mixed_affinities, with_long_laps | with_seeds | never_brief},
     {"above-lower", above_lower_ones, needs_priority_scheduler | with_long_laps | with_seeds},
     {"beside-borrower", beside_a_borrower, needs_priority_scheduler | with_long_laps},
+    {"beside-sleeper", beside_a_sleeper,
+     needs_priority_scheduler | needs_virtual_time | with_long_laps},
     {"behind-higher", behind_higher_ones, needs_levels | with_long_laps | with_seeds},
 };
 
