@@ -31,7 +31,7 @@ bool apply(std::string_view word, BootOptions& options) {
     std::string_view value = word;
     const std::string_view name = base::take_until(value, '=');
     if (name == "app") return !(options.app = value).empty();
-    if (name == "sched") return choose(options.scheduler, value, {"priority", "mlfqs"});
+    if (name == "sched") return !(options.scheduler = value).empty();
     if (name == "on_exit") return choose(options.on_exit, value, {"auto", "halt", "poweroff"});
     if (name == "on_nmi") return choose(options.report_on_nmi, value, {"ignore", "report"});
     if (name == "console") return choose(options.framed_console, value, {"plain", "framed"});

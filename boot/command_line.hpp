@@ -1,12 +1,12 @@
 // The boot options, from the kernel's command line and from the launcher's module.
 #pragma once
 
-#include "kernel/options.hpp"
+#include "kernel/common/options.hpp"
 
 namespace boot {
 
 inline constexpr std::string_view known_options =
-    "app=NAME sched=priority|mlfqs serial=PORT|off baud=N on_exit=auto|halt|poweroff "
+    "app=NAME sched=NAME serial=PORT|off baud=N on_exit=auto|halt|poweroff "
     "on_nmi=ignore|report console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N "
     "strace trace verbose";
 

@@ -1,4 +1,4 @@
-/* The layout of every image. kernel/image.hpp says what the parts are for. The launcher writes the
+/* The layout of every image. kernel/common/image.hpp says what the parts are for. The launcher writes the
  * included files, which list the apps. */
 ENTRY(weft_start)
 

@@ -11,20 +11,21 @@
 #include "boot/command_line.hpp"
 #include "boot/multiboot.hpp"
 #include "boot/range_set.hpp"
-#include "kernel/console/console.hpp"
-#include "kernel/console/input.hpp"
-#include "kernel/console/log.hpp"
-#include "kernel/console/shutdown.hpp"
-#include "kernel/diagnostics/explore.hpp"
+#include "kernel/common/image.hpp"
 #include "kernel/diagnostics/latency.hpp"
-#include "kernel/diagnostics/trace.hpp"
+#include "kernel/explore/explore.hpp"
+#include "kernel/files/console_input.hpp"
 #include "kernel/files/file_system.hpp"
-#include "kernel/image.hpp"
+#include "kernel/lifecycle/processes.hpp"
 #include "kernel/linux/call_table.hpp"
+#include "kernel/log/console.hpp"
+#include "kernel/log/log.hpp"
+#include "kernel/log/shutdown.hpp"
 #include "kernel/memory/memory.hpp"
-#include "kernel/process/lifecycle.hpp"
+#include "kernel/policies/policies.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/trace.hpp"
 #include "kernel/time/clocks.hpp"
 #include "kernel/time/timer.hpp"
 
@@ -81,12 +82,17 @@ void mark(std::string_view step) {
 
 void read_options(const BootInformation& information) {
     const std::string_view wrong = parse_command_line(information.command_line, options);
-    console::init();
+    console::init(options.serial_port, options.baud, options.framed_console);
+    choose_on_exit(options.on_exit);
     mark("options");
     show_screen(information.framebuffer, false);
     if (boot_magic != multiboot_magic) refuse_to_boot("the boot loader is not a Multiboot2 one");
     if (!wrong.empty()) {
         refuse_to_boot("wrong boot option '{}'; the options are: {}", wrong, known_options);
+    }
+    if (policies::find(options.scheduler) == nullptr) {
+        refuse_to_boot("wrong boot option 'sched={}'; the policies are:{}", options.scheduler,
+                       policies::names);
     }
     if (!parse_payload(bytes_of(information.module), options)) {
         refuse_to_boot("the boot module is damaged, or is not Weft's");
@@ -192,7 +198,7 @@ extern "C" [[noreturn]] void start_kernel() {
     mark("CPUs");
     start_other_cpus(low_page);
     greet(clock_source);
-    sched::init();
+    sched::init(explore::policy_around(*policies::find(options.scheduler)));
     timers::start_heartbeat();
     latency::init();
     trace::init();

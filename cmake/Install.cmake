@@ -2,6 +2,7 @@
 # launcher finds its parts relative to itself, wherever the prefix is.
 install(PROGRAMS weft DESTINATION bin)
 install(FILES VERSION DESTINATION lib/weft)
+install(FILES kernel/policies/list.inc DESTINATION lib/weft/kernel/policies)
 install(DIRECTORY tools/weft DESTINATION lib/weft/tools PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY "${sdk}" DESTINATION lib/weft PATTERN include EXCLUDE PATTERN bench EXCLUDE)
 install(DIRECTORY lib/include bench DESTINATION lib/weft/sdk)

@@ -34,6 +34,11 @@ inline void admit_interrupts() {
     disable_interrupts();
 }
 
+// The present stretch with interrupts off is one that docs/scheduling.md names as having no bound.
+inline void excuse_stretch() {
+    if constexpr (base::checked_build) hooks::on_stretch_excused();
+}
+
 [[noreturn]] inline void halt_forever() {
     for (;;) asm volatile("cli; hlt");
 }

@@ -12,7 +12,7 @@ namespace arch::hooks {
 
 // Interrupts, already acknowledged. A reschedule IPI has no hook: leaving the kernel does its work.
 void on_timer();
-void on_tlb_shootdown();
+void on_tlb_shootdown();  // Also at each step of a busy wait, with any lock held.
 void on_console_interrupt();
 void on_heartbeat();
 
@@ -33,6 +33,8 @@ void on_thread_start();
 void on_interrupts_off();
 void on_interrupts_on();
 }
+// Likewise: the present stretch with interrupts off has no bound.
+void on_stretch_excused();
 
 // Zeroed, page-aligned memory that is never freed. Panics if there is none.
 void* allocate_forever(size_t bytes);

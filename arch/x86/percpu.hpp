@@ -19,7 +19,7 @@ struct CpuWords {
     uintptr_t kernel_stack;  // The top of the running thread's.
     uintptr_t offset;        // From a per-CPU variable's address to this CPU's copy of it.
     int64_t tsc_skew;
-    void* thread;  // The kernel's record of the running thread; null until the scheduler starts.
+    void* task;  // The scheduler's record of what runs; null until the scheduler starts.
 };
 static_assert(offsetof(CpuWords, kernel_stack) == WEFT_CPU_KERNEL_STACK);
 static_assert(offsetof(CpuWords, scratch) == WEFT_CPU_SCRATCH);

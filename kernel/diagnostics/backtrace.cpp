@@ -2,10 +2,10 @@
 
 #include <sys/ucontext.h>
 
-#include "kernel/console/log.hpp"
+#include "kernel/common/image.hpp"
 #include "kernel/diagnostics/unwind.hpp"
-#include "kernel/memory/address_space.hpp"
-#include "kernel/sched/thread.hpp"
+#include "kernel/log/log.hpp"
+#include "kernel/process/thread.hpp"
 
 extern "C" const char weft_unwind_index[];
 
@@ -21,15 +21,14 @@ bool is_code(uintptr_t address) {
 
 }  // namespace
 
-std::optional<uint32_t> peek_word(const Thread* thread, uintptr_t address) {
+std::optional<uint32_t> peek_word(const Task* thread, uintptr_t address) {
     if (thread == nullptr || address % sizeof(uint32_t) != 0) return std::nullopt;
-    const arch::PageTable& root = thread->space != nullptr ? thread->space->root() : view::shared();
-    const std::byte* word = root.translate(address);
+    const std::byte* word = thread->root->translate(address);
     if (word == nullptr) return std::nullopt;
     return *reinterpret_cast<const uint32_t*>(word);
 }
 
-void log_backtrace(const arch::Frame& frame, const Thread* thread) {
+void log_backtrace(const arch::Frame& frame, const Task* thread) {
     const auto peek = [&](uintptr_t address) {
         return uint64_t{peek_word(thread, address + 4).value_or(0)} << 32 |
                peek_word(thread, address).value_or(0);
@@ -55,6 +54,14 @@ void log_backtrace(const arch::Frame& frame, const Thread* thread) {
         if (rule->saved_frame_pointer != 0) frame_pointer = peek(stack + rule->saved_frame_pointer);
         at = peek(stack - 8) - 1;
     }
+}
+
+void log_kernel_backtrace(const arch::Frame& frame, const Task* thread) {
+    log_backtrace(frame, thread);
+    if (thread == nullptr || thread->is_idle()) return;
+    if (static_cast<const Thread*>(thread)->space == nullptr) return;
+    log("entered from:");
+    log_backtrace(thread->context.frame(), thread);
 }
 
 }  // namespace kernel

@@ -2,24 +2,22 @@
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
-#include "kernel/console/log.hpp"
+#include "kernel/common/options.hpp"
 #include "kernel/diagnostics/backtrace.hpp"
-#include "kernel/sched/thread.hpp"
+#include "kernel/log/log.hpp"
+#include "kernel/sched/task.hpp"
 
 namespace kernel::latency {
 namespace {
 
 constinit int64_t ns_an_instruction = 0;  // 0 if nothing is measured.
 constinit Instant off_since = never;
+constinit Atomic<bool> is_excused;
 constinit int64_t longest = 0;
 
 void log_stretch(int64_t instructions) {
     log("interrupts were off for {} instructions, up to:", instructions);
-    const Thread& thread = current_thread();
-    log_backtrace(arch::here(), &thread);
-    if (thread.space == nullptr) return;
-    log("entered from:");
-    log_backtrace(thread.context.frame(), &thread);
+    log_kernel_backtrace(arch::here(), &current_task());
 }
 
 }  // namespace
@@ -43,14 +41,18 @@ void arch::hooks::on_interrupts_off() {
     using namespace kernel::latency;
     if (ns_an_instruction == 0) return;
     off_since = now();
-    detail::is_excused.store(false, kernel::Order::relaxed);
+    is_excused.store(false, kernel::Order::relaxed);
+}
+
+void arch::hooks::on_stretch_excused() {
+    kernel::latency::is_excused.store(true, kernel::Order::relaxed);
 }
 
 void arch::hooks::on_interrupts_on() {
     using namespace kernel::latency;
     if (ns_an_instruction == 0 || off_since == weft::never) return;
     const int64_t stretch = (now() - std::exchange(off_since, weft::never)).ns / ns_an_instruction;
-    if (stretch <= longest || detail::is_excused.load(kernel::Order::relaxed)) return;
+    if (stretch <= longest || is_excused.load(kernel::Order::relaxed)) return;
     longest = stretch;
     if (stretch > most_instructions) log_stretch(stretch);
 }

@@ -2,23 +2,14 @@
 // which it can only do on one CPU in virtual time, and logs each new record above the limit.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::latency {
 
 inline constexpr int64_t most_instructions = 100'000;
 
-namespace detail {
-inline constinit Atomic<bool> is_excused;
-}  // namespace detail
-
 // Once the clock runs and the CPUs are counted.
 void init();
-
-// The present stretch is one of those that docs/scheduling.md names as having no bound.
-inline void excuse() {
-    if constexpr (base::checked_build) detail::is_excused.store(true, Order::relaxed);
-}
 
 // Logs the record, if there is one and the boot options ask for `verbose`.
 void report();

@@ -1,13 +1,20 @@
-#include "kernel/diagnostics/reports.hpp"
-
-#include "kernel/console/shutdown.hpp"
+// What the kernel says when a program or the kernel itself goes wrong.
+#include "arch/x86/hooks.hpp"
+#include "kernel/common/options.hpp"
 #include "kernel/diagnostics/backtrace.hpp"
-#include "kernel/diagnostics/panic.hpp"
-#include "kernel/linux/glibc_waits.hpp"
-#include "kernel/process/lifecycle.hpp"
+#include "kernel/diagnostics/glibc_waits.hpp"
+#include "kernel/diagnostics/latency.hpp"
+#include "kernel/log/hooks.hpp"
+#include "kernel/log/shutdown.hpp"
+#include "kernel/log/stop.hpp"
+#include "kernel/process/ending.hpp"
+#include "kernel/process/hooks.hpp"
+#include "kernel/process/thread_table.hpp"
+#include "kernel/sched/hooks.hpp"
 #include "kernel/sched/scheduler.hpp"
-#include "kernel/sched/thread_table.hpp"
+#include "kernel/sched/trace.hpp"
 #include "kernel/wait/donation.hpp"
+#include "kernel/wait/hooks.hpp"
 #include "kernel/wait/queue.hpp"
 
 namespace kernel::reports {
@@ -16,15 +23,15 @@ namespace {
 constexpr int most_threads_shown = 64;
 
 // With the machine stopped, the terms of a blocked thread's wait and all that can be added to them.
-WaitTerms explain(Thread& thread) {
-    const Waiter& waiter = thread.waiter;
-    const WaitQueue* queue = waiter.queue.load(Order::relaxed);
+WaitTerms explain(Thread& thread)
+    WEFT_UNCHECKED_LOCKING("a stopped CPU may hold the lock for good") {
+    const WaitQueue* queue = thread.queue.load(Order::relaxed);
     if (queue == nullptr) return {};
-    WaitTerms terms = waiter.terms;
-    if (const Waiter* first = queue->first(waiter.key); first != nullptr && first->owner) {
+    WaitTerms terms = thread.terms;
+    if (const Waiter* first = queue->first(thread.key); first != nullptr && first->owner) {
         terms.on_thread = first->owner->id;
     }
-    linux_abi::explain_wait(thread, terms);
+    explain_wait(thread, terms);
     return terms;
 }
 
@@ -47,8 +54,8 @@ void log_wait(const Thread& thread, const WaitTerms& terms, const Thread* other)
 }
 
 void log_thread(Thread& thread) {
-    const CpuIndex cpu = thread.sched.cpu.load(Order::relaxed);
-    if (thread.waiter.queue.load(Order::relaxed) != nullptr) {
+    const CpuIndex cpu = thread.cpu.load(Order::relaxed);
+    if (thread.queue.load(Order::relaxed) != nullptr) {
         log_wait(thread, explain(thread), blocker_of(thread));
     } else {
         log("thread {} ({}) of process {} is ready on CPU {}", thread.id, thread.name,
@@ -58,18 +65,16 @@ void log_thread(Thread& thread) {
 }
 
 void log_cpu(CpuIndex cpu) {
-    const Thread* thread = sched::running_on(cpu);
+    Task* task = sched::running_on(cpu);
     const arch::Frame* frame = stopped_at(cpu);
     if (frame == nullptr) return log("CPU {} does not answer", cpu);
-    if (thread == nullptr) return log("CPU {} is idle", cpu);
+    if (task == nullptr) return log("CPU {} is idle", cpu);
+    const Thread* thread = &as_thread(*task);
     const bool masked = (frame->rflags & arch::flags::interrupts) == 0;
     log("CPU {} runs thread {} ({}) of process {}{}", cpu, thread->id, thread->name,
         thread->process->id,
         frame->from_kernel() ? ", in the kernel" : (masked ? ", with interrupts off" : ""));
-    log_backtrace(*frame, thread);
-    if (!frame->from_kernel()) return;
-    log("entered from:");
-    log_backtrace(thread->context.frame(), thread);
+    frame->from_kernel() ? log_kernel_backtrace(*frame, thread) : log_backtrace(*frame, thread);
 }
 
 template <class Visit>
@@ -83,7 +88,7 @@ void for_each_living(Visit visit) {
 void log_threads_off_cpu() {
     int count = 0;
     for_each_living([&](Thread& thread) {
-        if (sched::running_on(thread.sched.cpu.load(Order::relaxed)) == &thread) return;
+        if (sched::running_on(thread.cpu.load(Order::relaxed)) == &thread) return;
         if (++count <= most_threads_shown) log_thread(thread);
     });
     if (count > most_threads_shown) log("and {} more threads", count - most_threads_shown);
@@ -101,51 +106,72 @@ void log_cycle_from(Thread& start) {
     }
 }
 
-}  // namespace
+[[noreturn]] void log_threads_and_end(int status) {
+    log_threads_off_cpu();
+    for_each_living(log_cycle_from);
+    shut_down(status);
+}
 
-void crash(const arch::Frame& frame, std::string_view cause) {
+}  // namespace
+}  // namespace kernel::reports
+
+namespace kernel::hooks {
+
+void on_panic(const arch::Frame& where) {
+    const Task* task = current_task_if_any();
+    if (task != nullptr) log("in thread {} ({}) on CPU {}", task->id, task->name, arch::this_cpu());
+    log_kernel_backtrace(where, task);
+}
+
+void on_crash(std::string_view cause) {
     const Thread& thread = current_thread();
     log("{} in thread {} ({}) of process {} on CPU {}", cause, thread.id, thread.name,
         thread.process->id, arch::this_cpu());
-    log_backtrace(frame, &thread);
+    log_backtrace(thread.context.frame(), &thread);
 }
 
-void deadlock() {
+void on_deadlock() {
     stop_other_cpus();
     log("deadlock: no thread can ever run again");
-    log_threads_off_cpu();
-    for_each_living(log_cycle_from);
-    shut_down(status_deadlock);
+    reports::log_threads_and_end(status_deadlock);
 }
 
-void timeout() {
-    stop_other_cpus();
-    log("timeout: this is what the machine was doing");
-    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) log_cpu(cpu);
-    log_threads_off_cpu();
-    for_each_living(log_cycle_from);
-    shut_down(status_timeout);
-}
-
-void mutex_cycle() {
+// Logs the cycle, and ends the process with the deadlock status.
+void on_mutex_cycle() {
     Thread& self = current_thread();
     // Two threads can close a cycle at the same moment.
-    if (!self.process->reported_deadlock.exchange(true, Order::relaxed)) {
-        log("deadlock: a cycle of mutexes has formed");
-        Ref<Thread> at(&self);
-        for (int shown = 0; shown < most_threads_shown && (shown == 0 || at.get() != &self);
-             ++shown) {
-            Ref<Thread> holder = donation::holder_blocking(*at);
-            if (!holder) break;
-            WaitTerms terms = at->waiter.terms;
-            terms.on_thread = holder->id;
-            log_wait(*at, terms, holder.get());
-            // Another process's page tables could be freed under the walk.
-            if (at->process == self.process) log_backtrace(at->context.frame(), &self);
-            at = std::move(holder);
-        }
-        processes::kill(*self.process, {.code = status_deadlock});
+    if (self.process->reported_deadlock.exchange(true, Order::relaxed)) return;
+    log("deadlock: a cycle of mutexes has formed");
+    Ref<Waiter> at(&self);
+    for (int shown = 0; shown < reports::most_threads_shown && (shown == 0 || at.get() != &self);
+         ++shown) {
+        Ref<Waiter> holder = donation::holder_blocking(*at);
+        if (!holder) break;
+        const Thread& thread = as_thread(*at);
+        WaitTerms terms = thread.terms;
+        terms.on_thread = holder->id;
+        reports::log_wait(thread, terms, &as_thread(*holder));
+        // Another process's page tables could be freed under the walk.
+        if (thread.process == self.process) log_backtrace(thread.context.frame(), &self);
+        at = std::move(holder);
     }
+    processes::kill(*self.process, {.code = status_deadlock});
 }
 
-}  // namespace kernel::reports
+void on_shut_down() {
+    trace::flush();
+    latency::report();
+}
+
+}  // namespace kernel::hooks
+
+// It comes from a CPU that stops the machine, from whoever has lost patience with the run, or on a
+// real machine for no reason at all.
+void arch::hooks::on_nmi(Frame& frame) {
+    using namespace kernel;
+    if (!(is_stopping() || options.report_on_nmi) || !note_nmi(frame)) return;
+    stop_other_cpus();
+    log("timeout: this is what the machine was doing");
+    for (CpuIndex cpu = 0; cpu < cpu_count(); ++cpu) reports::log_cpu(cpu);
+    reports::log_threads_and_end(status_timeout);
+}

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "kernel/memory/app_memory.hpp"
 #include "kernel/sched/preemption.hpp"
+#include "kernel/space/app_memory.hpp"
 
 namespace kernel {
 

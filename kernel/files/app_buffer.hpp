@@ -1,7 +1,7 @@
 // The application's side of a read or write: one range of its memory, or a vector of them.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel {
 

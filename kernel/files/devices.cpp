@@ -1,8 +1,8 @@
 #include "kernel/files/devices.hpp"
 
-#include "kernel/console/console.hpp"
+#include "kernel/common/options.hpp"
 #include "kernel/files/readiness.hpp"
-#include "kernel/options.hpp"
+#include "kernel/log/console.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/wait/mutex.hpp"
@@ -72,7 +72,7 @@ private:
                 part.remove_suffix(part.size() - end - 1);
             }
             const size_t count = console::write_some(channel, part);
-            if (count == 0 && current_thread().has(Interruption::kill)) return;
+            if (count == 0 && current_task().has(Interruption::kill)) return;
             text.remove_prefix(count);
             if (!text.empty()) sched::allow_preemption();
         }

@@ -1,7 +1,7 @@
 #include "kernel/files/file_system.hpp"
 
-#include "kernel/console/shutdown.hpp"
-#include "kernel/options.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/log/shutdown.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "lib/base/text.hpp"
 

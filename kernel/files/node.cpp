@@ -5,7 +5,7 @@
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "kernel/sched/thread.hpp"
+#include "kernel/sched/task.hpp"
 #include "kernel/time/clocks.hpp"
 
 namespace kernel {
@@ -34,7 +34,7 @@ Status transfer(MemoryObject& contents, uint64_t& offset, size_t length, Copy co
 
 // A killed thread does not finish a long transfer.
 bool is_cut_short(uint64_t done) {
-    return done >= base::mib && current_thread().has(Interruption::kill);
+    return done >= base::mib && current_task().has(Interruption::kill);
 }
 
 }  // namespace

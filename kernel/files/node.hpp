@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "kernel/files/devices.hpp"
-#include "kernel/memory/memory_object.hpp"
+#include "kernel/space/memory_object.hpp"
 #include "kernel/wait/mutex.hpp"
 #include "lib/base/list.hpp"
 

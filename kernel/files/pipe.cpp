@@ -2,10 +2,9 @@
 
 #include <linux/limits.h>
 
+#include "kernel/files/hooks.hpp"
 #include "kernel/files/readiness.hpp"
-#include "kernel/memory/app_memory.hpp"
-#include "kernel/process/process.hpp"
-#include "kernel/signal/signals.hpp"
+#include "kernel/space/app_memory.hpp"
 #include "kernel/wait/mutex.hpp"
 
 namespace kernel {
@@ -95,7 +94,7 @@ public:
     Result<size_t> write(AppBuffer& from) override {
         if (!is_writable()) return Status::bad_descriptor;
         const Status status = write_all(from);
-        if (status == Status::broken_pipe) signals::on_broken_pipe();
+        if (status == Status::broken_pipe) hooks::on_broken_pipe();
         return from.outcome(status);
     }
 
@@ -135,10 +134,9 @@ private:
 
 }  // namespace
 
-Status open_pipe(uintptr_t ends, int flags) {
+Status open_pipe(Descriptors& descriptors, uintptr_t ends, int flags) {
     const auto pipe = Ref<Pipe>::adopt(heap::make<Pipe>());
     if (!pipe) return Status::no_memory;
-    Descriptors& descriptors = current_process().descriptors;
     const auto open = [&](int mode) {
         return descriptors.add(make_file<PipeEnd>(mode | flags, pipe), (flags & O_CLOEXEC) != 0);
     };

@@ -1,11 +1,11 @@
 // Pipes.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "kernel/files/descriptors.hpp"
 
 namespace kernel {
 
-// Opens one in the running process, and stores its two descriptors at `ends`. `flags` are O_ bits.
-Status open_pipe(uintptr_t ends, int flags);
+// Opens one, and stores its two descriptors at the application's `ends`. `flags` are O_ bits.
+Status open_pipe(Descriptors& descriptors, uintptr_t ends, int flags);
 
 }  // namespace kernel

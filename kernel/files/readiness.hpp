@@ -2,7 +2,7 @@
 // few of them, and the files then need no lists of watchers.
 #pragma once
 
-#include "kernel/console/input.hpp"
+#include "kernel/files/console_input.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::readiness {

@@ -40,7 +40,7 @@ Status cut_out(Node& node, const RecordLock& range) WEFT_REQUIRES(node.lock) {
             node.record_locks.remove(held);
             heap::destroy(&held);
         }
-        sched::spend(300);
+        work::spend(300);
         node.unlocks.fetch_add(1, Order::relaxed);
         wait::wake({&node.unlocks}, wait::everyone);
     }

@@ -1,8 +1,8 @@
 #include "kernel/linux/call_table.hpp"
 
 #include "arch/x86/hooks.hpp"
-#include "kernel/console/log.hpp"
-#include "kernel/options.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/log/log.hpp"
 #include "kernel/signal/signals.hpp"
 
 namespace kernel::linux_abi {

@@ -7,8 +7,8 @@
 #include <span>
 #include <utility>
 
-#include "kernel/memory/app_memory.hpp"
 #include "kernel/process/process.hpp"
+#include "kernel/space/app_memory.hpp"
 
 namespace kernel::linux_abi {
 

@@ -86,11 +86,12 @@ Result<int> dup3(int number, int target, int flags) {
 }
 
 Status pipe2(Pointer ends, int flags) {
-    return (flags & ~(O_CLOEXEC | O_NONBLOCK)) == 0 ? open_pipe(ends, flags) : Status::invalid;
+    return (flags & ~(O_CLOEXEC | O_NONBLOCK)) == 0 ? open_pipe(descriptors(), ends, flags)
+                                                    : Status::invalid;
 }
 
 Status pipe(Pointer ends) {
-    return open_pipe(ends, 0);
+    return open_pipe(descriptors(), ends, 0);
 }
 
 Status lock_records(OpenNode& file, int command, Pointer argument) {

@@ -1,12 +1,11 @@
-// futex(2), and the words that the kernel looks after when a thread exits.
+// futex(2), and the calls that name the words that the kernel looks after when a thread exits.
 #include <linux/futex.h>
 
-#include "kernel/linux/thread_exit.hpp"
+#include "kernel/futex/owned_word.hpp"
+#include "kernel/futex/word.hpp"
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
-#include "kernel/process/threads.hpp"
-#include "kernel/sched/preemption.hpp"
 #include "kernel/time/clocks.hpp"
-#include "kernel/wait/owned_word.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::linux_abi {
@@ -31,7 +30,7 @@ Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> dea
                uint32_t mask) {
     WEFT_TRY(mask != 0 ? deadline.status() : Status::invalid);
     if (*deadline != never) current_thread().signals.restart = Restart::unless_handled;
-    return wait::while_word_is(
+    return futex::wait_while(
         key, {.what = "futex", .deadline = *deadline, .mask = mask, .address = word}, word,
         expected);
 }
@@ -79,8 +78,8 @@ int wake(WaitKey key, uint32_t count, uint32_t mask = ~0U) {
     return wait::wake(key, std::max(static_cast<int>(count), 1), mask);
 }
 
-int64_t futex(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
-              uint32_t extra) {
+int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
+                   uint32_t extra) {
     const Result<WaitKey> found = key_of(word, operation);
     if (!found) return to_register(found.status());
     const WaitKey key = *found;
@@ -118,42 +117,6 @@ int64_t futex(Pointer word, int operation, uint32_t value, Pointer timeout, Poin
     }
 }
 
-// `link` points at a list entry, with its lowest bit set if the mutex inherits priority.
-void abandon(Pointer link, int64_t offset, bool was_in_progress) {
-    const Pointer word = (link & ~1UL) + offset;
-    const Result<WaitKey> key = key_of(word, 0);
-    if (!key) return;
-    if ((link & 1) != 0) {
-        return (void)owned_word::unlock(*key, word, owned_word::Release::owner_died);
-    }
-    for (Result<uint32_t> seen = app_memory::load_word(word); seen;) {
-        const uint32_t old = *seen;
-        // It may have died between releasing the mutex and waking the next.
-        if (was_in_progress && old == 0) wake(*key, 1);
-        if ((old & FUTEX_TID_MASK) != static_cast<uint32_t>(current_thread().id)) return;
-        seen = app_memory::compare_exchange(word, old, (old & FUTEX_WAITERS) | FUTEX_OWNER_DIED);
-        if (seen && *seen == old) return (void)wake(*key, 1);
-    }
-}
-
-void abandon_robust_mutexes(Pointer list) {
-    struct Head {
-        Pointer first;
-        int64_t offset;
-        Pointer in_progress;
-    };
-    const Result<Head> head = app_memory::get<Head>(list);
-    if (!head) return;
-    Result<Pointer> link = head->first;
-    for (int count = 0; link && (*link & ~1UL) != list && count < ROBUST_LIST_LIMIT; ++count) {
-        sched::pace(500);
-        const Pointer current = *link;
-        link = app_memory::get<Pointer>(current & ~1UL);
-        if (current != head->in_progress) abandon(current, head->offset, false);
-    }
-    if (head->in_progress != 0) abandon(head->in_progress, head->offset, true);
-}
-
 Status set_robust_list(Pointer head, size_t size) {
     if (size != sizeof(robust_list_head)) return Status::invalid;
     current_thread().linux_state.robust_list = head;
@@ -161,7 +124,7 @@ Status set_robust_list(Pointer head, size_t size) {
 }
 
 Status get_robust_list(ThreadId id, Pointer head, Pointer size) {
-    const Ref<Thread> thread = threads::find_living(id);
+    const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
     WEFT_TRY(app_memory::put(size, sizeof(robust_list_head)));
     return app_memory::put(head, thread->linux_state.robust_list);
@@ -173,7 +136,7 @@ ThreadId set_tid_address(Pointer word) {
 }
 
 constexpr Call calls[] = {
-    call<futex>(SYS_futex),
+    call<futex_call>(SYS_futex),
     call<set_robust_list>(SYS_set_robust_list),
     call<get_robust_list>(SYS_get_robust_list),
     call<set_tid_address>(SYS_set_tid_address),
@@ -183,18 +146,6 @@ constexpr Call calls[] = {
 
 std::span<const Call> futex_calls() {
     return calls;
-}
-
-void release_thread_words(Thread& thread) {
-    if (const Pointer list = std::exchange(thread.linux_state.robust_list, 0)) {
-        abandon_robust_mutexes(list);
-    }
-    if (const Pointer word = std::exchange(thread.linux_state.clear_on_exit, 0)) {
-        const Result<WaitKey> key = key_of(word, 0);
-        if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0)) {
-            wake(*key, 1);
-        }
-    }
 }
 
 }  // namespace kernel::linux_abi

@@ -1,6 +1,6 @@
 #include "kernel/linux/paths.hpp"
 
-#include "kernel/process/threads.hpp"
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "lib/base/format.hpp"
 #include "lib/base/text.hpp"
@@ -75,7 +75,7 @@ std::optional<Result<Ref<File>>> open_special(std::string_view path, int flags) 
     if (!base::take_prefix(path, "/proc/self/task/")) return std::nullopt;
     const uint64_t id = base::parse_number(base::take_until(path, '/')).value_or(0);
     Ref<Thread> thread =
-        id != 0 && path == "comm" ? threads::find_living(ThreadId(id)) : Ref<Thread>();
+        id != 0 && path == "comm" ? thread_table::find_living(ThreadId(id)) : Ref<Thread>();
     if (!thread) return Status::not_found;
     return make_file<ThreadName>(flags, std::move(thread));
 }

@@ -3,11 +3,11 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
+#include "kernel/lifecycle/processes.hpp"
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/paths.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
-#include "kernel/process/lifecycle.hpp"
-#include "kernel/process/threads.hpp"
 #include "kernel/signal/signals.hpp"
 
 namespace kernel::linux_abi {

@@ -2,8 +2,9 @@
 #include <sched.h>
 #include <sys/resource.h>
 
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
-#include "kernel/process/threads.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/donation.hpp"
 
@@ -18,13 +19,13 @@ bool is_realtime(int policy) {
 
 Priority priority_under(int policy, int level, const Thread& thread) {
     if (is_realtime(policy)) return sched::realtime_priority(level);
-    if (feedback::enabled()) return feedback::deserved(thread.feedback);
-    return policy == SCHED_IDLE ? Priority::lowest : Priority::normal;
+    return sched::granted_priority(thread,
+                                   policy == SCHED_IDLE ? Priority::lowest : Priority::normal);
 }
 
 Result<Ref<Thread>> find_thread(ThreadId id) {
     if (id < ThreadId::none) return Status::invalid;
-    Ref<Thread> thread = threads::find_living(id);
+    Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
     return thread;
 }
@@ -61,7 +62,7 @@ Status sched_setscheduler(ThreadId id, int policy, Pointer parameters) {
     }
     Thread& thread = **found;
     thread.linux_state.policy.store(policy, Order::relaxed);
-    thread.sched.sliced.store(policy != SCHED_FIFO, Order::relaxed);
+    thread.sliced.store(policy != SCHED_FIFO, Order::relaxed);
     donation::set_base_priority(thread, priority_under(policy, *level, thread));
     return Status::ok;
 }
@@ -74,7 +75,7 @@ Status sched_setparam(ThreadId id, Pointer parameters) {
 Status sched_getparam(ThreadId id, Pointer out) {
     const Result<Ref<Thread>> thread = out != 0 ? find_thread(id) : Status::invalid;
     WEFT_TRY(thread.status());
-    const int priority = static_cast<int>((*thread)->sched.base_priority.load(Order::relaxed));
+    const int priority = static_cast<int>((*thread)->base_priority.load(Order::relaxed));
     return app_memory::put(out, std::max(priority - static_cast<int>(Priority::highest), 0));
 }
 
@@ -104,13 +105,13 @@ Status getcpu(Pointer cpu, Pointer node) {
 Result<int> getpriority(int which, ThreadId id) {
     const Result<Ref<Thread>> thread = which == PRIO_PROCESS ? find_thread(id) : Status::invalid;
     WEFT_TRY(thread.status());
-    return 20 - (*thread)->feedback.nice.load(Order::relaxed);
+    return 20 - (*thread)->nice.load(Order::relaxed);
 }
 
 Status setpriority(int which, ThreadId id, int nice) {
     const Result<Ref<Thread>> thread = which == PRIO_PROCESS ? find_thread(id) : Status::invalid;
     WEFT_TRY(thread.status());
-    feedback::set_nice(**thread, std::clamp(nice, -20, 19));
+    donation::set_nice(**thread, std::clamp(nice, -20, 19));
     return Status::ok;
 }
 

@@ -1,9 +1,9 @@
 // Sending, masking, catching and awaiting signals.
 #include <csignal>
 
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
-#include "kernel/process/threads.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/wait/wait.hpp"
 
@@ -85,7 +85,7 @@ Status send_to_process(ProcessId id, const Info& info) {
 
 Status send_to_thread(ProcessId process, ThreadId id, const Info& info) {
     if (id <= ThreadId::none) return Status::invalid;
-    const Ref<Thread> thread = threads::find_living(id);
+    const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread || (process != ProcessId::any && thread->process->id != process)) {
         return Status::no_such_id;
     }

@@ -7,10 +7,11 @@
 #include <sys/utsname.h>
 
 #include "kernel/files/devices.hpp"
+#include "kernel/lifecycle/loader.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/memory/memory.hpp"
+#include "kernel/memory/pages.hpp"
 #include "kernel/process/family.hpp"
-#include "kernel/process/loader.hpp"
 #include "kernel/sched/scheduler.hpp"
 
 namespace kernel::linux_abi {
@@ -58,11 +59,10 @@ Status uname(Pointer out) {
 }
 
 Status sysinfo(Pointer out) {
-    const weft::MemoryInfo memory = memory::info();
     struct sysinfo info = {};
     info.uptime = arch::now().ns / ns_a_second;
-    info.totalram = memory.total_pages * page_size;
-    info.freeram = memory.free_pages * page_size;
+    info.totalram = memory::total_pages() * page_size;
+    info.freeram = pages::free_count() * page_size;
     info.procs = 1;
     info.mem_unit = 1;
     return app_memory::put(out, info);

@@ -1,9 +1,9 @@
 // Clocks, sleeps and timers.
 #include <csignal>
 
+#include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
-#include "kernel/process/threads.hpp"
 #include "kernel/signal/process_timers.hpp"
 #include "kernel/wait/wait.hpp"
 
@@ -34,7 +34,7 @@ Result<Clock> clock_of(clockid_t id) {
     const int32_t owner = ~(id >> 3);
     Clock clock;
     if ((id & 4) != 0) {
-        clock.thread = threads::find_living(ThreadId{owner});
+        clock.thread = thread_table::find_living(ThreadId{owner});
     } else {
         clock = owner != 0 ? Clock{.process = family::find(ProcessId{owner})} : own_process_clock();
     }
@@ -154,7 +154,7 @@ Status timer_create(clockid_t id, Pointer how, Pointer out) {
             return Status::invalid;
         }
         if (notify == SIGEV_THREAD_ID) {
-            const Ref<Thread> thread = threads::find_living(ThreadId{event->_sigev_un._tid});
+            const Ref<Thread> thread = thread_table::find_living(ThreadId{event->_sigev_un._tid});
             if (!thread || thread->process != &current_process()) return Status::invalid;
             kind.thread = thread->id;
         } else if (notify < SIGEV_SIGNAL || notify > SIGEV_THREAD) {

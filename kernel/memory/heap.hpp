@@ -5,7 +5,7 @@
 #include <span>
 #include <utility>
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::heap {
 

@@ -1,9 +1,8 @@
 #include "kernel/memory/memory.hpp"
 
-#include "kernel/console/shutdown.hpp"
-#include "kernel/memory/heap.hpp"
+#include "kernel/log/shutdown.hpp"
 #include "kernel/memory/pages.hpp"
-#include "kernel/memory/view.hpp"
+#include "kernel/memory/shared_view.hpp"
 
 namespace kernel::memory {
 namespace {
@@ -46,10 +45,6 @@ bool can_grow() {
 
 bool is_nearly_gone() {
     return pages::free_count() < reserve() / 4;
-}
-
-weft::MemoryInfo info() {
-    return {total_pages(), pages::free_count(), heap::live_objects(), view::roots_loaded()};
 }
 
 }  // namespace kernel::memory

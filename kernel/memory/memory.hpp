@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::memory {
 
@@ -23,7 +23,5 @@ bool can_grow();
 
 // Whether what is left is only for the first process, which may be the shell that does the killing.
 bool is_nearly_gone();
-
-weft::MemoryInfo info();
 
 }  // namespace kernel::memory

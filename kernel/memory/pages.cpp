@@ -1,9 +1,9 @@
 #include "kernel/memory/pages.hpp"
 
 #include "arch/x86/direct_map.hpp"
-#include "kernel/console/shutdown.hpp"
-#include "kernel/sched/preemption.hpp"
+#include "kernel/log/shutdown.hpp"
 #include "kernel/sync/spinlock.hpp"
+#include "kernel/sync/work.hpp"
 #include "lib/base/buddy.hpp"
 
 namespace kernel::pages {
@@ -64,7 +64,7 @@ unsigned order_for(size_t bytes) {
 void* allocate_filled(const void* pattern) {
     auto* words = static_cast<volatile uint64_t*>(allocate());
     if (words == nullptr) return nullptr;
-    sched::spend(1000);
+    work::spend(1000);
     // The stores are volatile to keep these unrolled loops from turning into calls.
     constexpr size_t count = page_size / sizeof *words;
     if (pattern == nullptr) {

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::pages {
 

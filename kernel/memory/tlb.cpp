@@ -1,7 +1,7 @@
 #include "kernel/memory/tlb.hpp"
 
 #include "arch/x86/cpu.hpp"
-#include "kernel/memory/view.hpp"
+#include "kernel/memory/shared_view.hpp"
 #include "kernel/sync/spinlock.hpp"
 
 namespace kernel::tlb {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arch/x86/page_table.hpp"
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::tlb {
 

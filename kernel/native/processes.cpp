@@ -4,13 +4,13 @@
 
 #include "arch/x86/clock.hpp"
 #include "kernel/files/pipe.hpp"
-#include "kernel/memory/app_memory.hpp"
+#include "kernel/lifecycle/processes.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/process/family.hpp"
-#include "kernel/process/lifecycle.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/signal/signals.hpp"
+#include "kernel/space/app_memory.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace weft::calls {
@@ -120,7 +120,8 @@ Status memory_info(MemoryInfo* info) {
         }
     }
     current_thread().space->drop_spare_stacks();
-    return app_memory::put(address(info), memory::info());
+    return app_memory::put(address(info), MemoryInfo{memory::total_pages(), pages::free_count(),
+                                                     heap::live_objects(), view::roots_loaded()});
 }
 
 bool fail_allocation(uint64_t nth) {
@@ -142,7 +143,7 @@ Result<size_t> write(int descriptor, const void* buffer, size_t length) {
 }
 
 Status pipe(int* ends) {
-    return open_pipe(address(ends), 0);
+    return open_pipe(descriptors(), address(ends), 0);
 }
 
 Status close(int descriptor) {

@@ -1,14 +1,17 @@
 // The native calls for threads, scheduling and waiting.
-#include "kernel/process/threads.hpp"
+#include "kernel/lifecycle/threads.hpp"
 
 #include <weft/detail/calls.hpp>
 
-#include "kernel/memory/app_memory.hpp"
-#include "kernel/process/loader.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/futex/owned_word.hpp"
+#include "kernel/futex/word.hpp"
+#include "kernel/lifecycle/loader.hpp"
+#include "kernel/process/thread_table.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
-#include "kernel/sched/thread_table.hpp"
+#include "kernel/space/app_memory.hpp"
 #include "kernel/wait/donation.hpp"
-#include "kernel/wait/owned_word.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace weft::calls {
@@ -35,7 +38,7 @@ Status apply(Thread& thread, const ThreadOptions& options) {
     if (options.name != nullptr) WEFT_TRY(read_name(thread, options.name));
     if (options.priority != ThreadOptions{}.priority) {
         if (!is_native(options.priority)) return Status::invalid;
-        if (!feedback::enabled()) sched::preset_priority(thread, options.priority);
+        sched::ask_priority(thread, options.priority);
     }
     if (options.cpu != any_cpu) {
         if (options.cpu < 0 || options.cpu >= arch::cpu_count()) return Status::invalid;
@@ -46,21 +49,20 @@ Status apply(Thread& thread, const ThreadOptions& options) {
 }
 
 ThreadInfo info_of(Thread& thread) {
-    const Schedulable& s = thread.sched;
     ThreadInfo info{.id = thread.id,
                     .process = thread.process->id,
-                    .state = s.state.load(Order::relaxed),
-                    .base_priority = s.base_priority.load(Order::relaxed),
-                    .priority = s.priority.load(Order::relaxed),
-                    .nice = thread.feedback.nice.load(Order::relaxed),
-                    .recent_cpu = feedback::recent_cpu(thread),
-                    .cpu = s.cpu.load(Order::relaxed),
+                    .state = thread.state.load(Order::relaxed),
+                    .base_priority = thread.base_priority.load(Order::relaxed),
+                    .priority = thread.priority.load(Order::relaxed),
+                    .nice = thread.nice.load(Order::relaxed),
+                    .recent_cpu = sched::policy->usage(thread).recent_cpu,
+                    .cpu = thread.cpu.load(Order::relaxed),
                     .cpu_time = sched::cpu_time(thread),
                     .kernel_calls = thread.kernel_calls,
-                    .blocks = thread.waiter.count};
+                    .blocks = thread.waits};
     __builtin_memcpy(info.name, thread.name, sizeof info.name - 1);
     if (info.state == ThreadState::blocked) {
-        const std::string_view what = thread.waiter.terms.what;
+        const std::string_view what = thread.terms.what;
         __builtin_memcpy(info.waits_for, what.data(),
                          std::min(what.size(), sizeof info.waits_for - 1));
     }
@@ -128,7 +130,7 @@ Status thread_detach(ThreadId id) {
 }
 
 Status thread_set_name(ThreadId id, const char* name) {
-    const Ref<Thread> thread = threads::find_living(id);
+    const Ref<Thread> thread = thread_table::find_living(id);
     return thread ? read_name(*thread, name) : Status::no_such_id;
 }
 
@@ -157,18 +159,18 @@ void sleep_until(Instant deadline) {
 
 Status set_priority(ThreadId id, Priority priority) {
     if (!is_native(priority)) return Status::invalid;
-    if (feedback::enabled()) return Status::not_supported;
-    const Ref<Thread> thread = threads::find_living(id);
+    if (sched::traits.sets_priorities) return Status::not_supported;
+    const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
     donation::set_base_priority(*thread, priority);
     return Status::ok;
 }
 
 Status set_nice(ThreadId id, int nice) {
-    if (nice < feedback::least_nice || nice > feedback::most_nice) return Status::invalid;
-    const Ref<Thread> thread = threads::find_living(id);
+    if (nice < donation::least_nice || nice > donation::most_nice) return Status::invalid;
+    const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
-    feedback::set_nice(*thread, nice);
+    donation::set_nice(*thread, nice);
     return Status::ok;
 }
 
@@ -190,16 +192,16 @@ Status cpu_info(int cpu, CpuInfo* info) {
 }
 
 int load_average() {
-    return feedback::load_average();
+    return sched::policy->usage(current_task()).load_average;
 }
 
 bool uses_feedback_scheduler() {
-    return feedback::enabled();
+    return options.scheduler == "mlfqs";
 }
 
 Status word_wait(const void* word, uint32_t expected, Instant deadline, const char* what) {
-    return wait::while_word_is(key_of(word), terms_for(word, deadline, what), address(word),
-                               expected);
+    return futex::wait_while(key_of(word), terms_for(word, deadline, what), address(word),
+                             expected);
 }
 
 int word_wake(const void* word, int count) {
@@ -208,8 +210,8 @@ int word_wake(const void* word, int count) {
 
 Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
                    const char* what) {
-    return wait::while_word_is(key_of_object(object), terms_for(object, deadline, what),
-                               address(word), expected);
+    return futex::wait_while(key_of_object(object), terms_for(object, deadline, what),
+                             address(word), expected);
 }
 
 int object_wake(const void* object, int count) {
@@ -217,7 +219,7 @@ int object_wake(const void* object, int count) {
 }
 
 Status mutex_lock(void* word, Instant deadline) {
-    if (deadline == never && arch::cpu_count() > 1) wait::back_off();
+    if (deadline == never && arch::cpu_count() > 1) futex::back_off();
     return owned_word::lock(key_of(word), address(word),
                             {.what = "mutex", .deadline = deadline, .signals_interrupt = false});
 }
@@ -241,7 +243,7 @@ Status park(Instant deadline) {
 }
 
 Status unpark(ThreadId id) {
-    const Ref<Thread> thread = threads::find_living(id);
+    const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
     // Either park() sees the mark, or it has cleared the announcement and is in its queue.
     if (!thread->parking.compare_and_set(ParkState::announced, ParkState::unparked,

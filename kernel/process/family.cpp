@@ -2,8 +2,8 @@
 
 #include <csignal>
 
+#include "kernel/process/hooks.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "kernel/signal/signals.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::family {
@@ -64,6 +64,14 @@ void bury(Kinship& kin) WEFT_REQUIRES(lock) {
     everyone.remove(kin);
     process_of(kin).state.store(ProcessState::reaped, Order::relaxed);
     release(process_of(kin));
+}
+
+// Whether `parent` has asked that its children leave no status to wait for.
+bool discards_children(Process& parent) {
+    const Guard guard(parent.lock);
+    const signals::Action& action = parent.signals.actions[SIGCHLD - 1];
+    return action.handler == reinterpret_cast<uintptr_t>(SIG_IGN) ||
+           (action.flags & SA_NOCLDWAIT) != 0;
 }
 
 // Wakes a parent's waiting threads at the end of a scope, which must outlast the lock.
@@ -208,9 +216,9 @@ void announce_end(Process& process) {
     Process* parent = kin.parent;
     if (parent == nullptr) return bury(kin);
     process.state.store(ProcessState::ended, Order::relaxed);
-    signals::discards_children(*parent) ? bury(kin) : set_news(kin, News::ended);
+    discards_children(*parent) ? bury(kin) : set_news(kin, News::ended);
     messenger.tell(*parent);
-    signals::on_child_news(*parent, process.id, process.status, 0);
+    hooks::on_child_news(*parent, process.id, process.status, 0);
 }
 
 void announce_change(Process& process) {
@@ -224,7 +232,7 @@ void announce_change(Process& process) {
     kin.change = signal;
     set_news(kin, signal == SIGCONT ? News::continued : News::stopped);
     messenger.tell(*kin.parent);
-    signals::on_child_news(*kin.parent, process.id, {}, signal);
+    hooks::on_child_news(*kin.parent, process.id, {}, signal);
 }
 
 }  // namespace kernel::family

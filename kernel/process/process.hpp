@@ -1,11 +1,11 @@
 // A process: a group of threads with their memory and descriptors.
 #pragma once
 
+#include "kernel/common/image.hpp"
 #include "kernel/files/descriptors.hpp"
-#include "kernel/image.hpp"
-#include "kernel/memory/address_space.hpp"
-#include "kernel/sched/thread.hpp"
-#include "kernel/signal/state.hpp"
+#include "kernel/process/signal_state.hpp"
+#include "kernel/process/thread.hpp"
+#include "kernel/space/address_space.hpp"
 
 namespace kernel {
 

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "kernel/process/family.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/donation.hpp"
@@ -37,7 +38,7 @@ bool sweep(Process& process, int count) WEFT_REQUIRES(process.lock) {
     if (member == nullptr) return false;
     for (; member != nullptr && count > 0; member = process.threads.next(*member), --count) {
         bring_in_line(process, thread_of(*member));
-        sched::spend(cost_of_a_thread);
+        work::spend(cost_of_a_thread);
     }
     process.unswept.store(member, Order::seq_cst);  // Pairs with heed().
     return member != nullptr;
@@ -57,9 +58,8 @@ void change(Process& process, ProcessState state) WEFT_REQUIRES(process.lock) {
 }  // namespace
 
 Priority haste() {
-    Priority own = current_thread().sched.priority.load(Order::relaxed);
-    // The feedback scheduler would soon replace any priority of its own range.
-    if (feedback::enabled()) own = std::max(own, Priority::highest);
+    // A policy that sets priorities would soon replace any of its own range.
+    const Priority own = sched::reach_of(current_task().priority.load(Order::relaxed));
     return std::min(Priority(static_cast<int>(own) + 1), sched::topmost_priority);
 }
 
@@ -115,7 +115,7 @@ void settle(Process& process) {
     const bool has_news = process.unreported != 0;
     process.lock.unlock();
     if (has_news) family::announce_change(process);
-    sched::spend(has_news ? 2500 : 500);
+    work::spend(has_news ? 2500 : 500);
 }
 
 void add_thread(Process& process, Thread& thread) {

@@ -1,7 +1,7 @@
 #include "kernel/random/entropy.hpp"
 
 #include "arch/x86/machine.hpp"
-#include "kernel/diagnostics/explore.hpp"
+#include "kernel/common/options.hpp"
 #include "kernel/sync/spinlock.hpp"
 #include "lib/base/random.hpp"
 
@@ -14,12 +14,12 @@ constinit base::Random generator;
 }  // namespace
 
 void init() {
-    generator = base::Random(explore::enabled() ? ~*options.seed : arch::hardware_random());
+    generator = base::Random(options.seed ? ~*options.seed : arch::hardware_random());
 }
 
 void fill(std::span<std::byte> bytes) {
     const Guard guard(lock);
-    if (!explore::enabled()) generator = base::Random(generator.next() ^ arch::hardware_random());
+    if (!options.seed) generator = base::Random(generator.next() ^ arch::hardware_random());
     for (std::byte& byte : bytes) byte = static_cast<std::byte>(generator.next());
 }
 

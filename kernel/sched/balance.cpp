@@ -1,7 +1,8 @@
 // Which CPU a thread runs on. The rule: no ready thread waits while a CPU that it may use is idle
 // or runs a lower priority.
-#include "kernel/diagnostics/trace.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/run_queue.hpp"
+#include "kernel/sched/trace.hpp"
 
 namespace kernel::sched {
 namespace {
@@ -10,12 +11,12 @@ namespace {
 constexpr int longest_search = 64;
 
 // The lowest CPU that the thread would preempt; failing that, the first allowed from `wish` on.
-CpuIndex choose_cpu(const Schedulable& thread, CpuIndex wish) {
-    if (thread.pinned && thread.affinity.contains(wish)) return wish;
+CpuIndex choose_cpu(const Task& task, CpuIndex wish) {
+    if (task.pinned && task.affinity.contains(wish)) return wish;
     CpuIndex choice = -1;
-    int lowest = thread.rank;
+    int lowest = task.rank;
     for_each_queue(wish, [&](const RunQueue& queue) {
-        if (!thread.affinity.contains(queue.cpu)) return true;
+        if (!task.affinity.contains(queue.cpu)) return true;
         const int level = level_of(queue);
         if (choice < 0 || level < lowest) choice = queue.cpu;
         lowest = std::min(lowest, level);
@@ -24,19 +25,18 @@ CpuIndex choose_cpu(const Schedulable& thread, CpuIndex wish) {
     return choice;
 }
 
-void assign(Thread& thread, CpuIndex cpu) {
-    trace::record(trace::Event::migrate, thread, cpu);
+void assign(Task& task, CpuIndex cpu) {
+    trace::record(trace::Event::migrate, task, cpu);
     // Release pairs with lock_queue_of(), which takes the new queue's lock and not the old one's.
-    thread.sched.cpu.store(cpu, Order::release);
+    task.cpu.store(cpu, Order::release);
 }
 
-// A thread that leaves a CPU before its tick, for one that has had it, would be judged by neither.
+// A task that leaves a CPU before its tick, for one that has had it, would be judged by neither.
 // Returns whether its rank has changed. Each change costs another move, so long queues go without.
-bool judge_in_transit(Schedulable& thread, const RunQueue& from) {
-    if (!feedback::enabled() || from.ready >= most_judged_a_tick) return false;
-    feedback::judge(thread_of(thread));
-    const int rank = static_cast<int>(thread.priority.load(Order::relaxed));
-    return std::exchange(thread.rank, rank) != rank;
+bool judge_in_transit(Task& task, const RunQueue& from) WEFT_REQUIRES(from.lock) {
+    if (!traits.sets_priorities || from.ready >= most_judged_at_once) return false;
+    judge(task);
+    return update_rank(task);
 }
 
 enum class Take : uint8_t {
@@ -46,30 +46,31 @@ enum class Take : uint8_t {
 
 bool transfer(RunQueue& from, RunQueue& to, Take take) {
     lock_both(from.lock, to.lock);
-    Schedulable* thread =
+    Task* task =
         first_fit(take == Take::higher_or_next ? from.movable.first() : from.first_waiting(), to);
-    const bool outranks = thread != nullptr && thread->rank > level_of(to);
-    return finish_transfer(outranks ? thread : nullptr, from, to);
+    const bool outranks = task != nullptr && task->rank > level_of(to);
+    return finish_transfer(outranks ? task : nullptr, from, to);
 }
 
 }  // namespace
 
-Schedulable* first_fit(Schedulable* first, const RunQueue& to) {
+Task* first_fit(Task* first, const RunQueue& to) {
     for (int passed = 0; first != nullptr && !first->affinity.contains(to.cpu); ++passed) {
         first = passed < longest_search ? RunQueue::Tree::next(*first) : nullptr;
     }
     return first;
 }
 
-bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to) {
-    const bool moves = thread != nullptr;
+bool finish_transfer(Task* task, RunQueue& from, RunQueue& to) {
+    const bool moves = task != nullptr;
     bool must_rebalance = false;  // It was chosen for a rank that it no longer has.
     if (moves) {
-        from.remove(*thread);
-        must_rebalance = judge_in_transit(*thread, from);
+        from.remove(*task);
+        must_rebalance = judge_in_transit(*task, from);
         to.level_fell |= must_rebalance;
-        assign(thread_of(*thread), to.cpu);
-        to.add(*thread, RunQueue::Place::by_age);
+        assign(*task, to.cpu);
+        to.give_turn(*task, Occasion::moved);
+        to.add(*task);
         ++to.steals;
     }
     const bool notify_from = moves && from.publish();
@@ -80,21 +81,18 @@ bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to) {
     return moves;
 }
 
-void admit(Thread& thread, RunQueue& locked, CpuIndex wish,
-           RunQueue::Place place) WEFT_UNCHECKED_LOCKING {
-    Schedulable& self = thread.sched;
-    self.state.store(ThreadState::ready, Order::relaxed);
-    RunQueue* queue = &locked;
-    self.rank = static_cast<int>(self.priority.load(Order::relaxed));
-    for (CpuIndex cpu = choose_cpu(self, wish != weft::any_cpu ? wish : locked.cpu);
-         cpu != queue->cpu;) {
-        assign(thread, cpu);
+void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish) {
+    task.state.store(ThreadState::ready, Order::relaxed);
+    update_rank(task);
+    for (CpuIndex cpu = choose_cpu(task, wish); cpu != queue->cpu;) {
+        assign(task, cpu);
         finish_change(*queue);
-        queue = &lock_queue_of(thread);
-        if (!self.affinity.contains(cpu)) cpu = choose_cpu(self, cpu);  // It has just changed.
+        lock_queue_of(task, queue);
+        if (!task.affinity.contains(cpu)) cpu = choose_cpu(task, cpu);  // It has just changed.
     }
-    trace::record(trace::Event::wake, thread, queue->cpu);
-    queue->add(self, place);
+    trace::record(trace::Event::wake, task, queue->cpu);
+    queue->give_turn(task, occasion);
+    queue->add(task);
     finish_change(*queue);
 }
 

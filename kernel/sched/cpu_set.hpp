@@ -4,7 +4,7 @@
 #include <bit>
 #include <span>
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel {
 

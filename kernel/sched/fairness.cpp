@@ -1,8 +1,8 @@
 // Equal shares for equal priorities. On one CPU rotation sees to that. Across CPUs, each takes the
 // waiting threads that are worse off than its own.
 //
-// Only the CPU that gains a thread moves it, and the thread keeps its turn. So a move never
-// lengthens a wait: whoever has become ready since stays behind it, wherever it goes.
+// Only the CPU that gains a thread moves it, and in rotation the thread keeps its turn. So a
+// move never lengthens a wait: whoever has become ready since stays behind it, wherever it goes.
 #include "arch/x86/clock.hpp"
 #include "kernel/sched/run_queue.hpp"
 
@@ -13,11 +13,11 @@ constexpr int most_moves_a_slice = 16;
 constexpr Duration half_life = weft::milliseconds(256);
 
 // CPU time, halved at the end of each half-life. It is brought up to date only when asked for.
-Duration recent_use(Schedulable& thread, const RunQueue& locked) {
+Duration recent_use(Task& task, const RunQueue& queue) WEFT_REQUIRES(queue.lock) {
     const Instant now = arch::now();
-    Duration total = thread.cpu_time;
-    if (&thread == &locked.running->sched) total += now - locked.switched_at;
-    Schedulable::Use& use = thread.use;
+    Duration total = task.cpu_time;
+    if (&task == queue.running) total += now - queue.switched_at;
+    Task::Use& use = task.use;
     const int64_t period = now.ns / half_life.ns;
     use.recent += total - std::exchange(use.counted, total);
     use.recent.ns >>= std::min(period - std::exchange(use.period, period), 63L);
@@ -26,44 +26,47 @@ Duration recent_use(Schedulable& thread, const RunQueue& locked) {
 
 // The equals next in line that have had next to nothing beside the running thread, as those have
 // that soon block again. Counted as load, they would leave it a CPU to itself for ever.
-int count_nappers(RunQueue& locked) {
+int count_nappers(RunQueue& queue) WEFT_REQUIRES(queue.lock) {
     constexpr int most_counted = 8, least_ratio = 4;
-    Schedulable& running = locked.running->sched;
-    const Duration use = recent_use(running, locked);
+    Task& running = *queue.running;
+    const Duration use = recent_use(running, queue);
     if (use < time_slice * least_ratio) return 0;
     int count = 0;
-    for (Schedulable* next = locked.best();
+    for (Task* next = queue.best();
          next != nullptr && next->rank == running.rank && count < most_counted &&
-         recent_use(*next, locked) * least_ratio < use;
+         recent_use(*next, queue) * least_ratio < use;
          next = RunQueue::Tree::next(*next)) {
         ++count;
     }
     return count;
 }
 
-int count_at(const RunQueue& locked, int rank) {
-    return ready_at(locked, rank) + (locked.running->sched.rank == rank ? 1 : 0);
+int count_at(const RunQueue& queue, int rank) WEFT_REQUIRES(queue.lock) {
+    return ready_at(queue, rank) + (queue.running->rank == rank ? 1 : 0);
 }
 
-bool is_worse_off(Schedulable& thread, const RunQueue& from, RunQueue& to) {
+bool is_worse_off(Task& task, const RunQueue& from, RunQueue& to)
+    WEFT_REQUIRES(from.lock, to.lock) {
     // Its rival is whoever would run next on `to`.
-    Schedulable* waiting = ready_at(to, thread.rank) != 0 ? to.best() : nullptr;
-    if (level_of(from) > thread.rank) return waiting == nullptr || thread.turn < waiting->turn;
+    Task* waiting = ready_at(to, task.rank) != 0 ? to.best() : nullptr;
+    if (level_of(from) > task.rank) {
+        return waiting == nullptr || !traits.turns_are_ages || task.turn < waiting->turn;
+    }
     // A difference of one cannot be evened out, only passed on. It goes to those who have had more.
-    const int surplus = count_at(from, thread.rank) - count_at(to, thread.rank);
+    const int surplus = count_at(from, task.rank) - count_at(to, task.rank);
     if (surplus > 1) return true;
     const int nappers = count_nappers(to);
     if (surplus + nappers < 1) return false;
     const bool has_rival = waiting != nullptr && nappers == 0;
-    return recent_use(thread, from) < recent_use(has_rival ? *waiting : to.running->sched, to);
+    return recent_use(task, from) < recent_use(has_rival ? *waiting : *to.running, to);
 }
 
 bool take_equal(RunQueue& from, RunQueue& to) {
     lock_both(from.lock, to.lock);
     const int rank = level_of(to);
-    Schedulable* thread = first_fit(first_movable_from(from, rank), to);
-    const bool moves = thread != nullptr && thread->rank == rank && is_worse_off(*thread, from, to);
-    return finish_transfer(moves ? thread : nullptr, from, to);
+    Task* task = first_fit(first_movable_from(from, rank), to);
+    const bool moves = task != nullptr && task->rank == rank && is_worse_off(*task, from, to);
+    return finish_transfer(moves ? task : nullptr, from, to);
 }
 
 // By what `other` has published, and so without its lock.
@@ -80,7 +83,8 @@ void share_time(RunQueue& mine) {
     int nappers = 0;
     {
         const Guard guard(mine.lock);
-        nappers = count_nappers(mine);  // It also counts the time just had, before that is halved.
+        recent_use(*mine.running, mine);  // Counts the time just had, before that is halved.
+        nappers = count_nappers(mine);
     }
     int moves_left = most_moves_a_slice;
     for_each_queue(mine.cpu, [&](RunQueue& other) {

@@ -5,10 +5,12 @@
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/machine.hpp"
-#include "kernel/diagnostics/reports.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/memory/shared_view.hpp"
 #include "kernel/memory/tlb.hpp"
+#include "kernel/sched/hooks.hpp"
 #include "kernel/sched/run_queue.hpp"
-#include "kernel/wait/wait.hpp"
+#include "kernel/time/timer.hpp"
 
 namespace kernel::sched {
 namespace {
@@ -22,6 +24,7 @@ constexpr Duration longest_poll = weft::microseconds(160);
 constinit Atomic<uint64_t> halts;
 constexpr uint64_t one_waking = (1UL << 32) - 1;
 
+constinit Atomic<int> input_waiters;
 constinit bool pause_is_cheap = true;
 
 // Returns whether there is work.
@@ -45,7 +48,7 @@ bool nothing_can_run(uint64_t halts_seen) {
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         if (timers::next_deadline(cpu) != never) return false;
     }
-    if (wait::any_for_input()) return false;
+    if (input_waiters.load(Order::seq_cst) != 0) return false;
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         if (load(cpu) != 0) return false;
     }
@@ -54,7 +57,7 @@ bool nothing_can_run(uint64_t halts_seen) {
 
 void halt() {
     const uint64_t seen = halts.fetch_add(1, Order::seq_cst) + 1;
-    if (static_cast<int>(seen) == arch::cpu_count() && nothing_can_run(seen)) reports::deadlock();
+    if (static_cast<int>(seen) == arch::cpu_count() && nothing_can_run(seen)) hooks::on_deadlock();
     timers::before_halting();
     arch::halt_until_interrupt();
     halts.fetch_add(one_waking, Order::seq_cst);
@@ -70,22 +73,31 @@ void wait_for_work(RunQueue& queue, Duration& poll_time) {
 
 }  // namespace
 
-void init() {
+void init(Policy& chosen) {
+    policy = &chosen;
+    traits = chosen.traits();
     pause_is_cheap = !arch::is_software_emulated();
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
-        auto* idle = new (arch::hooks::allocate_forever(sizeof(Thread))) Thread;
-        idle->sched.rank = idle_rank;
+        auto* idle = new (arch::hooks::allocate_forever(sizeof(Task))) Task;
+        idle->rank = idle_rank;
+        idle->root = &view::shared();
         set_name(*idle, "idle");
         RunQueue& queue = run_queues.of(cpu);
         queue.cpu = cpu;
-        idle->sched.last_placement = arch::cpu_count() - 1;  // The first thread goes to CPU 0.
+        idle->last_placement = arch::cpu_count() - 1;  // The first thread goes to CPU 0.
         queue.running = queue.idle = idle;
     }
 }
 
+void block_for_input() {
+    input_waiters.fetch_add(1, Order::seq_cst);
+    block();
+    input_waiters.fetch_sub(1, Order::seq_cst);
+}
+
 void run() {
     RunQueue& queue = run_queues.local();
-    WEFT_CPU_WORD(thread) = queue.idle;
+    WEFT_CPU_WORD(task) = queue.idle;
     on_timer(arch::now());
     for (Duration poll_time;;) {
         preempt_if_due();

@@ -7,39 +7,25 @@
 #pragma once
 
 #include "kernel/sync/spinlock.hpp"
+#include "kernel/sync/work.hpp"
 
 namespace kernel::sched {
-
-namespace detail {
-inline constexpr int work_between_pauses = 10'000;
-extern constinit arch::PerCpu<int> work;
-}  // namespace detail
 
 // Lets interrupts in, and a better thread run. The caller is a thread, and holds no spinlock.
 void allow_preemption();
 
-// Only notes the cost. Returns whether a pause is due.
-inline bool spend(int cost) {
-    return (detail::work.local() += cost) >= detail::work_between_pauses;
-}
-
 // Pauses if that is due.
 inline void pace(int cost) {
-    if (spend(cost)) allow_preemption();
+    if (work::spend(cost)) allow_preemption();
 }
 
 // The same for the holder of one spinlock, which is released meanwhile.
 template <class Lock>
 void pace(int cost, Lock& lock) WEFT_REQUIRES(lock) {
-    if (!spend(cost)) return;
+    if (!work::spend(cost)) return;
     lock.unlock();
     allow_preemption();
     lock.lock();
-}
-
-// For whoever is about to turn interrupts on.
-inline void forget_work() {
-    detail::work.local() = 0;
 }
 
 }  // namespace kernel::sched

@@ -1,81 +1,96 @@
-// One CPU's threads. Private to the scheduler.
+// One CPU's tasks. Private to the scheduler.
 #pragma once
 
-#include "kernel/diagnostics/explore.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/sync/spinlock.hpp"
 
 namespace kernel::sched {
 
 inline constexpr int idle_rank = -1;
 inline constexpr int rank_count = static_cast<int>(topmost_priority) + 1;
-// By the feedback scheduler, on each CPU. Two ticks in a row may delay one real-time thread.
-inline constexpr int most_judged_a_tick = 16;
 
 struct RunQueue {
     struct Sooner {
-        bool operator()(const Schedulable& a, const Schedulable& b) const {
+        bool operator()(const Task& a, const Task& b) const {
             return a.rank != b.rank ? a.rank > b.rank : a.turn < b.turn;
         }
     };
-    using Tree = base::Tree<Schedulable, &Schedulable::link, Sooner>;
-    // Among equals. A thread keeps the turn that it drew while it runs, moves or is lent a
-    // priority.
-    enum class Place : uint8_t { back, by_age };
+    using Tree = base::Tree<Task, &Task::run_link, Sooner>;
 
     // Either may be null.
-    static Schedulable* sooner(Schedulable* a, Schedulable* b) {
+    static Task* sooner(Task* a, Task* b) {
         return a == nullptr || (b != nullptr && Sooner{}(*b, *a)) ? b : a;
     }
 
-    // All of these need the lock.
-    void add(Schedulable& thread, Place place);
-    void remove(Schedulable& thread);
-    Schedulable* best() const;
-    Thread& take_best();  // The idle thread if there is none.
-    bool displaces_running(const Schedulable& ready) const;
-    // The first thread that another CPU could take, and that is not about to run here.
-    Schedulable* first_waiting() const;
-    // After any change. Returns whether the CPU must be notified, once the lock is released.
-    [[nodiscard]] bool publish();
+    // Asks the policy. The task is not queued.
+    void give_turn(Task& task, Occasion occasion) WEFT_REQUIRES(lock);
+    void add(Task& task) WEFT_REQUIRES(lock);
+    void remove(Task& task) WEFT_REQUIRES(lock);
+    // Gives a task of this CPU, in any state, the rank and the place that its priority calls for.
+    void follow_priority(Task& task) WEFT_REQUIRES(lock);
 
-    // Returns whether the CPU must be notified.
+    Task* best() const WEFT_REQUIRES(lock);
+    Task& take_best() WEFT_REQUIRES(lock);  // The idle task if there is none.
+    template <class Predicate>
+    Task* first_where(Predicate reached) const WEFT_REQUIRES(lock) {
+        return sooner(pinned.first_where(reached), movable.first_where(reached));
+    }
+    bool displaces_running(const Task& ready) const WEFT_REQUIRES(lock);
+    // The first task that another CPU could take, and that is not about to run here.
+    Task* first_waiting() const WEFT_REQUIRES(lock);
+
+    // Ends every change, before the lock is released. Returns whether the caller must then
+    // notify().
+    //
+    // To other CPUs it promises that the four figures below were true at the last release of the
+    // lock. They may be stale by the time that they are read, so they only say which queue to lock.
+    // To this queue's CPU it promises that `attention` is set if the best task should displace the
+    // running one, or if the level has fallen, in which case that CPU owes a pull().
+    // It moves nothing. Whoever leaves a task waiting owes a push(), which finish_change() makes.
+    [[nodiscard]] bool publish() WEFT_REQUIRES(lock);
+
+    // Returns whether the CPU must be notified. If not, whoever set `attention` first does that.
     [[nodiscard]] bool demand_attention() { return !attention.exchange(true, Order::seq_cst); }
     void notify();
 
-    // What other CPUs read without the lock. A CPU whose `level` falls reads the others' `offered`
-    // after a fence, and one whose `waiting` rises reads their `level` after a fence. So one of the
-    // two moves the thread.
+    // What publish() shows. A CPU whose `level` falls reads the others' `offered` after a fence,
+    // and one whose `waiting` rises reads their `level` after a fence. So at least one of the two
+    // sees the other, and moves the task.
     alignas(64) Atomic<int> level{idle_rank};  // The rank that runs, or is about to.
     Atomic<int> offered{idle_rank};            // The best rank in `movable`.
     Atomic<int> waiting{idle_rank};            // That of first_waiting().
-    Atomic<int> load;                          // Running and ready threads.
-    Atomic<CpuAccount*> account;               // The running thread's.
+    Atomic<int> load;                          // Running and ready tasks.
+
+    Atomic<CpuAccount*> account;  // The running task's.
 
     alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
     Atomic<bool> polling;                // It watches `attention`, and needs no IPI.
     Atomic<uint32_t> attended;           // How often it has acted on `attention`.
-    Atomic<int> exiting;                 // Threads that began to exit here, and are not gone yet.
+    Atomic<int> exiting;                 // Tasks that began to exit here, and are not gone yet.
 
-    // The lock is held across a switch: taken by the thread that leaves, released by the one that
-    // arrives. So whoever gets it knows that no CPU stands on the stack of a thread not `running`.
+    // The lock is held across a switch: taken by the task that leaves, released by the one that
+    // arrives. So whoever gets it knows that no CPU stands on the stack of a task not `running`.
     alignas(64) Spinlock<Rank::run_queue> lock;
-    Tree pinned, movable;
-    int ready = 0;
-    // Each timer interrupt brings `back_turn` up to the time, so that turns drawn on different
-    // CPUs tell, to within a slice, who has waited longer.
-    int64_t front_turn = 0, back_turn = 0;
-    Thread* running = nullptr;
-    Thread* idle = nullptr;
-    bool level_fell = false;
-    bool is_out_of_turn = false;  // The running thread's loan has ended, and an equal was first.
-    Instant switched_at;
-    Instant charged_at;  // Up to when `account` has been charged.
-    uint64_t switches = 0, steals = 0;
+    Tree pinned WEFT_GUARDED_BY(lock);
+    Tree movable WEFT_GUARDED_BY(lock);
+    int ready WEFT_GUARDED_BY(lock) = 0;
+    // No queued task's turn is above `back_turn`. Each timer interrupt brings it up to the time.
+    int64_t front_turn WEFT_GUARDED_BY(lock) = 0;
+    int64_t back_turn WEFT_GUARDED_BY(lock) = 0;
+    bool level_fell WEFT_GUARDED_BY(lock) = false;
+    // The running task's loan has ended, and an equal was first.
+    bool is_out_of_turn WEFT_GUARDED_BY(lock) = false;
+    Instant switched_at WEFT_GUARDED_BY(lock);
+    Instant charged_at WEFT_GUARDED_BY(lock);  // Up to when `account` has been charged.
+    uint64_t switches WEFT_GUARDED_BY(lock) = 0;
+    uint64_t steals WEFT_GUARDED_BY(lock) = 0;
+    Task* running = nullptr;           // Only its own CPU writes it, and may read it unlocked.
     Atomic<int> ready_at[rank_count];  // By rank. Other CPUs read it, as a hint.
 
-    // The CPU's own.
+    // The CPU's own. Others read the first two, which never change.
     CpuIndex cpu = 0;
-    Thread* previous = nullptr;
+    Task* idle = nullptr;
+    Task* previous = nullptr;
     Instant slice_end;
     Instant shared_at;
     bool slice_over = false;
@@ -84,26 +99,23 @@ struct RunQueue {
 
 extern constinit arch::PerCpu<RunQueue> run_queues;
 
-inline Thread& thread_of(Schedulable& part) {
-    return *base::owner_of(&part, &Thread::sched);
-}
-
-// Locks the queue that guards `thread`.
-RunQueue& lock_queue_of(Thread& thread);
+// Finds the queue that guards `task`, and locks it.
+void lock_queue_of(Task& task, RunQueue*& queue) WEFT_ACQUIRES(queue->lock);
 
 // Publishes and unlocks a queue that was changed, and sees to what follows from the change.
-void finish_change(RunQueue& queue);
+void finish_change(RunQueue& queue) WEFT_RELEASES(queue.lock);
 
-// balance.cpp. No lock is held, except that admit() takes the locked queue of a thread that is
-// ready but in no queue, and releases it.
-void admit(Thread& thread, RunQueue& locked, CpuIndex wish = weft::any_cpu,
-           RunQueue::Place place = RunQueue::Place::back);
+// balance.cpp. The caller holds no lock but those named.
+
+// Makes ready, on the best CPU from `wish` on, a task that is in no queue. `queue` guards it.
+void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish)
+    WEFT_RELEASES(queue->lock);
 void pull(RunQueue& mine);
 void push(RunQueue& from);
-// With both queues locked: the first from `first` on that may use `to`, or null; and its move.
-Schedulable* first_fit(Schedulable* first, const RunQueue& to);
-// Moves `thread`, unless it is null, and unlocks both queues. Returns whether it did.
-bool finish_transfer(Schedulable* thread, RunQueue& from, RunQueue& to);
+// The first from `first` on, in a locked queue, that may use `to`; or null.
+Task* first_fit(Task* first, const RunQueue& to);
+// Moves `task`, unless it is null. Returns whether it did.
+bool finish_transfer(Task* task, RunQueue& from, RunQueue& to) WEFT_RELEASES(from.lock, to.lock);
 
 // fairness.cpp. About once a slice, with no lock held: takes equals that are worse off elsewhere.
 void share_time(RunQueue& mine);
@@ -126,69 +138,82 @@ inline int ready_at(const RunQueue& queue, int rank) {
     return queue.ready_at[rank].load(Order::relaxed);
 }
 
-// With the queue locked: its first movable thread of `rank` or below.
-inline Schedulable* first_movable_from(const RunQueue& queue, int rank) {
-    return queue.movable.first_where([&](const Schedulable& s) { return s.rank <= rank; });
+// Its first movable task of `rank` or below.
+inline Task* first_movable_from(const RunQueue& queue, int rank) WEFT_REQUIRES(queue.lock) {
+    return queue.movable.first_where([&](const Task& task) { return task.rank <= rank; });
 }
 
-inline void RunQueue::add(Schedulable& thread, Place place) {
-    WEFT_ASSERT(!thread.queued && thread.cpu.load(Order::relaxed) == cpu);
-    WEFT_ASSERT(thread.state.load(Order::relaxed) == ThreadState::ready &&
-                thread.affinity.contains(cpu));
-    if (place == Place::by_age) {
-        back_turn = std::max(back_turn, thread.turn);
-    } else {
-        thread.turn = ++back_turn;
-    }
-    if (explore::enabled()) thread.turn = thread.lot;
-    (thread.pinned ? pinned : movable).insert(thread);
-    thread.queued = true;
+// For a task that is not queued. Returns whether its rank has changed.
+inline bool update_rank(Task& task) {
+    const int rank = static_cast<int>(task.priority.load(Order::relaxed));
+    return std::exchange(task.rank, rank) != rank;
+}
+
+inline void RunQueue::give_turn(Task& task, Occasion occasion) {
+    WEFT_ASSERT(!task.queued);
+    task.turn = policy->next_turn(task, occasion, Line(*this));
+}
+
+inline void RunQueue::add(Task& task) {
+    WEFT_ASSERT(!task.queued && task.cpu.load(Order::relaxed) == cpu);
+    WEFT_ASSERT(task.state.load(Order::relaxed) == ThreadState::ready &&
+                task.affinity.contains(cpu));
+    back_turn = std::max(back_turn, task.turn);
+    (task.pinned ? pinned : movable).insert(task);
+    task.queued = true;
     ++ready;
-    ready_at[thread.rank].store(sched::ready_at(*this, thread.rank) + 1, Order::relaxed);
+    ready_at[task.rank].store(sched::ready_at(*this, task.rank) + 1, Order::relaxed);
 }
 
-inline void RunQueue::remove(Schedulable& thread) {
-    WEFT_ASSERT(thread.queued && thread.cpu.load(Order::relaxed) == cpu);
-    (thread.pinned ? pinned : movable).remove(thread);
-    thread.queued = false;
+inline void RunQueue::remove(Task& task) {
+    WEFT_ASSERT(task.queued && task.cpu.load(Order::relaxed) == cpu);
+    (task.pinned ? pinned : movable).remove(task);
+    task.queued = false;
     --ready;
-    ready_at[thread.rank].store(sched::ready_at(*this, thread.rank) - 1, Order::relaxed);
+    ready_at[task.rank].store(sched::ready_at(*this, task.rank) - 1, Order::relaxed);
 }
 
-inline Schedulable* RunQueue::best() const {
+inline void RunQueue::follow_priority(Task& task) {
+    if (task.rank == static_cast<int>(task.priority.load(Order::relaxed))) return;
+    const bool was_queued = task.queued;
+    if (was_queued) remove(task);
+    update_rank(task);
+    if (was_queued || running == &task) give_turn(task, Occasion::moved);
+    if (was_queued) add(task);
+}
+
+inline Task* RunQueue::best() const {
     return sooner(pinned.first(), movable.first());
 }
 
-inline Thread& RunQueue::take_best() {
-    Schedulable* first = best();
+inline Task& RunQueue::take_best() {
+    Task* first = best();
     if (first == nullptr) return *idle;
     remove(*first);
     if constexpr (base::checked_build) first->passed_over = {};
-    return thread_of(*first);
+    return *first;
 }
 
-inline bool RunQueue::displaces_running(const Schedulable& ready) const {
-    const Schedulable& now = running->sched;
-    return ready.rank > now.rank ||
-           (explore::enabled() && ready.rank == now.rank && ready.lot < now.lot);
+inline bool RunQueue::displaces_running(const Task& ready) const {
+    return ready.rank > running->rank || (traits.turns_preempt && Sooner{}(ready, *running));
 }
 
-inline Schedulable* RunQueue::first_waiting() const {
-    Schedulable* first = movable.first();
+inline Task* RunQueue::first_waiting() const {
+    Task* first = movable.first();
     const bool is_next = first != nullptr && first == best() && displaces_running(*first);
     return is_next ? Tree::next(*first) : first;
 }
 
 [[gnu::always_inline]] inline bool RunQueue::publish() {
-    const auto rank_of = [](const Schedulable* s) { return s != nullptr ? s->rank : idle_rank; };
+    const auto rank_of = [](const Task* task) { return task != nullptr ? task->rank : idle_rank; };
     // Unchanged values are left alone, so that readers keep the cache line.
     const auto show = [](Atomic<int>& shown, int value) {
         if (shown.load(Order::relaxed) != value) shown.store(value, Order::relaxed);
     };
     const int best_movable = rank_of(movable.first());
     const int best_ready = std::max(rank_of(pinned.first()), best_movable);
-    const bool may_switch = best_ready > running->sched.rank || (explore::enabled() && ready != 0);
-    const int new_level = std::max(running->sched.rank, best_ready);
+    const bool may_switch = best_ready > running->rank || (traits.turns_preempt && ready != 0);
+    const int new_level = std::max(running->rank, best_ready);
     const bool fell = new_level < level.load(Order::relaxed) && arch::cpu_count() > 1;
     show(level, new_level);
     show(offered, best_movable);

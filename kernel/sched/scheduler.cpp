@@ -2,112 +2,116 @@
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/hooks.hpp"
-#include "kernel/diagnostics/trace.hpp"
-#include "kernel/memory/address_space.hpp"
+#include "kernel/memory/tlb.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/run_queue.hpp"
+#include "kernel/sched/task_memory.hpp"
+#include "kernel/sched/trace.hpp"
 #include "kernel/sched/watchdog.hpp"
+#include "kernel/time/timer.hpp"
 
 namespace kernel::sched {
 
 WEFT_PER_CPU constinit arch::PerCpu<RunQueue> run_queues;
-WEFT_PER_CPU constinit arch::PerCpu<int> detail::work;
 
 namespace {
 
-using Place = RunQueue::Place;
-
-Duration fresh_slice() {
-    return explore::enabled() ? explore::draw_slice() : time_slice;
+bool is_timed(const Task& task) {
+    return task.slice.ns != 0;
 }
 
-// The second half of every switch, run by the thread that arrives.
-[[gnu::always_inline]] inline void finish_switch() WEFT_UNCHECKED_LOCKING {
-    RunQueue& queue = run_queues.local();
-    Thread& previous = *queue.previous;
-    const ThreadState state = previous.sched.state.load(Order::relaxed);
+// The second half of every switch, run by the task that arrives.
+[[gnu::always_inline]] inline void finish_switch(RunQueue& queue) WEFT_RELEASES(queue.lock) {
+    Task& previous = *queue.previous;
+    const ThreadState state = previous.state.load(Order::relaxed);
     const bool affinity_sent_it_away =
-        state == ThreadState::ready && !previous.sched.queued && &previous != queue.idle;
+        state == ThreadState::ready && !previous.queued && &previous != queue.idle;
     if (affinity_sent_it_away) [[unlikely]] {
-        return admit(previous, queue);
+        return admit(previous, &queue, Occasion::woken, queue.cpu);
     }
     finish_change(queue);
     if (state == ThreadState::dying) {
-        RunQueue& counted_at = run_queues.of(previous.sched.exiting_from);
+        RunQueue& counted_at = run_queues.of(previous.exiting_from);
         release(previous);
         counted_at.exiting.fetch_sub(1, Order::release);  // Pairs with has_exits_under_way().
     }
 }
 
-void change_account(RunQueue& queue, const Thread& from, const Thread& to, Instant now) {
-    if (CpuAccount* account = from.sched.account) {
+// The lock of `queue` goes to its new running task, which releases it. When `from` runs again,
+// maybe on another CPU, it is handed that CPU's in turn.
+[[gnu::always_inline]] inline void hand_over(RunQueue& queue, Task& from, Task& to)
+    WEFT_RELEASES(queue.lock) WEFT_UNCHECKED_LOCKING("the lock crosses to another stack") {
+    arch::switch_context(from.context, to.context);
+    finish_switch(run_queues.local());
+}
+
+void change_account(RunQueue& queue, const Task& from, const Task& to, Instant now)
+    WEFT_REQUIRES(queue.lock) {
+    if (CpuAccount* account = from.account) {
         account->ns.fetch_add((now - queue.charged_at).ns, Order::relaxed);
     }
     queue.charged_at = now;
-    queue.account.store(to.sched.account, Order::release);  // Pairs with cpu_time().
+    queue.account.store(to.account, Order::release);  // Pairs with cpu_time().
 }
 
-// The running thread has been put where it belongs. Returns, unlocked, when it runs again.
-[[gnu::always_inline]] inline void switch_to(Thread& to, RunQueue& queue,
-                                             bool slice_is_spent = false) {
+// The running task has been put where it belongs. Returns when it runs again.
+[[gnu::always_inline]] inline void switch_to(Task& to, RunQueue& queue, bool slice_is_spent = false)
+    WEFT_RELEASES(queue.lock) {
     if constexpr (base::checked_build) lock_order::expect_held(1);
-    Thread& from = *queue.running;
-    if (&from != queue.idle) check_kernel_stack(from);
+    Task& from = *queue.running;
+    if (&from != queue.idle) task_memory::check_stack(from);
 
     const Instant now = arch::now();
-    from.sched.cpu_time += now - queue.switched_at;
-    from.sched.slice_left = slice_is_spent ? fresh_slice() : queue.slice_end - now;
+    from.cpu_time += now - queue.switched_at;
+    from.slice_left = slice_is_spent ? from.slice : queue.slice_end - now;
     queue.switched_at = now;
-    if (to.sched.account != from.sched.account) change_account(queue, from, to, now);
-    queue.slice_end = now + to.sched.slice_left;
+    if (to.account != from.account) change_account(queue, from, to, now);
+    queue.slice_end = now + to.slice_left;
     queue.slice_over = queue.is_out_of_turn = false;
-    if (&to != queue.idle && !feedback::enabled()) timers::interrupt_by(queue.slice_end);
+    if (is_timed(to)) timers::interrupt_by(queue.slice_end);
 
     ++queue.switches;
     queue.previous = &from;
     queue.running = &to;
-    to.sched.state.store(ThreadState::running, Order::relaxed);
-    WEFT_CPU_WORD(thread) = &to;
+    to.state.store(ThreadState::running, Order::relaxed);
+    WEFT_CPU_WORD(task) = &to;
     WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
     trace::record(trace::Event::run, to);
-    if (to.space != from.space) activate(to.space);
-    arch::switch_context(from.context, to.context);
-    finish_switch();
+    if (to.root != from.root) tlb::switch_to(*to.root);
+    hand_over(queue, from, to);
 }
 
-// For a thread that could go on: lets a better one run, or with `rotate` an equal one.
-void reschedule(RunQueue& queue, bool rotate) WEFT_UNCHECKED_LOCKING {
-    Schedulable& self = queue.running->sched;
-    if (rotate && explore::enabled()) self.lot = explore::last_lot();
-    if (rotate) self.turn = ++queue.back_turn;
+// For a task that could go on: lets a better one run. With `rotate` it first takes a new turn.
+void reschedule(RunQueue& queue, bool rotate) WEFT_RELEASES(queue.lock) {
+    Task& self = *queue.running;
+    if (rotate) queue.give_turn(self, Occasion::gave_way);
     const bool gives_way = std::exchange(queue.is_out_of_turn, false) || rotate;
-    const Schedulable* best = queue.best();
-    const bool is_idle = queue.running == queue.idle;
+    const Task* best = queue.best();
+    const bool is_idle = &self == queue.idle;
     const bool may_stay = is_idle || self.affinity.contains(queue.cpu);
-    if (may_stay && (best == nullptr ||
-                     !(queue.displaces_running(*best) || (gives_way && best->rank == self.rank)))) {
-        return finish_change(queue);
-    }
+    const bool is_beaten = best != nullptr && (gives_way ? RunQueue::Sooner{}(*best, self)
+                                                         : queue.displaces_running(*best));
+    if (may_stay && !is_beaten) return finish_change(queue);
     self.state.store(ThreadState::ready, Order::relaxed);
-    Thread& next = queue.take_best();
-    if (may_stay && !is_idle) queue.add(self, Place::by_age);
+    Task& next = queue.take_best();
+    if (may_stay && !is_idle) queue.add(self);
     switch_to(next, queue, rotate);
 }
 
 // New threads go round the CPUs. But a creator that waits for each before it makes the next would
 // only wake one halted CPU after another, so its turn stays put.
 CpuIndex next_placement() {
-    Thread& creator = *run_queues.local().running;
-    Schedulable& own = creator.sched;
+    Task& creator = *run_queues.local().running;
     const bool has_waited =
-        std::exchange(own.waits_at_placement, creator.waiter.count) != creator.waiter.count;
-    if (!has_waited || load(own.last_placement) != 0) {
-        own.last_placement = (own.last_placement + 1) % arch::cpu_count();
+        std::exchange(creator.waits_at_placement, creator.waits) != creator.waits;
+    if (!has_waited || load(creator.last_placement) != 0) {
+        creator.last_placement = (creator.last_placement + 1) % arch::cpu_count();
     }
-    return own.last_placement;
+    return creator.last_placement;
 }
 
-[[gnu::noinline]] void attend(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+[[gnu::noinline]] void attend(RunQueue& queue) {
     // All who are due wake before any runs, so that the highest goes first.
     while (timers::are_behind()) {
         arch::admit_interrupts();
@@ -120,7 +124,7 @@ CpuIndex next_placement() {
     const bool shares = queue.sharing_due || slice_over;
     // Sharing is among the highest here. If a sleeper has just woken, those below it are still owed
     // theirs, and would never get it if it always woke as a slice ends.
-    queue.sharing_due = shares && level_of(queue) > queue.running->sched.rank;
+    queue.sharing_due = shares && level_of(queue) > queue.running->rank;
     const bool pulls = std::exchange(queue.level_fell, false);
     if (pulls || shares) {
         const watchdog::Rebalancing rebalancing;
@@ -137,7 +141,7 @@ CpuIndex next_placement() {
 }
 
 bool runs_in_slices(const RunQueue& queue) {
-    const Schedulable& self = queue.running->sched;
+    const Task& self = *queue.running;
     return queue.running != queue.idle && self.sliced.load(Order::relaxed) && !self.is_on_errand;
 }
 
@@ -150,17 +154,17 @@ void RunQueue::notify() {
     }
 }
 
-RunQueue& lock_queue_of(Thread& thread) WEFT_UNCHECKED_LOCKING {
+void lock_queue_of(Task& task, RunQueue*& queue) {
     for (;;) {
-        const CpuIndex cpu = thread.sched.cpu.load(Order::relaxed);
-        RunQueue& queue = run_queues.of(cpu);
-        queue.lock.lock();
-        if (thread.sched.cpu.load(Order::acquire) == cpu) return queue;
-        queue.lock.unlock();
+        const CpuIndex cpu = task.cpu.load(Order::relaxed);
+        queue = &run_queues.of(cpu);
+        queue->lock.lock();
+        if (task.cpu.load(Order::acquire) == cpu) return;  // Pairs with assign() in balance.cpp.
+        queue->lock.unlock();
     }
 }
 
-[[gnu::always_inline]] void finish_change(RunQueue& queue) WEFT_UNCHECKED_LOCKING {
+[[gnu::always_inline]] void finish_change(RunQueue& queue) {
     const watchdog::Rebalancing rebalancing;
     const bool must_notify = queue.publish();
     queue.lock.unlock();
@@ -168,40 +172,47 @@ RunQueue& lock_queue_of(Thread& thread) WEFT_UNCHECKED_LOCKING {
     if (queue.waiting.load(Order::relaxed) != idle_rank) push(queue);
 }
 
-void start(Thread& thread) WEFT_UNCHECKED_LOCKING {
-    retain(thread);
-    const CpuIndex turn = next_placement();
-    if (explore::enabled()) thread.sched.lot = explore::lot_for_new_thread(thread);
-    trace::record(trace::Event::start, thread);
+void start(Task& task) {
+    retain(task);
+    const CpuIndex wish = next_placement();
+    trace::record(trace::Event::start, task);
 
-    RunQueue& queue = lock_queue_of(thread);
-    thread.sched.slice_left = fresh_slice();
-    thread.sched.last_placement = turn;
-    admit(thread, queue, turn);
+    RunQueue* queue;
+    lock_queue_of(task, queue);
+    task.slice_left = task.slice;
+    task.last_placement = wish;
+    admit(task, queue, Occasion::started, wish);
 }
 
-void wake(Thread& thread) WEFT_UNCHECKED_LOCKING {
-    RunQueue& queue = lock_queue_of(thread);
-    if (queue.running == &thread) {
-        thread.sched.state.store(ThreadState::running, Order::relaxed);
-        return queue.lock.unlock();
+void wake(Task& task) {
+    RunQueue* queue;
+    lock_queue_of(task, queue);
+    if (queue->running == &task) {
+        task.state.store(ThreadState::running, Order::relaxed);
+        return queue->lock.unlock();
     }
-    if (feedback::enabled()) feedback::judge(thread);
-    if (explore::enabled()) explore::on_wake(thread);
-    thread.sched.slice_left = fresh_slice();
-    admit(thread, queue);
+    judge(task);
+    task.slice_left = task.slice;
+    admit(task, queue, Occasion::woken, queue->cpu);
 }
 
-void block() WEFT_UNCHECKED_LOCKING {
+void announce_wait(const char* what) {
+    Task& self = current_task();
+    ++self.waits;
+    self.state.store(ThreadState::blocked, Order::relaxed);
+    trace::record(trace::Event::block, self, 0, what);
+}
+
+void block() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
-    if (queue.running->sched.state.load(Order::relaxed) == ThreadState::blocked) {
+    if (queue.running->state.load(Order::relaxed) == ThreadState::blocked) {
         return switch_to(queue.take_best(), queue);
     }
     queue.lock.unlock();
 }
 
-void yield() WEFT_UNCHECKED_LOCKING {
+void yield() {
     RunQueue& queue = run_queues.local();
     if (queue.load.load(Order::relaxed) == 1) return;
     queue.lock.lock();
@@ -214,10 +225,10 @@ void preempt_if_due() {
 }
 
 void allow_preemption() {
-    forget_work();
-    if (WEFT_CPU_WORD(thread) == nullptr) return;  // The kernel is still starting.
+    work::forget();
+    if (current_task_if_any() == nullptr) return;  // The kernel is still starting.
     if constexpr (base::checked_build) lock_order::expect_held(0);
-    WEFT_ASSERT(current_thread().sched.state.load(Order::relaxed) == ThreadState::running);
+    WEFT_ASSERT(current_task().state.load(Order::relaxed) == ThreadState::running);
     arch::admit_interrupts();
     preempt_if_due();
 }
@@ -237,10 +248,10 @@ void on_timer(Instant now) {
         const Guard guard(queue.lock);
         queue.back_turn = std::max(queue.back_turn, now.ns);
     }
-    if (feedback::enabled()) return feedback::on_timer(now);
-    if (queue.running == queue.idle) return;
+    policy->on_timer(now);
+    if (!is_timed(*queue.running)) return;
     if (now >= queue.slice_end) {
-        queue.slice_end = now + fresh_slice();
+        queue.slice_end = now + queue.running->slice;
         end_slice();
     } else if (arch::cpu_count() > 1 && runs_in_slices(queue) &&
                now - queue.shared_at >= time_slice * 3 / 4) {
@@ -252,14 +263,14 @@ void on_timer(Instant now) {
 }
 
 void begin_exit() {
-    current_thread().sched.exiting_from = arch::this_cpu();
+    current_task().exiting_from = arch::this_cpu();
     run_queues.local().exiting.fetch_add(1, Order::relaxed);
 }
 
-void exit() WEFT_UNCHECKED_LOCKING {
+void exit() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
-    queue.running->sched.state.store(ThreadState::dying, Order::relaxed);
+    queue.running->state.store(ThreadState::dying, Order::relaxed);
     switch_to(queue.take_best(), queue);
     __builtin_unreachable();
 }
@@ -270,6 +281,9 @@ bool has_exits_under_way(CpuIndex cpu) {
 
 }  // namespace kernel::sched
 
+// A new thread begins in the middle of a switch.
 void arch::hooks::on_thread_start() {
-    kernel::sched::finish_switch();
+    kernel::sched::RunQueue& queue = kernel::sched::run_queues.local();
+    queue.lock.assert_held();
+    kernel::sched::finish_switch(queue);
 }

@@ -1,21 +1,20 @@
-// The scheduler: strict priorities, round-robin among equals, one run queue a CPU.
+// The scheduler: strict priorities, equals by the turns that the policy gives, one run queue a CPU.
 //
 //   from      to        when                                    by
 //   blocked   ready     it is started or woken                  start(), wake()
 //   blocked   running   it is woken before it has left its CPU  wake()
 //   ready     running   it is first in its queue                the switch
 //   running   ready     it is preempted, or yields              preempt_if_due(), yield()
-//   running   blocked   it joins a wait queue                   the wait, then block()
+//   running   blocked   it joins a wait queue                   announce_wait(), then block()
 //   running   dying     it exits                                exit()
 //
 // A thread loses its CPU only in block(), yield() and exit(), on its way back to the application,
 // and where a long call allows it (preemption.hpp).
 #pragma once
 
-#include <climits>
 #include <span>
 
-#include "kernel/sched/thread.hpp"
+#include "kernel/sched/policy.hpp"
 
 namespace kernel::sched {
 
@@ -29,27 +28,30 @@ inline constexpr Priority topmost_priority = realtime_priority(100);
 inline constexpr Duration time_slice = weft::milliseconds(10);
 
 // Once on the boot CPU, when all CPUs are counted and before any thread is made.
-void init();
+void init(Policy& chosen);
 
-// Turns the calling boot stack, which must lie in the direct map, into this CPU's idle thread.
+// Turns the calling boot stack, which must lie in the direct map, into this CPU's idle task.
 [[noreturn]] void run();
 
-// Gives a new thread the running one's priority, slicing and affinity, or if `creator` is null
-// the defaults.
-void inherit(Thread& thread, Thread* creator);
-// For a thread that has not started.
-void preset_priority(Thread& thread, Priority priority);
+// Gives a new thread the running one's priority, nice, slicing and affinity, or if `creator` is
+// null the defaults.
+void inherit(Task& task, Task* creator);
 
 // Makes a new thread ready, on the next CPU in turn. The scheduler holds a reference until exit().
-void start(Thread& thread);
+void start(Task& task);
 
 // Makes a blocked thread ready. For the wait primitive, which decides who may.
-void wake(Thread& thread);
+void wake(Task& task);
 
-// Leaves the CPU, unless the running thread, marked as blocked, has been woken meanwhile.
+// Marks the running thread as blocked, so that wake() may be called from now on. `what` is a name
+// for the trace.
+void announce_wait(const char* what);
+// Leaves the CPU, unless the running thread has been woken since it announced its wait.
 void block();
+// The same if input from outside the machine can end the wait, which is therefore no deadlock.
+void block_for_input();
 
-// Goes behind the ready threads of the same priority on this CPU.
+// Gives way to its equals on this CPU, as at the end of a slice.
 void yield();
 
 // Between these two the running thread takes itself apart.
@@ -61,37 +63,37 @@ bool has_exits_under_way(CpuIndex cpu);
 // Switches if a better thread is ready or the slice is over. Called when leaving the kernel.
 void preempt_if_due();
 
-// Makes the running thread go behind its equals as it leaves the kernel.
+// Makes the running thread give way to its equals as it leaves the kernel.
 void end_slice();
 
 // From the timer interrupt.
 void on_timer(Instant now);
 
-// Makes the run queues follow a change of Schedulable::priority.
-void priority_changed(Thread& thread);
-// Before a change of its base priority: puts it behind its equals to be, or if it runs before them.
-void renew_turn(Thread& thread);
+// Makes the run queues follow a change of Task::priority.
+void priority_changed(Task& task);
+// Before the program changes its base priority.
+void renew_turn(Task& task);
 // The priority that this CPU runs, or is about to.
 Priority level_here();
 
-// Makes `thread` pass through the kernel soon, if it is running.
-void poke(Thread& thread);
+// Makes `task` pass through the kernel soon, if it is running.
+void poke(Task& task);
 // The same for whatever runs on `account`. With `await`, it returns only when those threads have
 // left the application, or the caller is killed; the caller then holds no spinlock.
 void poke_all(const CpuAccount& account, bool await);
 
-// Whether `thread`, once ready, would have a CPU at once or in its turn among equals.
-bool would_run(Thread& thread);
+// Whether `task`, once ready, would have a CPU at once or in its turn among equals.
+bool would_run(Task& task);
 
 // invalid if the mask holds no CPU of this machine. The caller holds no lock.
-Status set_affinity(Thread& thread, std::span<const uint64_t> mask);
+Status set_affinity(Task& task, std::span<const uint64_t> mask);
 // Lets it use every CPU.
-void unpin(Thread& thread);
+void unpin(Task& task);
 // For a thread that has not started.
-void pin(Thread& thread, CpuIndex cpu);
+void pin(Task& task, CpuIndex cpu);
 
 // Neither ever runs backwards. The second costs by the CPUs, and not by the threads.
-Duration cpu_time(Thread& thread);
+Duration cpu_time(Task& task);
 Duration cpu_time(CpuAccount& account);
 // The thread that `cpu` is running on `account`, or ThreadId::none.
 ThreadId runner_on(CpuIndex cpu, const CpuAccount& account);
@@ -101,14 +103,6 @@ weft::CpuInfo cpu_info(CpuIndex cpu);
 int load(CpuIndex cpu);
 
 // The thread on `cpu`, or null if it is idle. Only stable on that CPU, or once it is stopped.
-Thread* running_on(CpuIndex cpu);
-
-// A place in a run queue's order. The default is its start.
-struct QueueCursor {
-    int rank = INT_MAX;
-    int64_t turn = 0;
-};
-// Has the feedback scheduler judge the next few ready threads on this CPU. False at the end.
-bool rejudge_ready(QueueCursor& cursor);
+Task* running_on(CpuIndex cpu);
 
 }  // namespace kernel::sched

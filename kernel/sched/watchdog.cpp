@@ -1,6 +1,6 @@
 #include "kernel/sched/watchdog.hpp"
 
-#include "kernel/diagnostics/panic.hpp"
+#include "kernel/log/panic.hpp"
 
 namespace kernel::sched::watchdog {
 namespace {
@@ -9,10 +9,10 @@ namespace {
 constexpr int depth = 8;
 
 template <class Visit>
-void for_first_few(Schedulable* thread, Visit visit) {
-    for (int seen = 0; thread != nullptr && seen < depth; ++seen) {
-        visit(*thread);
-        thread = RunQueue::Tree::next(*thread);
+void for_first_few(Task* task, Visit visit) {
+    for (int seen = 0; task != nullptr && seen < depth; ++seen) {
+        visit(*task);
+        task = RunQueue::Tree::next(*task);
     }
 }
 
@@ -21,10 +21,10 @@ bool is_at_rest(const RunQueue& locked) {
            detail::moves_under_way.load(Order::seq_cst) == 0;
 }
 
-void check_against(Schedulable& waiting, const RunQueue& other) {
-    if (waiting.rank <= other.running->sched.rank || !waiting.affinity.contains(other.cpu)) return;
+void check_against(Task& waiting, const RunQueue& other) {
+    if (waiting.rank <= other.running->rank || !waiting.affinity.contains(other.cpu)) return;
     panic("watchdog: thread {} waits at priority {} while CPU {}, which it may use, is at {}",
-          thread_of(waiting).id, waiting.rank, other.cpu, other.running->sched.rank);
+          waiting.id, waiting.rank, other.cpu, other.running->rank);
 }
 
 int threads_in_play() {
@@ -34,13 +34,13 @@ int threads_in_play() {
 }
 
 // Each thread that was ready before it may have one slice first, and each CPU may have begun one.
-void pass_over(Schedulable& waiting, int rivals) {
-    Schedulable::PassedOver& count = waiting.passed_over;
+void pass_over(Task& waiting, int rivals) {
+    Task::PassedOver& count = waiting.passed_over;
     if (count.rank != waiting.rank) count = {.rank = waiting.rank};
     count.most_rivals = std::max(count.most_rivals, rivals);
     if (++count.slices <= 2 * (count.most_rivals + arch::cpu_count())) return;
     panic("watchdog: thread {} is ready, but {} slices have gone to the others of {} threads",
-          thread_of(waiting).id, count.slices, count.most_rivals);
+          waiting.id, count.slices, count.most_rivals);
 }
 
 }  // namespace
@@ -50,7 +50,7 @@ void detail::check_priorities(RunQueue& mine) {
         if (&other != &mine && level_of(other) >= mine.offered.load(Order::relaxed)) return true;
         lock_both(mine.lock, other.lock);
         if (is_at_rest(mine) && is_at_rest(other)) {
-            const auto check = [&](Schedulable& waiting) { check_against(waiting, other); };
+            const auto check = [&](Task& waiting) { check_against(waiting, other); };
             for_first_few(mine.pinned.first(), check);
             for_first_few(mine.movable.first(), check);
         }
@@ -60,9 +60,9 @@ void detail::check_priorities(RunQueue& mine) {
 }
 
 void detail::count_slice(RunQueue& mine) {
-    if (explore::enabled()) return;  // There the seed decides, and may be as unfair as it likes.
+    if (!traits.turns_are_ages) return;  // Such a policy may be as unfair as it likes.
     const int rank = level_of(mine), rivals = threads_in_play();
-    const auto count = [&](Schedulable& waiting) {
+    const auto count = [&](Task& waiting) {
         if (waiting.rank == rank && waiting.affinity.contains(mine.cpu)) pass_over(waiting, rivals);
     };
     // A thread behind its equals on another CPU is that CPU's to count.

@@ -3,13 +3,13 @@
 #include <csignal>
 
 #include "arch/x86/context.hpp"
-#include "kernel/diagnostics/reports.hpp"
-#include "kernel/memory/app_memory.hpp"
-#include "kernel/process/lifecycle.hpp"
+#include "kernel/process/ending.hpp"
+#include "kernel/process/hooks.hpp"
 #include "kernel/process/states.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/signal/pending.hpp"
 #include "kernel/signal/signals.hpp"
+#include "kernel/space/app_memory.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::signals {
@@ -157,9 +157,7 @@ void deliver(Frame& frame) {
 }
 
 void on_killed() {
-    Thread& self = current_thread();
-    const char* cause = crash_name(self.signals.fatal);
-    if (cause != nullptr) reports::crash(self.context.frame(), cause);
+    if (const char* cause = crash_name(current_thread().signals.fatal)) hooks::on_crash(cause);
 }
 
 bool catch_fault(Frame& frame, int signal, int code, uintptr_t address) {

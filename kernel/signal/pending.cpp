@@ -44,7 +44,7 @@ std::optional<Info> dequeue(Process& process, Pending& owner, Set wanted, Fate f
 
 }  // namespace
 
-Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, ProcessTimer* timer) {
+Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, TimerName* timer) {
     const bool is_realtime = info.signal >= first_realtime;
     const bool is_pending = (owner.set.load(Order::relaxed) & set_of(info.signal)) != 0;
     if (is_pending && !is_realtime && info.code != SI_TIMER) return nullptr;

@@ -10,7 +10,7 @@ namespace kernel::signals {
 inline constexpr int cost_of_a_discard = 600;
 
 // The entry, or null if the signal is pending without one of its own. try_again past the limit.
-Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, ProcessTimer* timer)
+Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, TimerName* timer)
     WEFT_REQUIRES(process.lock);
 
 // Takes the lowest of `wanted` that is pending for the running thread.

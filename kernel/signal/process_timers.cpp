@@ -7,7 +7,7 @@
 #include "kernel/signal/process_timers.hpp"
 
 #include "arch/x86/clock.hpp"
-#include "kernel/process/threads.hpp"
+#include "kernel/process/thread_table.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/signal/signals.hpp"
@@ -40,7 +40,7 @@ struct ProcessTimer : TimerName {
     bool was_set_late = false;
     int overrun = 0;
     CpuIndex sampled_cpu = 0;
-    Timer timer{expire};
+    Timer timer;
 };
 
 namespace {
@@ -114,13 +114,13 @@ int64_t ProcessTimer::catch_up(Duration now) {
 
 void ProcessTimer::arm(Duration at_least) {
     if (due.ns == 0 || kind.signal == 0) return;
-    timer.start(std::max(kind.clock.earliest(due), arch::now() + at_least));
+    timer.start(std::max(kind.clock.earliest(due), arch::now() + at_least), expire);
 }
 
 // Of several threads that are running, each gets its turn, as a profiler needs.
 ThreadId ProcessTimer::burner() {
     if (const Ref<Thread>& thread = kind.clock.thread) {
-        const bool runs = thread->sched.state.load(Order::relaxed) == weft::ThreadState::running;
+        const bool runs = thread->state.load(Order::relaxed) == weft::ThreadState::running;
         return runs ? thread->id : ThreadId::none;
     }
     ThreadId id = ThreadId::none;
@@ -169,7 +169,7 @@ void ProcessTimer::send(int64_t expiries, ThreadId burner) {
     }
     add_overruns(info, expiries - 1);
     const bool is_aimed = kind.thread != ThreadId::none;
-    const Ref<Thread> thread = is_aimed ? threads::find_living(kind.thread) : Ref<Thread>();
+    const Ref<Thread> thread = is_aimed ? thread_table::find_living(kind.thread) : Ref<Thread>();
     // A timer has no priority of its own to hurry its victim with.
     const Origin origin{sched::topmost_priority, this, burner};
     if (is_aimed && !thread) return (void)(due = {});
@@ -191,7 +191,8 @@ void ProcessTimer::expire(Timer& timer) {
     if (!self.rests) self.arm(least_idle_gap);
 }
 
-void on_signal_gone(Process&, ProcessTimer& timer, Info& info, Fate fate) {
+void on_signal_gone(Process&, TimerName& name, Info& info, Fate fate) {
+    auto& timer = static_cast<ProcessTimer&>(name);
     timer.process.lock.assert_held();
     timer.queued = nullptr;
     if (fate == Fate::discarded && timer.note_if_ignored()) return;

@@ -29,7 +29,7 @@ Result<int> timer_overrun(int32_t id);
 
 enum class Fate : uint8_t { taken, discarded };
 // The timer's signal leaves the queue. Adds to `info` the expiries since.
-void on_signal_gone(Process& process, ProcessTimer& timer, Info& info, Fate fate)
+void on_signal_gone(Process& process, TimerName& timer, Info& info, Fate fate)
     WEFT_REQUIRES(process.lock);
 // The signal is no longer ignored.
 void wake_ignored_timers(Process& process, int signal);

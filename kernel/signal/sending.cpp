@@ -1,5 +1,7 @@
 // What a signal does at the moment that it is sent.
+#include "kernel/files/hooks.hpp"
 #include "kernel/process/family.hpp"
+#include "kernel/process/hooks.hpp"
 #include "kernel/process/states.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
@@ -124,7 +126,7 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
         }
         status = post_now(process, nullptr, info, origin, needs_settling);
         errand.keep_ahead();
-        sched::spend(1000);
+        work::spend(1000);
     }
     family::membership.unlock();
     // By now a member may have left the group, and settling any other does no harm.
@@ -134,13 +136,6 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
         errand.keep_ahead();
     }
     return status;
-}
-
-void on_broken_pipe() {
-    Process& process = current_process();
-    if (process.app->kind == App::Kind::native) return;  // It sees the error instead.
-    (void)send(process, &current_thread(),
-               {.signal = SIGPIPE, .sender = static_cast<int32_t>(process.id)});
 }
 
 Info child_info(ProcessId child, ExitStatus status, int change) {
@@ -154,19 +149,24 @@ Info child_info(ProcessId child, ExitStatus status, int change) {
     return info;
 }
 
+}  // namespace kernel::signals
+
+namespace kernel::hooks {
+
+void on_broken_pipe() {
+    Process& process = current_process();
+    if (process.app->kind == App::Kind::native) return;  // It sees the error instead.
+    (void)signals::send(process, &current_thread(),
+                        {.signal = SIGPIPE, .sender = static_cast<int32_t>(process.id)});
+}
+
 void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change) {
     const Guard guard(parent.lock);
-    const Action& action = parent.signals.actions[SIGCHLD - 1];
+    const signals::Action& action = parent.signals.actions[SIGCHLD - 1];
     if (action.handler == reinterpret_cast<uintptr_t>(SIG_IGN)) return;  // Even if it is blocked.
     if (change != 0 && (action.flags & SA_NOCLDSTOP) != 0) return;
-    (void)post(parent, nullptr, child_info(child, status, change), {states::haste()});
+    (void)signals::post(parent, nullptr, signals::child_info(child, status, change),
+                        {states::haste()});
 }
 
-bool discards_children(Process& parent) {
-    const Guard guard(parent.lock);
-    const Action& action = parent.signals.actions[SIGCHLD - 1];
-    return action.handler == reinterpret_cast<uintptr_t>(SIG_IGN) ||
-           (action.flags & SA_NOCLDWAIT) != 0;
-}
-
-}  // namespace kernel::signals
+}  // namespace kernel::hooks

@@ -19,7 +19,7 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info);
 
 struct Origin {
     Priority haste;                    // See states::haste().
-    ProcessTimer* timer = nullptr;     // If one sends the signal, from its interrupt.
+    TimerName* timer = nullptr;        // If one sends the signal, from its interrupt.
     ThreadId burner = ThreadId::none;  // Whose CPU time has made it expire.
 };
 // The first half of send(), which leaves the process to be settled. Returns the signal's entry in
@@ -28,13 +28,8 @@ Result<Queued*> post(Process& process, Thread* thread, const Info& info, const O
     WEFT_REQUIRES(process.lock);
 
 bool is_ignored(const Action& action, int signal);
-void on_broken_pipe();
 // SIGCHLD for an end, or if `change` is not 0 for the signal that stopped or continued the child.
-// This and discards_children() are called under the family lock.
-void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change);
 Info child_info(ProcessId child, ExitStatus status, int change);
-// Whether `parent` has asked that its children leave no status to wait for.
-bool discards_children(Process& parent);
 
 // masks.cpp
 

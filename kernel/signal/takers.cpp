@@ -6,8 +6,8 @@
 #include "kernel/signal/takers.hpp"
 
 #include "arch/x86/clock.hpp"
+#include "kernel/process/thread_table.hpp"
 #include "kernel/sched/scheduler.hpp"
-#include "kernel/sched/thread_table.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::signals {
@@ -17,10 +17,6 @@ constexpr int longest_search = 24;
 
 Thread& thread_of(ThreadState& state) {
     return *base::owner_of(&state, &Thread::signals);
-}
-
-std::pair<Set, ThreadId> key_of(ThreadState& state) {
-    return {state.accepted, thread_of(state).id};
 }
 
 class Search {
@@ -55,7 +51,7 @@ public:
         std::pair<Set, ThreadId>& from = process_.signals.search_from;
         for (int steps = 0, ends = 0; steps < longest_search; ++steps) {
             ThreadState* state = process_.signals.takers.first_where(
-                [&](ThreadState& s) { return key_of(s) >= from; });
+                [&](ThreadState& s) { return ByAccepted::key_of(s) >= from; });
             if (state == nullptr) {
                 from = {};
                 if (++ends == 2) return false;
@@ -64,7 +60,7 @@ public:
             } else if (consider(thread_of(*state))) {
                 return true;
             } else {
-                from = {state->accepted, ThreadId{static_cast<int32_t>(thread_of(*state).id) + 1}};
+                from = {state->accepted, ThreadId{static_cast<int32_t>(state->id) + 1}};
             }
         }
         may_improve = true;
@@ -79,8 +75,10 @@ private:
     int signal_;
 };
 
+void look_again(Timer& timer);
+
 void start_watch(ProcessState& state) {
-    state.watch.start(arch::now() + sched::time_slice);
+    state.watch.start(arch::now() + sched::time_slice, look_again);
 }
 
 // Returns the taker, and sets `needs_watching` if that is not the end of it.
@@ -119,13 +117,7 @@ bool offer_each(Process& process, Set signals) WEFT_REQUIRES(process.lock) {
     return needs_watching;
 }
 
-}  // namespace
-
-bool ByAccepted::operator()(ThreadState& a, ThreadState& b) const {
-    return key_of(a) < key_of(b);
-}
-
-void ProcessState::look_again(Timer& timer) {
+void look_again(Timer& timer) {
     ProcessState& state = *base::owner_of(&timer, &ProcessState::watch);
     Process& process = *base::owner_of(&state, &Process::signals);
     const Guard guard(process.lock);
@@ -133,9 +125,12 @@ void ProcessState::look_again(Timer& timer) {
     if (state.is_watching) start_watch(state);
 }
 
+}  // namespace
+
 void update_accepted(Process& process, Thread& thread) {
     ThreadState& state = thread.signals;
     if (state.is_listed) process.signals.takers.remove(state);
+    state.id = thread.id;
     state.accepted = state.has_left ? 0 : ~state.blocked.load(Order::relaxed) | state.awaited;
     // Every search asks the oldest anyway, and that one changes its mask for each thread it makes.
     state.is_listed =

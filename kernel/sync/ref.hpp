@@ -1,9 +1,10 @@
 // Shared ownership of kernel objects.
 #pragma once
 
+#include <concepts>
 #include <utility>
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel {
 
@@ -28,6 +29,9 @@ public:
     }
     Ref(const Ref& other) : Ref(other.object_) {}
     Ref(Ref&& other) noexcept : object_(other.leak()) {}
+    // From a reference to the same object as a class derived from T.
+    template <std::derived_from<T> Derived>
+    Ref(Ref<Derived> other) : object_(other.leak()) {}
     Ref& operator=(Ref other) noexcept {
         std::swap(object_, other.object_);
         return *this;

@@ -2,13 +2,11 @@
 
 #include <iterator>
 
-#include "kernel/diagnostics/panic.hpp"
-#include "kernel/memory/tlb.hpp"
+#include "kernel/log/panic.hpp"
+#include "kernel/log/stop.hpp"
 
-namespace kernel {
+namespace kernel::lock_order {
 namespace {
-
-constexpr unsigned longest_backoff = 64;
 
 struct HeldLocks {
     struct Entry {
@@ -21,20 +19,6 @@ struct HeldLocks {
 WEFT_PER_CPU constinit arch::PerCpu<HeldLocks> held_locks;
 
 }  // namespace
-
-void spin_once() {
-    tlb::serve();
-    weft::cpu_relax();
-}
-
-void acquire_with_backoff(Atomic<uint32_t>& held) {
-    for (unsigned backoff = 1;; backoff = std::min(2 * backoff, longest_backoff)) {
-        for (unsigned spin = 0; spin < backoff; ++spin) spin_once();
-        if (held.load(Order::relaxed) == 0 && held.compare_and_set(0, 1, Order::acquire)) return;
-    }
-}
-
-namespace lock_order {
 
 void note_acquire(Rank rank, const void* lock) {
     if (is_stopping()) return;
@@ -63,5 +47,4 @@ void expect_held(int count) {
     WEFT_CHECK(held_locks.local().count == static_cast<size_t>(count));
 }
 
-}  // namespace lock_order
-}  // namespace kernel
+}  // namespace kernel::lock_order

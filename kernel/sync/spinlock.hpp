@@ -1,20 +1,26 @@
-// The kernel's lock: `lock cmpxchg` with capped exponential backoff.
+// The kernel's lock, the order in which locks are taken, and the contracts that Clang checks.
 //
-// Kernel code runs with interrupts off, so a holder is never preempted, and it must not block. The
-// lock is deliberately unfair: a fair one stalls everybody when the host deschedules the virtual
-// CPU whose turn it is.
+// Kernel code runs with interrupts off, so a holder is never preempted, and it must not block.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "arch/x86/spin.hpp"
+#include "kernel/common/prelude.hpp"
 
-// Lock contracts, checked by Clang's -Wthread-safety.
+// For Clang's -Wthread-safety. It knows a lock by the expression that names it, so a function that
+// has to find the lock first leaves the lock's owner in a parameter, and not in its result.
 #define WEFT_GUARDED_BY(lock) __attribute__((guarded_by(lock)))
 #define WEFT_REQUIRES(...) __attribute__((requires_capability(__VA_ARGS__)))
 #define WEFT_ACQUIRES(...) __attribute__((acquire_capability(__VA_ARGS__)))
+#define WEFT_ACQUIRES_IF_TRUE(lock) __attribute__((try_acquire_capability(true, lock)))
 #define WEFT_RELEASES(...) __attribute__((release_capability(__VA_ARGS__)))
-#define WEFT_UNCHECKED_LOCKING __attribute__((no_thread_safety_analysis))
+// The two escapes. The first is for a body that Clang cannot follow, whose callers are still
+// checked. The second lets the caller use what `lock` guards without taking it.
+#define WEFT_UNCHECKED_LOCKING(why) __attribute__((no_thread_safety_analysis))
+#define WEFT_UNCHECKED_ACCESS(lock, why) __attribute__((assert_capability(lock)))
 
 namespace kernel {
+
+using arch::spin_once;
 
 // Locks are taken in this order, which checked builds enforce. Two of one rank are taken in
 // address order. Touching application memory may fault, which takes `address_space`.
@@ -33,12 +39,8 @@ enum class Rank : uint8_t {
     heap,
     pages,
     entropy,
-    console,
+    console_input,
 };
-
-// One step of any busy wait in the kernel. It answers TLB shootdowns, since their sender may be
-// the very CPU that this one waits for.
-void spin_once();
 
 namespace lock_order {
 void note_acquire(Rank rank, const void* lock);
@@ -51,43 +53,33 @@ void expect_held(int count);
 template <Rank rank>
 class __attribute__((capability("spinlock"))) Spinlock {
 public:
-    void lock() WEFT_ACQUIRES() WEFT_UNCHECKED_LOCKING;
-    void unlock() WEFT_RELEASES() WEFT_UNCHECKED_LOCKING;
-    // For a lambda, into which Clang does not carry what it knows.
-    void assert_held() const __attribute__((assert_capability())) {
-        WEFT_ASSERT(held_.load(Order::relaxed) != 0);
+    void lock() WEFT_ACQUIRES() {
+        if constexpr (base::checked_build) lock_order::note_acquire(rank, this);
+        word_.lock();
     }
+    void unlock() WEFT_RELEASES() {
+        if constexpr (base::checked_build) lock_order::note_release(rank);
+        word_.unlock();
+    }
+    // Where the caller's lock goes by another name, or in a lambda, into which Clang does not carry
+    // what it knows. The checked kernel tests it.
+    void assert_held() const __attribute__((assert_capability())) { WEFT_ASSERT(word_.is_held()); }
 
 private:
-    Atomic<uint32_t> held_;
+    arch::BackoffLock word_;
 };
 
-void acquire_with_backoff(Atomic<uint32_t>& held);
-
-template <Rank rank>
-inline void Spinlock<rank>::lock() {
-    if constexpr (base::checked_build) lock_order::note_acquire(rank, this);
-    // Acquire pairs with the release in unlock().
-    if (!held_.compare_and_set(0, 1, Order::acquire)) [[unlikely]] {
-        acquire_with_backoff(held_);
-    }
-}
-
-template <Rank rank>
-inline void Spinlock<rank>::unlock() {
-    if constexpr (base::checked_build) lock_order::note_release(rank);
-    held_.store(0, Order::release);
-}
-
-// Two locks of one rank, which may be the same.
+// Two locks of one rank.
 template <class Lock>
-void lock_both(Lock& a, Lock& b) WEFT_UNCHECKED_LOCKING {
+void lock_both(Lock& a, Lock& b) WEFT_ACQUIRES(a, b)
+    WEFT_UNCHECKED_LOCKING("the two may be one, and their order is by address") {
     (&a < &b ? a : b).lock();
     if (&a != &b) (&a < &b ? b : a).lock();
 }
 
 template <class Lock>
-void unlock_both(Lock& a, Lock& b) WEFT_UNCHECKED_LOCKING {
+void unlock_both(Lock& a, Lock& b) WEFT_RELEASES(a, b)
+    WEFT_UNCHECKED_LOCKING("the two may be one") {
     a.unlock();
     if (&a != &b) b.unlock();
 }

@@ -1,7 +1,7 @@
 #include "kernel/time/clocks.hpp"
 
 #include "arch/x86/clock.hpp"
-#include "kernel/options.hpp"
+#include "kernel/common/options.hpp"
 
 namespace kernel::clocks {
 namespace {

@@ -1,7 +1,7 @@
 // The two clocks that tell the time, as what they show at a time since boot, and the way back.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::clocks {
 

@@ -3,8 +3,8 @@
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/machine.hpp"
-#include "kernel/console/log.hpp"
-#include "kernel/options.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/log/log.hpp"
 #include "kernel/sync/spinlock.hpp"
 
 namespace kernel {
@@ -57,8 +57,13 @@ struct TimerQueue {
     Spinlock<Rank::timers> lock;
     base::Tree<Timer, &Timer::link_, Earlier> pending WEFT_GUARDED_BY(lock);
     const Timer* acting WEFT_GUARDED_BY(lock) = nullptr;
-    // The time for which the hardware was last set, until that interrupt has been handled. Only its
-    // own CPU writes it.
+    // The time for which the hardware was last set, until that interrupt has been handled, and then
+    // `never`. So it says that an interrupt will come, no later than any deadline asked for since
+    // the last one, unless that had passed already. It does not say that a timer is pending:
+    // cancelling one leaves the hardware alone, and the end of a slice has none. Nor need anything
+    // be due when the interrupt comes, for the hardware may be early; so each interrupt sets it
+    // afresh for all that is left. Only its own CPU writes it. The heartbeat reads it, to find one
+    // that was lost.
     Atomic<int64_t> armed{never.ns};
     Instant suspect = never;  // What `armed` was, and overdue, at the last heartbeat.
     bool is_behind = false;
@@ -79,7 +84,8 @@ void log_overdue(Instant armed) {
 
 }  // namespace
 
-void Timer::start(Instant deadline) {
+void Timer::start(Instant deadline, Action action) {
+    action_ = action;
     deadline_ = deadline;
     queues.local().add(*this);
     timers::interrupt_by(deadline);

@@ -1,7 +1,7 @@
 // One-shot timers, kept in deadline order by the CPU that started them.
 #pragma once
 
-#include "kernel/prelude.hpp"
+#include "kernel/common/prelude.hpp"
 #include "lib/base/tree.hpp"
 
 namespace kernel {
@@ -11,10 +11,8 @@ public:
     // Runs from the timer interrupt with no lock held. It may start its own timer again.
     using Action = void (*)(Timer&);
 
-    constexpr explicit Timer(Action action) : action_(action) {}
-
     // The timer must not be pending. Its owner keeps calls of start() and cancel() apart.
-    void start(Instant deadline);
+    void start(Instant deadline, Action action);
 
     // On return the action is neither pending nor running, so the timer may be destroyed. The
     // caller must hold no lock that the action takes, and must not be the action.
@@ -28,7 +26,7 @@ private:
 
     base::TreeLink link_;
     Instant deadline_;
-    Action action_;
+    Action action_ = nullptr;
     Atomic<CpuIndex> cpu_{nowhere};  // Set while it is pending or its action runs.
     bool pending_ = false;
 };

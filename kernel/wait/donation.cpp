@@ -1,8 +1,9 @@
 #include "kernel/wait/donation.hpp"
 
-#include "kernel/diagnostics/latency.hpp"
-#include "kernel/diagnostics/trace.hpp"
+#include "arch/x86/cpu.hpp"
+#include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/trace.hpp"
 #include "kernel/wait/queue.hpp"
 
 namespace kernel::donation {
@@ -11,65 +12,64 @@ namespace {
 // A chain is followed to its end in one go: its head may be blocked already, or in an interrupt.
 void note_link(uint64_t number) {
     constexpr uint64_t short_chain = 8;
-    if (number > short_chain) latency::excuse();
+    if (number > short_chain) arch::excuse_stretch();
 }
 
 // Returns whether it changed.
-bool recompute(Thread& thread) {
-    const Guard guard(thread.donations.lock);
-    const Waiter* donor = thread.donations.donors.first();
+bool recompute(Waiter& thread) {
+    const Guard guard(thread.donation_lock);
+    const Waiter* donor = thread.donors.first();
     Priority least = donor != nullptr ? donor->lent : Priority::lowest;
-    for (const Priority floor : thread.donations.floors) least = std::max(least, floor);
-    thread.donations.least.store(least, Order::relaxed);
-    const Priority priority = std::max(thread.sched.base_priority.load(Order::relaxed), least);
+    for (const Priority floor : thread.floors) least = std::max(least, floor);
+    thread.least_priority.store(least, Order::relaxed);
+    const Priority priority = std::max(thread.base_priority.load(Order::relaxed), least);
     // seq_cst pairs with WaitQueue::enter().
-    if (thread.sched.priority.exchange(priority, Order::seq_cst) == priority) return false;
-    if (!feedback::enabled() && !thread.has(Interruption::kill)) {
+    if (thread.priority.exchange(priority, Order::seq_cst) == priority) return false;
+    if (sched::traits.donates && !thread.has(Interruption::kill)) {
         trace::record(trace::Event::donation, thread, static_cast<int>(priority));
     }
     return true;
 }
 
 // Moves a waiting thread to its new place in its queue. Returns the holder that it waits for.
-Ref<Thread> rerank(Thread& thread) WEFT_UNCHECKED_LOCKING {
-    WaitQueue* queue = WaitQueue::lock_for(thread);
-    if (queue == nullptr) return {};
-    Waiter& waiter = thread.waiter;
-    Ref<Thread> owner = queue->clear_owner(waiter.key);
-    queue->waiters.remove(waiter);
+Ref<Waiter> rerank(Waiter& thread) {
+    WaitQueue* queue;
+    if (!WaitQueue::lock_for(thread, queue)) return {};
+    Ref<Waiter> owner = queue->clear_owner(thread.key);
+    queue->waiters.remove(thread);
     // A dying thread is about to leave any other queue, so its haste is not passed on there.
-    if (!thread.has(Interruption::kill) || waiter.terms.kind == WaitTerms::Kind::kernel_lock) {
-        waiter.rank = thread.sched.priority.load(Order::relaxed);
+    if (!thread.has(Interruption::kill) || thread.terms.kind == WaitTerms::Kind::kernel_lock) {
+        thread.wait_rank = thread.priority.load(Order::relaxed);
     }
     ++queue->reorderings;
-    queue->waiters.insert(waiter);
-    queue->set_owner(waiter.key, owner);
+    queue->waiters.insert(thread);
+    queue->set_owner(thread.key, owner);
     queue->lock.unlock();
     // For a moment the owner was without this loan, which a recompute elsewhere may have seen.
     return owner;
 }
 
 struct Step {
-    Ref<Thread> holder;
+    Ref<Waiter> holder;
     uint64_t waits = 0;  // How many the waiting thread has begun.
 };
 
 // Waits with a deadline end by themselves, so they lead nowhere.
-Step step_from(Thread& thread) WEFT_UNCHECKED_LOCKING {
-    WaitQueue* queue = WaitQueue::lock_for(thread);
-    if (queue == nullptr) return {};
-    Step step{queue->first(thread.waiter.key)->owner, thread.waiter.count};
-    if (thread.waiter.terms.deadline != never) step = {};
+Step step_from(Waiter& thread) {
+    WaitQueue* queue;
+    if (!WaitQueue::lock_for(thread, queue)) return {};
+    Step step{queue->first(thread.key)->owner, thread.waits};
+    if (thread.terms.deadline != never) step = {};
     queue->lock.unlock();
     return step;
 }
 
 // If the chain leads back to the running thread, a sum that changes whenever a member wakes.
 uint64_t fingerprint_cycle() {
-    Thread& self = current_thread();
+    Waiter& self = current_waiter();
     uint64_t sum = 0;
-    Ref<Thread> at(&self);
-    Ref<Thread> landmark;  // Brent's method, against a cycle that this thread only hangs from.
+    Ref<Waiter> at(&self);
+    Ref<Waiter> landmark;  // Brent's method, against a cycle that this thread only hangs from.
     for (uint64_t steps = 1;; ++steps) {
         note_link(steps);
         Step step = step_from(*at);
@@ -83,19 +83,28 @@ uint64_t fingerprint_cycle() {
 
 }  // namespace
 
-void set_base_priority(Thread& thread, Priority priority) {
-    if (thread.sched.base_priority.load(Order::relaxed) != priority) sched::renew_turn(thread);
+void set_base_priority(Waiter& thread, Priority priority) {
+    if (thread.base_priority.load(Order::relaxed) != priority) sched::renew_turn(thread);
     {
-        const Guard guard(thread.donations.lock);
-        thread.sched.base_priority.store(priority, Order::relaxed);
+        const Guard guard(thread.donation_lock);
+        thread.base_priority.store(priority, Order::relaxed);
     }
     propagate(Ref(&thread));
 }
 
-void set_floor(Thread& thread, Floor floor, Priority priority) {
+void set_nice(Waiter& thread, int nice) {
+    thread.nice.store(nice, Order::relaxed);
+    rejudge(thread);
+}
+
+void rejudge(Waiter& thread) {
+    if (sched::judge_base(thread)) propagate(Ref(&thread));
+}
+
+void set_floor(Waiter& thread, Floor floor, Priority priority) {
     {
-        const Guard guard(thread.donations.lock);
-        Priority& slot = thread.donations.floors[static_cast<size_t>(floor)];
+        const Guard guard(thread.donation_lock);
+        Priority& slot = thread.floors[static_cast<size_t>(floor)];
         if (std::exchange(slot, priority) == priority) return;
     }
     propagate(Ref(&thread));
@@ -103,25 +112,25 @@ void set_floor(Thread& thread, Floor floor, Priority priority) {
 
 Errand::~Errand() {
     if (!outer_floor_) return;
-    current_thread().sched.is_on_errand = *outer_floor_ != Priority::lowest;
-    set_floor(current_thread(), Floor::errand, *outer_floor_);
+    current_waiter().is_on_errand = *outer_floor_ != Priority::lowest;
+    set_floor(current_waiter(), Floor::errand, *outer_floor_);
 }
 
 void Errand::keep_ahead() {
-    Thread& self = current_thread();
+    Waiter& self = current_waiter();
     const Priority level = sched::level_here();
-    if (level <= self.sched.priority.load(Order::relaxed)) return;
+    if (level <= self.priority.load(Order::relaxed)) return;
     if (!outer_floor_) {
-        const Guard guard(self.donations.lock);
-        outer_floor_ = self.donations.floors[static_cast<size_t>(Floor::errand)];
+        const Guard guard(self.donation_lock);
+        outer_floor_ = self.floors[static_cast<size_t>(Floor::errand)];
     }
-    self.sched.is_on_errand = true;
+    self.is_on_errand = true;
     set_floor(self, Floor::errand, level);
 }
 
 // It holds the locks of one link at a time. Whoever changes a link comes here afterwards, so the
 // chain is right once all have been.
-void propagate(Ref<Thread> thread) {
+void propagate(Ref<Waiter> thread) {
     for (uint64_t links = 1; thread && recompute(*thread); ++links) {
         note_link(links);
         sched::priority_changed(*thread);
@@ -135,7 +144,7 @@ bool closes_cycle() {
     return first != 0 && first == fingerprint_cycle();
 }
 
-Ref<Thread> holder_blocking(Thread& thread) {
+Ref<Waiter> holder_blocking(Waiter& thread) {
     return step_from(thread).holder;
 }
 

@@ -9,10 +9,15 @@ namespace kernel::donation {
 
 // Sets the priority that `thread` has without donations, and updates every queue that it stands
 // in and every holder that it waits for. The caller holds no lock from Rank::wait_queue on.
-void set_base_priority(Thread& thread, Priority priority);
+void set_base_priority(Waiter& thread, Priority priority);
+
+// The same for its nice, and for the verdict of a policy that sets priorities.
+inline constexpr int least_nice = -20, most_nice = 20;
+void set_nice(Waiter& thread, int nice);
+void rejudge(Waiter& thread);
 
 // The same for one of its floors. Priority::lowest takes that away.
-void set_floor(Thread& thread, Floor floor, Priority priority);
+void set_floor(Waiter& thread, Floor floor, Priority priority);
 
 // Long work of the running thread that readies others, who must not keep it from finishing.
 class Errand {
@@ -27,13 +32,13 @@ private:
 };
 
 // Works out the thread's priority afresh after its donors have changed, and so on down the chain.
-void propagate(Ref<Thread> thread);
+void propagate(Ref<Waiter> thread);
 
 // Whether the running thread, which has just joined a queue, now waits for itself through a chain
 // of holders none of which has a deadline.
 bool closes_cycle();
 
 // Who holds the mutex that `thread` waits for, if it waits for one.
-Ref<Thread> holder_blocking(Thread& thread);
+Ref<Waiter> holder_blocking(Waiter& thread);
 
 }  // namespace kernel::donation

@@ -4,58 +4,56 @@
 #include "kernel/wait/queue.hpp"
 #include "kernel/wait/wait.hpp"
 
-namespace kernel {
+namespace kernel::wait {
 namespace {
 
 // Ends the wait of `thread`, if it is in one that `applies` to.
-void cut_short(Thread& thread, Status outcome, bool (*applies)(const Thread&)) {
-    WaitQueue* queue = WaitQueue::lock_for(thread);
-    if (queue == nullptr) return;
-    Ref<Thread> owner = applies(thread) ? queue->end_wait(thread.waiter, outcome) : Ref<Thread>();
-    wait::detail::unlock_queue(*queue);
+void cut_short(Waiter& thread, Status outcome, bool (*applies)(const Waiter&)) {
+    WaitQueue* queue;
+    if (!WaitQueue::lock_for(thread, queue)) return;
+    Ref<Waiter> owner = applies(thread) ? queue->end_wait(thread, outcome) : Ref<Waiter>();
+    queue->lock.unlock();
     donation::propagate(std::move(owner));
 }
 
 }  // namespace
 
-void Waiter::time_out(Timer& timer) {
+void detail::time_out(Timer& timer) {
     // The thread cancels the timer before it waits again, so this is still the same wait.
-    cut_short(thread_of(*base::owner_of(&timer, &Waiter::timeout)), Status::timed_out,
-              [](const Thread&) { return true; });
+    cut_short(*base::owner_of(&timer, &Waiter::timeout), Status::timed_out,
+              [](const Waiter&) { return true; });
 }
 
-namespace wait {
-
-void interrupt(Thread& thread, Interruption why) {
+void interrupt(Waiter& thread, Interruption why) {
     thread.raise(why);
     cut_short(thread, Status::interrupted,
-              [](const Thread& waiting) { return is_interrupted(waiting, waiting.waiter.terms); });
+              [](const Waiter& waiting) { return is_interrupted(waiting, waiting.terms); });
     sched::poke(thread);
 }
 
-bool is_deaf(Thread& thread) {
-    WaitQueue* queue = WaitQueue::lock_for(thread);
-    if (queue == nullptr) return false;
-    const WaitTerms& terms = thread.waiter.terms;
+bool is_deaf(Waiter& thread) {
+    WaitQueue* queue;
+    if (!WaitQueue::lock_for(thread, queue)) return false;
+    const WaitTerms& terms = thread.terms;
     const bool deaf = !terms.signals_interrupt && terms.kind == WaitTerms::Kind::ordinary;
-    detail::unlock_queue(*queue);
+    queue->lock.unlock();
     return deaf;
 }
 
 // As a signal would, it takes the thread out of its queue, where it would use up others' wake-ups.
-void stop(Thread& thread) {
+void stop(Waiter& thread) {
     thread.raise(Interruption::stop);
     interrupt(thread, Interruption::signal);
 }
 
-void resume(Thread& thread) {
+void resume(Waiter& thread) {
     thread.raise(Interruption::signal);
     thread.clear(Interruption::stop);
     wake({&thread.interruptions}, 1);
 }
 
 Status while_stopped() {
-    Thread& self = current_thread();
+    Waiter& self = current_waiter();
     if (self.has(Interruption::kill)) return Status::interrupted;
     if (!self.has(Interruption::stop)) return Status::ok;
     return until({&self.interruptions},
@@ -63,5 +61,4 @@ Status while_stopped() {
                  [&] { return !self.has(Interruption::stop); });
 }
 
-}  // namespace wait
-}  // namespace kernel
+}  // namespace kernel::wait

@@ -1,6 +1,7 @@
 // One wake-up's way through the waiters on a key, which can be left and taken up again by anybody.
 #pragma once
 
+#include "kernel/common/prelude.hpp"
 #include "kernel/wait/key.hpp"
 #include "lib/base/list.hpp"
 

@@ -1,9 +1,7 @@
 #include "kernel/wait/queue.hpp"
 
 #include "arch/x86/clock.hpp"
-#include "kernel/diagnostics/trace.hpp"
 #include "kernel/sched/scheduler.hpp"
-#include "kernel/wait/donation.hpp"
 
 namespace kernel {
 namespace {
@@ -19,14 +17,13 @@ WaitQueue& WaitQueue::of(WaitKey key) {
                   (64 - hash_bits)];
 }
 
-WaitQueue* WaitQueue::lock_for(Thread& thread) WEFT_UNCHECKED_LOCKING {
-    for (;;) {
-        WaitQueue* queue = thread.waiter.queue.load(Order::seq_cst);
-        if (queue == nullptr) return nullptr;
+bool WaitQueue::lock_for(Waiter& thread, WaitQueue*& queue) {
+    while ((queue = thread.queue.load(Order::seq_cst)) != nullptr) {
         queue->lock.lock();
-        if (thread.waiter.queue.load(Order::relaxed) == queue) return queue;
+        if (thread.queue.load(Order::relaxed) == queue) return true;
         queue->lock.unlock();
     }
+    return false;
 }
 
 Waiter* WaitQueue::first(WaitKey key) const {
@@ -45,65 +42,51 @@ Waiter* WaitQueue::next(Waiter& waiter) {
 [[gnu::always_inline]] Status WaitQueue::enter(WaitKey key, const WaitTerms& terms,
                                                uint64_t arrival) {
     if (terms.deadline != never && terms.deadline <= arch::now()) return Status::timed_out;
-    Thread& self = current_thread();
-    Waiter& waiter = self.waiter;
+    Waiter& waiter = current_waiter();
     WEFT_ASSERT(waiter.queue.load(Order::relaxed) == nullptr && !waiter.owner);
     // Those who interrupt a thread or change its priority write that first and then read `queue`.
     // Here it is the other way round, so one side sees the other.
     waiter.queue.store(this, Order::seq_cst);
-    if (is_interrupted(self, terms)) {
+    if (is_interrupted(waiter, terms)) {
         waiter.queue.store(nullptr, Order::relaxed);
         return Status::interrupted;
     }
-    waiter.rank = self.sched.priority.load(Order::seq_cst);
+    waiter.wait_rank = waiter.priority.load(Order::seq_cst);
     waiter.key = key;
     waiter.terms = terms;
     waiter.arrival = arrival != 0 ? arrival : ++arrivals;
-    ++waiter.count;
     waiters.insert(waiter);
-    self.sched.state.store(ThreadState::blocked, Order::relaxed);
-    trace::record(trace::Event::block, self);
+    sched::announce_wait(terms.what);
     return Status::ok;
 }
 
-[[gnu::always_inline]] Ref<Thread> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
-    Ref<Thread> owner = waiter.owner ? clear_owner(waiter.key) : Ref<Thread>();
+[[gnu::always_inline]] Ref<Waiter> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
+    Ref<Waiter> owner = waiter.owner ? clear_owner(waiter.key) : Ref<Waiter>();
     waiters.remove(waiter);
     if (owner) set_owner(waiter.key, owner);
     waiter.outcome = outcome;
     waiter.queue.store(nullptr, Order::release);
-    sched::wake(thread_of(waiter));
+    sched::wake(waiter);
     return owner;
 }
 
-void WaitQueue::pass_on_and_unlock(Waiter& first, Status outcome) {
-    const WaitKey key = first.key;
-    Ref<Thread> old_owner = clear_owner(key);
-    Ref<Thread> heir(&thread_of(first));
-    end_wait(first, outcome);
-    set_owner(key, heir);
-    lock.unlock();
-    donation::propagate(std::move(heir));
-    donation::propagate(std::move(old_owner));
-}
-
-void WaitQueue::set_owner(WaitKey key, const Ref<Thread>& owner) {
+void WaitQueue::set_owner(WaitKey key, const Ref<Waiter>& owner) {
     Waiter* waiter = first(key);
     if (waiter == nullptr || !owner) return;
     waiter->owner = owner;
-    Donations& donations = owner->donations;
-    const Guard guard(donations.lock);
-    const bool lends = !feedback::enabled() || waiter->terms.kind == WaitTerms::Kind::kernel_lock;
-    waiter->lent = lends ? waiter->rank : Priority::lowest;
-    donations.donors.insert(*waiter);
+    Waiter& holder = *owner;
+    const Guard guard(holder.donation_lock);
+    const bool lends = sched::traits.donates || waiter->terms.kind == WaitTerms::Kind::kernel_lock;
+    waiter->lent = lends ? waiter->wait_rank : Priority::lowest;
+    holder.donors.insert(*waiter);
 }
 
-Ref<Thread> WaitQueue::clear_owner(WaitKey key) {
+Ref<Waiter> WaitQueue::clear_owner(WaitKey key) {
     Waiter* waiter = first(key);
     if (waiter == nullptr || !waiter->owner) return {};
-    Donations& donations = waiter->owner->donations;
-    const Guard guard(donations.lock);
-    donations.donors.remove(*waiter);
+    Waiter& holder = *waiter->owner;
+    const Guard guard(holder.donation_lock);
+    holder.donors.remove(*waiter);
     return std::move(waiter->owner);
 }
 

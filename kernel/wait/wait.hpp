@@ -7,27 +7,24 @@
 
 #include <climits>
 
-#include "kernel/sched/thread.hpp"
-#include "kernel/wait/pass.hpp"
+#include "kernel/wait/queue.hpp"
 
-namespace kernel {
-
-namespace wait {
+namespace kernel::wait {
 
 namespace detail {
-WaitQueue& lock_queue(WaitKey key);
-void unlock_queue(WaitQueue& queue);
-Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms);
+Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms)
+    WEFT_RELEASES(queue.lock);
 }  // namespace detail
 
 // Blocks once, provided that `check()`, called under the queue's lock, returns ok. Returns what
 // else it returned, or ok when woken, or timed_out, or interrupted. The caller holds no lock.
 template <class Check>
 Status once(WaitKey key, const WaitTerms& terms, Check check) {
-    WaitQueue& queue = detail::lock_queue(key);
+    WaitQueue& queue = WaitQueue::of(key);
+    queue.lock.lock();
     const Status status = check();
     if (status == Status::ok) return detail::block_and_unlock(queue, key, terms);
-    detail::unlock_queue(queue);
+    queue.lock.unlock();
     return status;
 }
 
@@ -40,16 +37,9 @@ Status until(WaitKey key, const WaitTerms& terms, Done done) {
             once(key, terms, [&] { return done() ? Status::exists : Status::ok; });
         if (status == Status::exists) return Status::ok;
         if (status == Status::ok) continue;
-        return !current_thread().has(Interruption::kill) && done() ? Status::ok : status;
+        return !current_waiter().has(Interruption::kill) && done() ? Status::ok : status;
     }
 }
-
-// Blocks once, unless the application's word at `word` is not `expected` (try_again).
-Status while_word_is(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected);
-
-// For a thread that has just missed a lock. If that happens again and again within microseconds, it
-// is fighting a running thread for one cache line, and both do better if it keeps away for a while.
-void back_off();
 
 // For a thread that is about to look again instead of blocking: how a wait would end at once, or
 // ok.
@@ -80,18 +70,14 @@ void begin_to_wake_all(WaitKey key, WakePass& spare);
 
 // Sets the bit, and makes `thread` notice: its wait ends, or its CPU enters the kernel. A thread
 // clears its own signal bit, before it looks for signals.
-void interrupt(Thread& thread, Interruption why);
+void interrupt(Waiter& thread, Interruption why);
 // Whether it is in a wait that a signal would not end, and that may last.
-bool is_deaf(Thread& thread);
+bool is_deaf(Waiter& thread);
 
 // A stopped thread runs on to its next wait or to the end of its call, and stays there.
-void stop(Thread& thread);
-void resume(Thread& thread);
+void stop(Waiter& thread);
+void resume(Waiter& thread);
 // Where the running thread stays. interrupted if it is killed.
 Status while_stopped();
 
-// Whether any thread waits for input from outside the machine.
-bool any_for_input();
-
-}  // namespace wait
-}  // namespace kernel
+}  // namespace kernel::wait

@@ -1,7 +1,7 @@
-// A thread's part in waiting and in priority donation.
+// A thread as far as waiting and priority donation go.
 #pragma once
 
-#include "kernel/sync/ref.hpp"
+#include "kernel/sched/task.hpp"
 #include "kernel/sync/spinlock.hpp"
 #include "kernel/time/timer.hpp"
 #include "kernel/wait/key.hpp"
@@ -10,9 +10,6 @@
 namespace kernel {
 
 struct WaitQueue;
-
-void retain(Thread& thread);
-void release(Thread& thread);
 
 // How to wait.
 struct WaitTerms {
@@ -33,29 +30,6 @@ struct WaitTerms {
     uintptr_t address = 0;                // The application's word, if there is one. For reports.
 };
 
-// Guarded by the lock of `queue`, or the thread's own while that is null.
-struct Waiter {
-    base::TreeLink link;
-    Atomic<WaitQueue*> queue;
-    WaitKey key;
-    Priority rank{};       // The thread's priority, as the queue last saw it.
-    uint64_t arrival = 0;  // Breaks ties in rank.
-    uint64_t count = 0;    // How many waits the thread has begun.
-    WaitTerms terms;
-    Status outcome = Status::ok;
-    Instant last_near_miss;  // See wait::back_off().
-    Duration backoff;
-    bool starving = false;  // It has lost a mutex to newcomers for too long.
-
-    // The first waiter on a key lends its rank to the key's owner, and so speaks for all.
-    Ref<Thread> owner;
-    base::TreeLink donor_link;  // These two are under the owner's Donations::lock.
-    Priority lent{};
-
-    static void time_out(Timer& timer);
-    Timer timeout{time_out};
-};
-
 // Why a thread may run above its own priority although nobody waits for a mutex of its.
 enum class Floor : uint8_t {
     dying,   // Its killer does not want to wait.
@@ -64,16 +38,40 @@ enum class Floor : uint8_t {
     count,
 };
 
-struct Donations {
-    struct Higher {
+struct Waiter : Task {
+    // Guarded by the lock of `queue`, or the thread's own while that is null.
+    base::TreeLink wait_link;
+    Atomic<WaitQueue*> queue;
+    WaitKey key;
+    Priority wait_rank{};  // Its priority, as the queue last saw it.
+    uint64_t arrival = 0;  // Breaks ties in that.
+    WaitTerms terms;
+    Status outcome = Status::ok;
+    bool starving = false;  // It has lost a mutex to newcomers for too long.
+    Timer timeout;
+
+    // The first waiter on a key lends its rank to the key's owner, and so speaks for all.
+    Ref<Waiter> owner;
+    base::TreeLink donor_link;  // These two are under the owner's `donation_lock`.
+    Priority lent{};
+
+    struct LendsMore {
         bool operator()(const Waiter& a, const Waiter& b) const { return a.lent > b.lent; }
     };
-
-    Spinlock<Rank::donation> lock;
-    base::Tree<Waiter, &Waiter::donor_link, Higher> donors WEFT_GUARDED_BY(lock);
+    Spinlock<Rank::donation> donation_lock;
+    base::Tree<Waiter, &Waiter::donor_link, LendsMore> donors WEFT_GUARDED_BY(donation_lock);
     // The least priority that the thread has for each reason.
-    Priority floors[static_cast<size_t>(Floor::count)] WEFT_GUARDED_BY(lock) = {};
-    Atomic<Priority> least;  // The highest of the donors and floors. Written under the lock.
+    Priority floors[static_cast<size_t>(Floor::count)] WEFT_GUARDED_BY(donation_lock) = {};
 };
+
+inline Waiter& as_waiter(Task& task) {
+    WEFT_ASSERT(!task.is_idle());
+    return static_cast<Waiter&>(task);
+}
+
+// Not for an interrupt, which may have found the CPU idle.
+inline Waiter& current_waiter() {
+    return as_waiter(current_task());
+}
 
 }  // namespace kernel

@@ -15,41 +15,41 @@ namespace {
 constexpr int cost_of_a_wake = 800, cost_of_a_look = 50;
 constexpr Duration deputy_interval = weft::milliseconds(1);
 
-// A budget is called with each cost, and says when the batch must end. A thread's is sched::spend.
+// A budget is called with each cost, and says when the batch must end. A thread's is work::spend.
 struct InterruptBudget {
     bool operator()(int cost) { return (left -= cost) <= 0; }
     int left = 4 * cost_of_a_wake;
 };
 
-WakePass* unfinished_on(const WaitQueue& queue, WaitKey key) {
+WakePass* unfinished_on(const WaitQueue& queue, WaitKey key) WEFT_REQUIRES(queue.lock) {
     for (WakePass& pass : queue.unfinished) {
         if (pass.key == key) return &pass;
     }
     return nullptr;
 }
 
-Waiter* next_for(const WakePass& pass, const WaitQueue& queue) {
+Waiter* next_for(const WakePass& pass, const WaitQueue& queue) WEFT_REQUIRES(queue.lock) {
     Waiter* first = queue.first(pass.key);
     if (pass.left == 0 || !is_plain(first)) return nullptr;
     // A change of rank may have carried a waiter past the bookmark.
     if (pass.arrival == 0 || pass.reorderings != queue.reorderings) return first;
     Waiter* waiter = queue.waiters.first_where([&](const Waiter& w) {
         if (w.key != pass.key) return w.key > pass.key;
-        return w.rank != pass.rank ? w.rank < pass.rank : w.arrival >= pass.arrival;
+        return w.wait_rank != pass.rank ? w.wait_rank < pass.rank : w.arrival >= pass.arrival;
     });
     return waiter != nullptr && waiter->key == pass.key ? waiter : nullptr;
 }
 
-bool takes_plain_waiters(const WaitQueue& queue, WaitKey key) {
+bool takes_plain_waiters(const WaitQueue& queue, WaitKey key) WEFT_REQUIRES(queue.lock) {
     const Waiter* first = queue.first(key);
     return first == nullptr || is_plain(first);
 }
 
-void take(WakePass& pass, WaitQueue& queue, Waiter& waiter) {
+void take(WakePass& pass, WaitQueue& queue, Waiter& waiter) WEFT_REQUIRES(queue.lock) {
     WaitQueue* target = pass.taken++ < pass.wakes ? nullptr : pass.target;
-    if (target == nullptr || !takes_plain_waiters(*target, pass.to)) {
-        return (void)queue.end_wait(waiter, Status::ok);
-    }
+    if (target == nullptr) return (void)queue.end_wait(waiter, Status::ok);
+    target->lock.assert_held();
+    if (!takes_plain_waiters(*target, pass.to)) return (void)queue.end_wait(waiter, Status::ok);
     queue.waiters.remove(waiter);
     waiter.key = pass.to;
     waiter.arrival = ++target->arrivals;
@@ -59,19 +59,20 @@ void take(WakePass& pass, WaitQueue& queue, Waiter& waiter) {
 
 void deputise(Timer& timer);
 
-void set_unfinished(WakePass& pass, WaitQueue& queue, bool is_unfinished) {
+void set_unfinished(WakePass& pass, WaitQueue& queue, bool is_unfinished)
+    WEFT_REQUIRES(queue.lock) {
     if (std::exchange(pass.is_unfinished, is_unfinished) == is_unfinished) return;
     if (!is_unfinished) return queue.unfinished.remove(pass);
     queue.unfinished.push_back(pass);
-    if (!queue.deputy) queue.deputy.emplace(deputise, queue);
+    if (!queue.deputy) queue.deputy.emplace(queue);
     if (std::exchange(queue.deputy->is_on_duty, true)) return;
     queue.deputy->timer.cancel();  // Its last action is past the lock, but may not have returned.
-    queue.deputy->timer.start(arch::now() + deputy_interval);
+    queue.deputy->timer.start(arch::now() + deputy_interval, deputise);
 }
 
 // One batch, with `queue` and any target locked.
 template <class Budget>
-void advance(WakePass& pass, WaitQueue& queue, Budget budget) {
+void advance(WakePass& pass, WaitQueue& queue, Budget budget) WEFT_REQUIRES(queue.lock) {
     for (Waiter* waiter = next_for(pass, queue); waiter != nullptr;) {
         Waiter& candidate = *waiter;
         const bool is_meant =
@@ -79,7 +80,7 @@ void advance(WakePass& pass, WaitQueue& queue, Budget budget) {
         waiter = is_meant && --pass.left == 0 ? nullptr : WaitQueue::next(candidate);
         if (is_meant) take(pass, queue, candidate);
         if (budget(is_meant ? cost_of_a_wake : cost_of_a_look) && waiter != nullptr) {
-            pass.rank = waiter->rank;
+            pass.rank = waiter->wait_rank;
             pass.arrival = waiter->arrival;
             pass.reorderings = queue.reorderings;
             return set_unfinished(pass, queue, true);
@@ -111,22 +112,25 @@ std::optional<Priority> resume(WaitQueue& queue, Pick pick, Budget budget) {
 void deputise(Timer& timer) {
     WaitQueue::Deputy& deputy = *base::owner_of(&timer, &WaitQueue::Deputy::timer);
     WaitQueue& queue = deputy.queue;
-    const auto oldest = [&] { return queue.unfinished.first(); };
+    const auto oldest = [&] {
+        queue.lock.assert_held();
+        return queue.unfinished.first();
+    };
     resume(queue, oldest, InterruptBudget{});
     const Guard guard(queue.lock);
     deputy.is_on_duty = !queue.unfinished.empty();
-    if (deputy.is_on_duty) timer.start(arch::now() + deputy_interval);
+    if (deputy.is_on_duty) timer.start(arch::now() + deputy_interval, deputise);
 }
 
 // The running thread takes on the priority of those who are left, since they would outrank whoever
 // preempted it at its own.
 template <class Pick>
 [[gnu::noinline]] void finish(WaitQueue& queue, Pick pick) {
-    while (const std::optional<Priority> rank = resume(queue, pick, sched::spend)) {
-        donation::set_floor(current_thread(), Floor::waking, *rank);
+    while (const std::optional<Priority> rank = resume(queue, pick, work::spend)) {
+        donation::set_floor(current_waiter(), Floor::waking, *rank);
         sched::allow_preemption();
     }
-    donation::set_floor(current_thread(), Floor::waking, Priority::lowest);
+    donation::set_floor(current_waiter(), Floor::waking, Priority::lowest);
 }
 
 // Provided that `check()`, called with the queues locked, returns ok.
@@ -134,14 +138,17 @@ template <class Check>
 Result<int> run(WakePass& pass, Check check) {
     WaitQueue& queue = WaitQueue::of(pass.key);
     WaitQueue& second = second_queue(&pass, queue);
-    const auto earlier = [&] { return unfinished_on(queue, pass.key); };
+    const auto earlier = [&] {
+        queue.lock.assert_held();
+        return unfinished_on(queue, pass.key);
+    };
     for (lock_both(queue.lock, second.lock); earlier(); lock_both(queue.lock, second.lock)) {
         unlock_both(queue.lock, second.lock);
         finish(queue, earlier);
     }
     const Status status = check();
     pass.newest = queue.arrivals;
-    if (status == Status::ok) advance(pass, queue, sched::spend);
+    if (status == Status::ok) advance(pass, queue, work::spend);
     const bool is_unfinished = pass.is_unfinished;
     unlock_both(queue.lock, second.lock);
     WEFT_TRY(status);
@@ -192,6 +199,7 @@ Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*che
                   .target = &WaitQueue::of(to)};
     return run(pass, [&] {
         if (check != nullptr) WEFT_TRY(check(context));
+        pass.target->lock.assert_held();
         return takes_plain_waiters(*pass.target, to) ? Status::ok : Status::invalid;
     });
 }

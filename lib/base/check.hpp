@@ -3,10 +3,9 @@
 
 #include <weft/status.hpp>
 
-namespace base {
+#include "lib/base/hooks.hpp"
 
-// Defined by whatever this code is linked into. The kernel panics.
-[[noreturn]] void check_failed(const char* condition, const char* file, int line);
+namespace base {
 
 // Whether this is a checked build: assertions on hot paths, lock ranks and UBSan.
 #ifdef WEFT_CHECKED
@@ -18,9 +17,10 @@ inline constexpr bool checked_build = false;
 }  // namespace base
 
 // Holds in every build.
-#define WEFT_CHECK(condition)                    \
-    (__builtin_expect(!!(condition), 1) ? void() \
-                                        : base::check_failed(#condition, __FILE__, __LINE__))
+#define WEFT_CHECK(condition)           \
+    (__builtin_expect(!!(condition), 1) \
+         ? void()                       \
+         : base::hooks::on_check_failed(#condition, __FILE__, __LINE__))
 
 // Evaluated in checked builds only.
 #define WEFT_ASSERT(condition) (base::checked_build ? WEFT_CHECK(condition) : void())

@@ -40,11 +40,11 @@ TEST(CommandLine, SetsOptionsAndNamesTheFirstWrongWord) {
     EXPECT_EQ(boot::parse_command_line("app=sh  sched=mlfqs serial=0x2f8 baud=9600 seed=7 -- a b",
                                        options),
               "");
-    EXPECT_TRUE(options.app == "sh" && options.serial_port == 0x2f8 && options.baud == 9600 &&
-                options.seed == 7);
+    EXPECT_TRUE(options.app == "sh" && options.scheduler == "mlfqs" &&
+                options.serial_port == 0x2f8 && options.baud == 9600 && options.seed == 7);
     EXPECT_EQ(options.argument_words, "a b");
     for (const std::string wrong :
-         {"sched=fair", "baud=0", "baud=7000", "app=", "serial=70000", "colour"}) {
+         {"sched=", "baud=0", "baud=7000", "app=", "serial=70000", "colour"}) {
         EXPECT_EQ(boot::parse_command_line("strace " + wrong + " other", options), wrong);
     }
 }

@@ -1,4 +1,4 @@
-"""The framed console, as kernel/console/console.hpp describes it."""
+"""The framed console, as kernel/log/console.hpp describes it."""
 
 from typing import Iterator
 

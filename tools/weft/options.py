@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Callable, Optional
 
 from weft import accelerators
-from weft.host import Failure
+from weft.host import HOME, Failure
 
 
 @dataclass
@@ -109,6 +109,8 @@ def boot_option(word: Callable[[str], str]) -> Callable[[Options, str], None]:
     return lambda options, text: options.boot_options.append(word(text))
 
 
+POLICIES = re.findall(r"^WEFT_POLICY\((\w+)\)", (HOME / "kernel/policies/list.inc").read_text(), re.MULTILINE)
+POLICY_CHOICE = f"{', '.join(POLICIES[:-1])} or {POLICIES[-1]}"
 PROGRAM = "run iso explore debug"
 MACHINE = "run explore debug bench locks"
 FLAGS = [
@@ -126,8 +128,8 @@ FLAGS = [
         "--sched",
         "NAME",
         PROGRAM,
-        "priority (default) or mlfqs",
-        boot_option(lambda t: "sched=" + matching(t, "priority|mlfqs", "priority or mlfqs")),
+        f"{POLICY_CHOICE}; the first is the default",
+        boot_option(lambda t: "sched=" + matching(t, "|".join(POLICIES), POLICY_CHOICE)),
     ),
     Flag("--strace", "", PROGRAM, "log each Linux call", boot_option(lambda _: "strace")),
     Flag(

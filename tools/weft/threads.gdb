@@ -19,7 +19,7 @@ def weft_threads():
 
 
 def weft_state(thread):
-    return ("running", "ready", "blocked", "dying")[int(thread["sched"]["state"]["value_"])]
+    return ("running", "ready", "blocked", "dying")[int(thread["state"]["value_"])]
 
 
 class WeftThreads(gdb.Command):
@@ -29,9 +29,9 @@ class WeftThreads(gdb.Command):
         print("   TID    PID STATE    CPU NAME             WAITS FOR")
         for number, thread in sorted(weft_threads().items()):
             state = weft_state(thread)
-            waits = thread["waiter"]["terms"]["what"].string() if state == "blocked" else ""
+            waits = thread["terms"]["what"].string() if state == "blocked" else ""
             print(f"{number:6} {int(thread['process']['id']):6} {state:8} "
-                  f"{int(thread['sched']['cpu']['value_']):3} {thread['name'].string():16} {waits}")
+                  f"{int(thread['cpu']['value_']):3} {thread['name'].string():16} {waits}")
 
 
 class WeftStack(gdb.Command):
@@ -43,7 +43,7 @@ class WeftStack(gdb.Command):
         if thread is None:
             raise gdb.GdbError("give the id of a thread that weft-threads lists")
         if weft_state(thread) == "running":
-            gdb.execute(f"thread apply {int(thread['sched']['cpu']['value_']) + 1} backtrace {rest}")
+            gdb.execute(f"thread apply {int(thread['cpu']['value_']) + 1} backtrace {rest}")
             return
         # Lend this CPU the registers with which the thread entered the kernel.
         frame = thread["context"]["stack_top"].cast(gdb.lookup_type("arch::Frame").pointer()) - 1

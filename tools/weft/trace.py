@@ -1,4 +1,4 @@
-"""From the kernel's events (kernel/diagnostics/trace.cpp) to Chrome's trace format."""
+"""From the kernel's events (kernel/sched/trace.cpp) to Chrome's trace format."""
 
 import json
 from pathlib import Path

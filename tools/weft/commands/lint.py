@@ -4,7 +4,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from weft import packages, sdk
+from weft import layers, packages, sdk
 from weft.host import HOME, Failure, Word, call, cores, say
 from weft.options import Options
 
@@ -21,7 +21,11 @@ def main(_options: Options, _folder: Path) -> int:
     if not sdk.is_checkout():
         raise Failure("lint needs a checkout of Weft")
     packages.require({**packages.RUN, **packages.BUILD, **packages.TEST, **packages.LINT})
-    sdk.build(["sdk"], with_tests=True)
+    order = layers.Layers(HOME)
+    layers.refuse(order.source_faults())
+    sdk.build(["sdk", "checked_kernel"], with_tests=True)
+    nm = sdk.Sdk(sdk.build_folder() / "sdk").tool("llvm-nm")
+    layers.refuse(order.link_faults(nm, sdk.build_folder() / "CMakeFiles/checked_objects.dir"))
     files = call(
         ["git", "ls-files", "--cached", "--others", "--exclude-standard"], "cannot list the files", cwd=HOME
     ).splitlines()

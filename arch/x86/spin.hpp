@@ -1,0 +1,32 @@
+// Busy waiting, and the lock that the kernel's spinlocks and its console are made of.
+#pragma once
+
+#include <cstdint>
+#include <weft/atomic.hpp>
+
+namespace arch {
+
+// One step of any busy wait in the kernel. It answers TLB shootdowns, since their sender may be
+// the very CPU that this one waits for.
+void spin_once();
+
+// `lock cmpxchg` with capped exponential backoff. It is deliberately unfair: a fair lock stalls
+// everybody when the host deschedules the virtual CPU whose turn it is.
+class BackoffLock {
+public:
+    // Acquire pairs with the release in unlock().
+    void lock() {
+        if (!held_.compare_and_set(0, 1, weft::Order::acquire)) [[unlikely]] {
+            contend();
+        }
+    }
+    void unlock() { held_.store(0, weft::Order::release); }
+    bool is_held() const { return held_.load(weft::Order::relaxed) != 0; }
+
+private:
+    void contend();
+
+    weft::Atomic<uint32_t> held_;
+};
+
+}  // namespace arch

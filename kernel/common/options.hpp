@@ -1,0 +1,43 @@
+// What the boot loader asked for. Written once during start-up, and only read from then on.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "kernel/log/shutdown.hpp"
+#include "lib/base/bytes.hpp"
+
+namespace kernel {
+
+struct BootOptions {
+    std::string_view app;                     // app=NAME
+    std::string_view scheduler = "priority";  // sched=NAME
+    std::optional<uint64_t> seed;             // seed=N
+    uint64_t runs = 1;                        // runs=N
+    uint8_t terminals = 7;         // terminals=MASK, a bit for each of stdin, stdout and stderr
+    bool verbose = false;          // verbose
+    bool strace = false;           // strace
+    bool trace = false;            // trace
+    bool virtual_clock = false;    // clock=virtual
+    bool framed_console = false;   // console=plain|framed
+    uint16_t serial_port = 0x3f8;  // serial=PORT|off
+    uint32_t baud = 115200;        // baud=N
+    OnExit on_exit = OnExit::automatic;  // on_exit=auto|halt|poweroff
+    bool report_on_nmi = false;          // on_nmi=ignore|report
+
+    // The first process's arguments, without its name, and its environment. Each string ends with
+    // a zero byte.
+    std::string_view arguments;
+    std::string_view environment;
+
+    // Further arguments, apart by spaces: what follows `--` on the command line.
+    std::string_view argument_words;
+
+    // Files to put in the file system, as boot/command_line.hpp lays them out.
+    base::Bytes files;
+};
+
+inline constinit BootOptions options;
+
+}  // namespace kernel

@@ -1,0 +1,115 @@
+#include "kernel/files/console_input.hpp"
+
+#include "arch/x86/clock.hpp"
+#include "arch/x86/hooks.hpp"
+#include "arch/x86/isa_interrupts.hpp"
+#include "arch/x86/keyboard.hpp"
+#include "arch/x86/machine.hpp"
+#include "kernel/common/options.hpp"
+#include "kernel/files/readiness.hpp"
+#include "kernel/log/console.hpp"
+#include "kernel/sync/spinlock.hpp"
+
+namespace kernel::console {
+namespace {
+
+constinit Spinlock<Rank::console_input> lock;
+constinit char ring[4096] WEFT_GUARDED_BY(lock) = {};
+constinit size_t taken WEFT_GUARDED_BY(lock) = 0;
+constinit size_t arrived WEFT_GUARDED_BY(lock) = 0;
+constinit bool after_escape WEFT_GUARDED_BY(lock) = false;
+constinit bool after_return WEFT_GUARDED_BY(lock) = false;
+constinit bool has_ended WEFT_GUARDED_BY(lock) = false;
+constinit bool has_interrupts = false;
+
+void accept(char byte) WEFT_REQUIRES(lock) {
+    if (!options.framed_console) {
+        // Terminals end a line with CR, LF or both.
+        if (std::exchange(after_return, byte == '\r') && byte == '\n') return;
+        if (byte == '\r') byte = '\n';
+    } else if (std::exchange(after_escape, false)) {
+        has_ended = byte == 'z';
+        if (has_ended) return;
+    } else if (byte == escape) {
+        after_escape = true;
+        return;
+    }
+    ring[arrived++ % sizeof ring] = byte;
+}
+
+// While the ring is full the rest stays in the device, which makes a virtual one hold its sender.
+bool fill_ring() {
+    const Guard guard(lock);
+    constexpr size_t most_at_once = 256;
+    size_t count = 0;
+    for (; arrived - taken < sizeof ring && count < most_at_once; ++count) {
+        std::optional<char> byte = serial_port().get();
+        if (!byte) byte = arch::keyboard::get();
+        if (!byte) break;
+        accept(*byte);
+    }
+    // Off and on again, the port interrupts afresh for what is left.
+    if (count == most_at_once) serial_port().interrupt_on_input(false);
+    serial_port().interrupt_on_input(arrived - taken < sizeof ring);
+    return count != 0;
+}
+
+// Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
+void pump() {
+    if (fill_ring()) readiness::announce_from_interrupt();
+}
+
+Result<size_t> take(std::span<char> buffer) {
+    const Guard guard(lock);
+    size_t count = 0;
+    while (count < buffer.size() && taken < arrived) buffer[count++] = ring[taken++ % sizeof ring];
+    if (count == 0 && !has_ended) return Status::try_again;
+    return count;
+}
+
+// The launcher leaves its own input alone until a program wants some.
+void ask_for_input() {
+    constinit static Atomic<bool> has_asked;
+    if (!has_asked.exchange(true, Order::relaxed)) write(Channel::control, "input\n");
+}
+
+}  // namespace
+
+void start_input() {
+    if (options.seed) {  // Input would make a schedule depend on the host.
+        const Guard guard(lock);
+        has_ended = true;
+        return;
+    }
+    has_interrupts =
+        arch::route_interrupt(arch::platform, serial_port().irq(), arch::Vector::console);
+    if (wants_screen() && arch::keyboard::init()) {
+        arch::route_interrupt(arch::platform, arch::keyboard::irq, arch::Vector::console);
+    }
+    pump();
+}
+
+Result<size_t> read(std::span<char> buffer) {
+    ask_for_input();
+    pump();
+    const Result<size_t> count = take(buffer);
+    pump();  // There may be room again.
+    return count;
+}
+
+bool readable() {
+    ask_for_input();
+    pump();
+    const Guard guard(lock);
+    return taken < arrived || has_ended;
+}
+
+Instant next_input_check() {
+    return has_interrupts ? never : arch::now() + weft::milliseconds(20);
+}
+
+}  // namespace kernel::console
+
+void arch::hooks::on_console_interrupt() {
+    kernel::console::pump();
+}

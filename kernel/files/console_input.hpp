@@ -1,0 +1,20 @@
+// Input from the serial port and the keyboard. On a framed console `escape` and 'z' end it.
+#pragma once
+
+#include <span>
+
+#include "kernel/common/prelude.hpp"
+
+namespace kernel::console {
+
+void start_input();
+
+// Takes input that has arrived, without waiting. 0 is the end of input, and try_again means none
+// yet.
+Result<size_t> read(std::span<char> buffer);
+bool readable();
+
+// When a waiting reader should look again: never, unless there is no interrupt to wake it.
+Instant next_input_check();
+
+}  // namespace kernel::console

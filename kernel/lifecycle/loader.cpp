@@ -1,0 +1,85 @@
+#include "kernel/lifecycle/loader.hpp"
+
+#include "arch/x86/context.hpp"
+#include "arch/x86/fpu.hpp"
+#include "kernel/random/entropy.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "lib/base/elf.hpp"
+
+namespace kernel::loader {
+namespace {
+
+// Room above a native thread pointer: the word itself, and the stack protector's at 0x28.
+constexpr size_t thread_header_size = 64;
+
+const base::TlsShape& tls() {
+    constinit static base::TlsShape shape{.alignment = 0};
+    if (shape.alignment == 0) shape = base::tls_shape();  // First by the boot CPU alone.
+    return shape;
+}
+
+// Lays out the stack of the x86-64 psABI, 3.4.1, and returns the address of argc.
+Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Arguments& arguments) {
+    std::byte random[16];
+    entropy::fill(random);
+    const uintptr_t random_at = top - sizeof random;
+    WEFT_TRY(space.write(random_at, random, sizeof random));
+    const std::string_view strings = arguments.strings();
+    const uintptr_t strings_at = random_at - strings.size();
+    WEFT_TRY(space.write(strings_at, strings.data(), strings.size()));
+
+    const auto headers = base::program_headers();
+    const uint64_t auxiliary[][2] = {{AT_PHDR, reinterpret_cast<uintptr_t>(headers.data())},
+                                     {AT_PHENT, sizeof headers[0]},
+                                     {AT_PHNUM, headers.size()},
+                                     {AT_PAGESZ, page_size},
+                                     {AT_CLKTCK, weft::seconds(1) / weft::tick},
+                                     {AT_RANDOM, random_at},
+                                     {AT_EXECFN, strings_at},
+                                     {AT_SECURE, 0},
+                                     {AT_NULL, 0}};
+    // The stack is fresh, so the null pointers that end argv and envp are there already.
+    const size_t words = 1 + arguments.string_count() + 2;
+    const uintptr_t bottom = base::align_down(strings_at - sizeof auxiliary - 8 * words, 16);
+    const auto put = [&](size_t index, uint64_t word) {
+        return space.write(bottom + 8 * index, &word, 8);
+    };
+    WEFT_TRY(put(0, arguments.argument_count()));
+    for (size_t i = 0, offset = 0; i < arguments.string_count(); ++i) {
+        WEFT_TRY(put(i + (i < arguments.argument_count() ? 1 : 2), strings_at + offset));
+        while (strings[offset++] != '\0') sched::pace(10);
+    }
+    WEFT_TRY(space.write(bottom + 8 * words, auxiliary, sizeof auxiliary));
+    return bottom;
+}
+
+}  // namespace
+
+Result<Ref<AddressSpace>> load(const App& app, const Arguments& arguments, Start& start) {
+    tls();
+    Result<Ref<AddressSpace>> space = AddressSpace::create(app);
+    WEFT_TRY(space.status());
+    const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
+    const Result<VirtualRange> stack = (*space)->take_stack(main_stack_size + argument_room);
+    WEFT_TRY(stack.status());
+    const Result<uintptr_t> bottom = write_stack(**space, stack->end, arguments);
+    WEFT_TRY(bottom.status());
+    if (app.kind == App::Kind::posix) {
+        arch::aim_frame(start.frame, app.entry, *bottom);
+    } else {
+        start.thread_pointer =
+            aim_at_native(start.frame, app.entry, *bottom, arguments.argument_count(), *bottom + 8);
+    }
+    return space;
+}
+
+uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,
+                        uint64_t second) {
+    const uintptr_t pointer = base::align_down(stack_top - thread_header_size, tls().alignment);
+    // As after a call, the stack lacks 8 bytes to its alignment.
+    arch::aim_frame(frame, entry, base::align_down(pointer - tls().size, 16) - 8, first, second);
+    frame.rdx = pointer;
+    return pointer;
+}
+
+}  // namespace kernel::loader

@@ -1,0 +1,197 @@
+#include "kernel/lifecycle/processes.hpp"
+
+#include "kernel/common/options.hpp"
+#include "kernel/futex/thread_exit.hpp"
+#include "kernel/lifecycle/loader.hpp"
+#include "kernel/lifecycle/threads.hpp"
+#include "kernel/log/console.hpp"
+#include "kernel/log/shutdown.hpp"
+#include "kernel/memory/heap.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/process/family.hpp"
+#include "kernel/process/states.hpp"
+#include "kernel/sched/judging.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/signal/signals.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace kernel::processes {
+namespace {
+
+// A process with its first thread, and nothing else. Dropping the thread undoes it.
+Result<Ref<Thread>> conceive(const App& app, Process* parent) {
+    const auto process = Ref<Process>::adopt(heap::make<Process>());
+    if (!process) return Status::no_memory;
+    process->id = ProcessId{threads::new_id()};
+    process->app = &app;
+    process->is_first = parent == nullptr;
+    return threads::prepare(*process, ThreadId{static_cast<int32_t>(process->id)});
+}
+
+// A signal to the parent's group comes either before this, and then acts on the parent before it
+// has the child, or after it, and then reaches both.
+Status join_family(Process& child, Process* parent, bool new_group) {
+    for (;;) {
+        {
+            const Guard guard(family::membership);
+            if (parent == nullptr) return family::add(child, parent, new_group), Status::ok;
+            Thread& self = current_thread();
+            states::heed(self);
+            const bool can_restart = self.context.frame().cause != arch::Cause::native_call;
+            if (can_restart && self.has(Interruption::signal)) return Status::interrupted;
+            if (!self.has(Interruption::kill) && !self.has(Interruption::stop)) {
+                return family::add(child, parent, new_group), Status::ok;
+            }
+        }
+        WEFT_TRY(wait::while_stopped());
+    }
+}
+
+void free_resources(Process& process) {
+    signals::on_process_end(process);
+    process.descriptors.close_all();
+    process.space = {};
+}
+
+// `furnish()` gives the process its memory, and the thread its registers.
+template <class Furnish>
+Result<ProcessId> launch(Thread& thread, Process* parent, bool new_group, Furnish furnish) {
+    Process& process = *thread.process;
+    WEFT_TRY(join_family(process, parent, new_group));
+    Status status = parent != nullptr ? process.descriptors.copy_from(parent->descriptors)
+                                      : process.descriptors.open_console();
+    if (status == Status::ok) status = furnish();
+    if (status != Status::ok) {
+        kill(process, {});  // So that it takes no more signals.
+        free_resources(process);
+        family::withdraw(process);
+        return status;
+    }
+    threads::launch(thread);
+    return process.id;
+}
+
+Status give_space(Thread& thread, Result<Ref<AddressSpace>> space) {
+    WEFT_TRY(space.status());
+    thread.give_space(space->get());
+    thread.process->space = std::move(*space);
+    return Status::ok;
+}
+
+Result<ProcessId> start(const App& app, const Arguments& arguments, Process* parent,
+                        bool new_group) {
+    const Result<Ref<Thread>> conceived = conceive(app, parent);
+    WEFT_TRY(conceived.status());
+    Thread& thread = **conceived;
+    set_name(thread, app.name);
+    sched::ask_priority(thread, Priority::normal);
+    return launch(thread, parent, new_group, [&] {
+        loader::Start start;
+        WEFT_TRY(give_space(thread, loader::load(app, arguments, start)));
+        thread.context.frame() = start.frame;
+        thread.context.thread_pointer = start.thread_pointer;
+        return Status::ok;
+    });
+}
+
+void return_borrowed_space(Process& process) {
+    // Release pairs with the wait in fork().
+    if (process.borrows_space.exchange(false, Order::release)) {
+        wait::wake({&process.borrows_space}, 1);
+    }
+}
+
+Status end_other_threads() {
+    Process& process = current_process();
+    {
+        const Guard guard(process.lock);
+        if (process.is_ending() || process.execing != nullptr) return Status::interrupted;
+        states::end_other_threads(process);
+    }
+    return wait::until({&process.living}, {.what = "exec", .signals_interrupt = false},
+                       [&] { return process.living.load(Order::acquire) == 1; });
+}
+
+}  // namespace
+
+void start_first() {
+    const App* app = options.app.empty() ? &image::apps().front() : image::find_app(options.app);
+    if (app == nullptr) {
+        log("this image has no app '{}'; it has:", options.app);
+        for (const App& known : image::apps()) log("  {}", known.name);
+        shut_down(status_panic);
+    }
+    Arguments arguments;
+    Status status = arguments.assign_first(app->name);
+    if (status == Status::ok) status = start(*app, arguments, nullptr, true).status();
+    if (status != Status::ok) {
+        refuse_to_boot("cannot start {}: {}", app->name, weft::describe(status));
+    }
+    console::write(console::Channel::control, "ready\n");
+}
+
+Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group) {
+    return start(app, arguments, &current_process(), new_group);
+}
+
+Result<ProcessId> fork(const ForkOptions& options) {
+    if (!memory::can_grow()) return Status::no_memory;
+    Thread& self = current_thread();
+    Process& parent = *self.process;
+    const Result<Ref<Thread>> conceived = conceive(*parent.app, &parent);
+    WEFT_TRY(conceived.status());
+    Thread& thread = **conceived;
+    Process& child = *thread.process;
+    child.borrows_space.store(options.borrow_space, Order::relaxed);
+    signals::inherit(child, parent, thread);
+    const Result<ProcessId> id = launch(thread, &parent, false, [&] {
+        WEFT_TRY(
+            give_space(thread, options.borrow_space ? Result(parent.space) : parent.space->fork()));
+        arch::clone_context(self.context, thread.context);
+        return options.adjust != nullptr ? options.adjust(thread, options.context) : Status::ok;
+    });
+    if (id && options.borrow_space) {
+        WEFT_TRY(wait::until({&child.borrows_space}, {.what = "vfork", .signals_interrupt = false},
+                             [&] { return !child.borrows_space.load(Order::acquire); }));
+    }
+    return id;
+}
+
+Status exec(const App& app, const Arguments& arguments) {
+    loader::Start start;
+    Result<Ref<AddressSpace>> space = loader::load(app, arguments, start);
+    WEFT_TRY(space.status());
+    WEFT_TRY(end_other_threads());
+
+    Thread& self = current_thread();
+    Process& process = *self.process;
+    futex::release_thread_words(self);
+    threads::become_only_thread();
+    self.move_to_space(space->get());
+    process.space = std::move(*space);
+    process.app = &app;
+    process.descriptors.close_on_exec();
+    signals::on_exec(process);
+    return_borrowed_space(process);
+
+    set_name(self, app.name);
+    self.context.frame() = start.frame;
+    arch::set_thread_pointer(self.context, start.thread_pointer);
+    arch::reset_fpu();
+    return Status::ok;
+}
+
+void finish(Process& process) {
+    kill(process, {});  // Settles the status, if the last thread just ran out.
+    if (process.is_first) shut_down(process.status.value());
+    // Nobody may see this end before the signal that caused it has reached the rest of its group.
+    family::membership.lock();
+    family::membership.unlock();
+    free_resources(process);
+    return_borrowed_space(process);
+    family::announce_end(process);
+    const Guard guard(process.lock);
+    process.last_thread = nullptr;
+}
+
+}  // namespace kernel::processes

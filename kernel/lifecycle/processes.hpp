@@ -1,0 +1,34 @@
+// Starting, copying, replacing and taking apart processes. Callers hold no lock.
+#pragma once
+
+#include "kernel/lifecycle/arguments.hpp"
+#include "kernel/process/ending.hpp"
+#include "kernel/process/process.hpp"
+
+namespace kernel::processes {
+
+// Starts the app that the boot options name. The run ends when that process does.
+void start_first();
+
+// Starts `app` as a child of the running process, with its descriptors.
+Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group);
+
+struct ForkOptions {
+    // As vfork: the child uses the parent's memory, and the caller waits until it execs or ends.
+    bool borrow_space = false;
+    // Last changes to the child's thread before it runs. A failure cancels the fork.
+    Status (*adjust)(Thread& child, void* context) = nullptr;
+    void* context = nullptr;
+};
+
+// The child resumes from the same kernel call, with a result of zero. A Linux call is interrupted,
+// before it has done anything, if a signal is waiting: that came first, and its handler must too.
+Result<ProcessId> fork(const ForkOptions& options = {});
+
+// On ok, the running thread's frame is aimed at the new app, and must be left as it is.
+Status exec(const App& app, const Arguments& arguments);
+
+// For the last thread of a process, as it exits.
+void finish(Process& process);
+
+}  // namespace kernel::processes

@@ -1,0 +1,170 @@
+#include "kernel/lifecycle/threads.hpp"
+
+#include "kernel/futex/thread_exit.hpp"
+#include "kernel/lifecycle/processes.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/process/family.hpp"
+#include "kernel/process/states.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/sched/task_memory.hpp"
+#include "kernel/signal/signals.hpp"
+#include "kernel/wait/wait.hpp"
+
+namespace kernel::threads {
+namespace {
+
+using Join = Membership::Join;
+
+// Linux's CPU clock ids have room for 28 bits of an id.
+constexpr uint64_t id_limit = 1 << 28;
+constinit Atomic<uint64_t> ids_drawn{1};
+
+// The caller has a reference to the process, so that is not freed under its own lock.
+void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+    process.ended_threads.remove(thread.member);
+    thread_table::remove(thread);
+    thread.member.join = Join::detached;
+    release(thread);
+}
+
+void forget_ended(Process& process) {
+    const Guard guard(process.lock);
+    while (Membership* member = process.ended_threads.first()) {
+        forget(process, thread_of(*member));
+        sched::pace(1000, process.lock);
+    }
+}
+
+Result<Ref<Thread>> find_sibling(ThreadId id) {
+    Ref<Thread> thread = thread_table::find(id);
+    if (!thread || thread->process != &current_process()) return Status::no_such_id;
+    return thread;
+}
+
+}  // namespace
+
+int32_t new_id() {
+    for (;;) {
+        const uint64_t drawn = ids_drawn.fetch_add(1, Order::relaxed);
+        const auto id = static_cast<int32_t>(drawn % id_limit);
+        if (drawn < id_limit) return id;
+        if (id != 0 && !thread_table::find(ThreadId{id}) && !family::find(ProcessId{id})) return id;
+    }
+}
+
+Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
+    if (!memory::can_grow()) return Status::no_memory;
+    Result<Ref<Thread>> made = task_memory::make<Thread>();
+    WEFT_TRY(made.status());
+    Thread& thread = **made;
+    thread.id = id != ThreadId::none ? id : ThreadId{new_id()};
+    retain(process);
+    thread.process = &process;
+    thread.give_space(process.space.get());
+    thread.account = &process.account;
+    auto* creator = static_cast<Thread*>(current_task_if_any());
+    sched::inherit(thread, creator);
+    if (creator != nullptr) {
+        __builtin_memcpy(thread.name, creator->name, sizeof thread.name);
+        thread.linux_state.policy.store(creator->linux_state.policy.load(Order::relaxed),
+                                        Order::relaxed);
+        signals::inherit(thread, *creator);
+    }
+    return made;
+}
+
+void launch(Thread& thread) {
+    Process& process = *thread.process;
+    {
+        const Guard guard(process.lock);
+        retain(thread);
+        thread_table::add(thread);
+        states::add_thread(process, thread);
+        signals::on_thread_start(process, thread);
+    }
+    sched::start(thread);
+}
+
+void exit(void* result) {
+    Thread& self = current_thread();
+    Process& process = *self.process;
+    sched::begin_exit();
+    sched::pace(3000);  // One exit after another would never let an interrupt in.
+    futex::release_thread_words(self);
+    processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
+    signals::on_thread_exit(self);
+    // A killed thread's stack goes with the rest of the memory.
+    if (self.member.stack.size() != 0 && !self.has(Interruption::kill)) {
+        self.space->return_stack(self.member.stack);
+    }
+    self.move_to_space(nullptr);
+
+    process.lock.lock();
+    states::remove_thread(process, self);
+    process.ended_threads.push_back(self.member);
+    self.member.result = result;
+    self.member.ended.store(true, Order::release);  // Pairs with join().
+    const bool is_awaited = self.member.join == Join::claimed;
+    if (self.member.join == Join::detached) forget(process, self);
+    const size_t left = process.living.load(Order::relaxed);
+    const bool unblocks_exec = left == 1 && process.execing != nullptr;
+    process.lock.unlock();
+
+    if (is_awaited) wait::wake({&self.member}, 1);
+    if (unblocks_exec) wait::wake({&process.living}, 1);
+    if (left == 0) {
+        forget_ended(process);
+        processes::finish(process);
+    }
+    sched::exit();
+}
+
+Result<void*> join(ThreadId id) {
+    if (id == current_thread().id) return Status::would_deadlock;
+    const Result<Ref<Thread>> found = find_sibling(id);
+    WEFT_TRY(found.status());
+    Process& process = current_process();
+    Membership& member = (*found)->member;
+    {
+        const Guard guard(process.lock);
+        if (member.join != Join::open) return Status::invalid;
+        member.join = Join::claimed;
+    }
+    const Status status =
+        wait::until({&member}, {.what = "join", .signals_interrupt = false, .on_thread = id},
+                    [&] { return member.ended.load(Order::acquire); });
+    const Guard guard(process.lock);
+    member.join = Join::open;
+    WEFT_TRY(status);
+    forget(process, **found);
+    return member.result;
+}
+
+Status detach(ThreadId id) {
+    const Result<Ref<Thread>> found = find_sibling(id != ThreadId::none ? id : current_thread().id);
+    WEFT_TRY(found.status());
+    Process& process = current_process();
+    Membership& member = (*found)->member;
+    const Guard guard(process.lock);
+    if (member.join != Join::open) return Status::invalid;
+    member.join = Join::detached;
+    if (member.ended.load(Order::relaxed)) forget(process, **found);
+    return Status::ok;
+}
+
+void become_only_thread() {
+    Thread& self = current_thread();
+    Process& process = *self.process;
+    forget_ended(process);
+    const Guard guard(process.lock);
+    thread_table::remove(self);
+    self.id = ThreadId{static_cast<int32_t>(process.id)};
+    WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(self.id);
+    thread_table::add(self);
+    self.member.join = Join::open;
+    self.member.stack = {};
+    process.execing = nullptr;
+}
+
+}  // namespace kernel::threads

@@ -1,0 +1,34 @@
+// The life of a thread within its process. Callers hold no lock.
+#pragma once
+
+#include "kernel/process/process.hpp"
+#include "kernel/process/thread_table.hpp"
+
+namespace kernel::threads {
+
+// Makes a thread for `process` that has an id and takes after the running thread, but does not
+// run and cannot be found yet. The caller fills in its context, and then launches it or just
+// drops it.
+Result<Ref<Thread>> prepare(Process& process, ThreadId id = ThreadId::none);
+
+// Adds a prepared thread to its process and starts it. It starts killed or stopped if its
+// siblings are.
+void launch(Thread& thread);
+
+// Forgets the ended threads of the running process, and gives the process's id to the running one.
+void become_only_thread();
+
+// The masks are in application memory.
+Status set_affinity(ThreadId id, uintptr_t mask, size_t bytes);
+Status get_affinity(ThreadId id, uintptr_t mask, size_t words);
+
+// The next id that no thread or process has.
+int32_t new_id();
+
+// Ends the running thread, and its process if it is the last.
+[[noreturn]] void exit(void* result);
+
+Result<void*> join(ThreadId id);
+Status detach(ThreadId id);
+
+}  // namespace kernel::threads

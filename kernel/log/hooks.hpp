@@ -1,0 +1,17 @@
+// Everything that this folder calls in the layers above it. The other CPUs have been stopped.
+#pragma once
+
+#include "arch/x86/frame.hpp"
+
+namespace kernel::hooks {
+
+// After the first line of a panic: logs which thread was at `where`, and how it came there.
+void on_panic(const arch::Frame& where);
+
+// Before the last line of a run: sends what has been gathered during it.
+void on_shut_down();
+
+// After the last line. It may boot the kernel again, and then does not return.
+void on_run_over(int status);
+
+}  // namespace kernel::hooks

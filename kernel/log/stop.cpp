@@ -1,0 +1,52 @@
+#include "kernel/log/stop.hpp"
+
+#include <weft/atomic.hpp>
+
+#include "arch/x86/clock.hpp"
+#include "arch/x86/cpu.hpp"
+
+namespace kernel {
+namespace {
+
+using arch::CpuIndex;
+using weft::Atomic;
+using weft::Order;
+
+constexpr CpuIndex nobody = -1;
+constinit Atomic<CpuIndex> stopper{nobody};
+WEFT_PER_CPU constinit arch::PerCpu<Atomic<const arch::Frame*>> stop_frames;
+
+}  // namespace
+
+void stop_other_cpus() {
+    CpuIndex first = nobody;
+    if (!stopper.compare_exchange(first, arch::this_cpu(), Order::seq_cst)) {
+        if (first == arch::this_cpu()) return;
+        arch::halt_forever();
+    }
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        if (cpu != arch::this_cpu()) arch::send_ipi(cpu, arch::Ipi::nmi);
+    }
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
+        if (cpu == arch::this_cpu()) continue;
+        const weft::Instant limit = arch::now() + weft::seconds(1);
+        while (stopped_at(cpu) == nullptr && arch::now() < limit) weft::cpu_relax();
+    }
+}
+
+bool is_stopping() {
+    return stopper.load(Order::relaxed) != nobody;
+}
+
+bool note_nmi(const arch::Frame& frame) {
+    if (stopper.load(Order::relaxed) == arch::this_cpu()) return false;
+    stop_frames.local().store(&frame, Order::release);  // Pairs with stopped_at().
+    if (is_stopping()) arch::halt_forever();
+    return true;
+}
+
+const arch::Frame* stopped_at(CpuIndex cpu) {
+    return stop_frames.of(cpu).load(Order::acquire);
+}
+
+}  // namespace kernel

@@ -1,0 +1,17 @@
+// The page-table root that every CPU starts with: it maps all RAM, devices and the image.
+#pragma once
+
+#include <span>
+
+#include "arch/x86/page_table.hpp"
+#include "kernel/common/prelude.hpp"
+
+namespace kernel::view {
+
+using arch::PageTable;
+
+// Builds it, and loads it.
+void init(std::span<const PhysicalRange> ram);
+PageTable& shared();
+
+}  // namespace kernel::view

@@ -1,0 +1,100 @@
+// A thread as the scheduler knows it. Each layer above adds its part by deriving: wait's Waiter,
+// and from that process's Thread. Only a CPU's idle task is no more than this.
+#pragma once
+
+#include <string_view>
+
+#include "arch/x86/context.hpp"
+#include "arch/x86/page_table.hpp"
+#include "kernel/sched/cpu_set.hpp"
+#include "kernel/sync/ref.hpp"
+#include "lib/base/tree.hpp"
+
+namespace kernel {
+
+// The CPU time of a group of threads. A CPU adds to it as it turns to a thread of another group.
+struct CpuAccount {
+    Atomic<int64_t> ns;
+};
+
+// Why a thread should stop what it is doing.
+enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4, stop = 8 };
+
+struct Task {
+    struct Use {  // See fairness.cpp.
+        Duration recent, counted;
+        int64_t period = 0;
+    };
+    struct PassedOver {  // See watchdog.cpp.
+        int rank = 0, slices = 0, most_rivals = 0;
+    };
+
+    bool is_idle() const { return id == ThreadId::none; }
+
+    bool has(Interruption why) const {
+        return (interruptions.load(Order::seq_cst) & static_cast<uint8_t>(why)) != 0;
+    }
+    void raise(Interruption why) {
+        interruptions.fetch_or(static_cast<uint8_t>(why), Order::seq_cst);
+    }
+    void clear(Interruption why) {
+        interruptions.fetch_and(static_cast<uint8_t>(~static_cast<unsigned>(why)), Order::seq_cst);
+    }
+
+    // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
+    base::TreeLink run_link;
+    Atomic<ThreadState> state{ThreadState::blocked};
+    Atomic<CpuIndex> cpu;
+    bool queued = false;
+    bool pinned = false;  // Its affinity is a single CPU.
+    int rank = 0;         // Its priority, as the run queue last saw it.
+    int64_t turn = 0;     // Breaks ties in rank: the lowest goes first.
+    Duration slice;       // The length of its next whole one. Zero if no timer ends them.
+    Duration slice_left;
+    Duration cpu_time;
+    CpuSet affinity;
+    Use use;
+    PassedOver passed_over;
+
+    // Written under its donation lock, or by a policy's judgment, which uses compare-exchange.
+    Atomic<Priority> base_priority{Priority::normal};
+    Atomic<Priority> least_priority;              // What loans and floors hold it up to.
+    Atomic<Priority> priority{Priority::normal};  // The higher of those two.
+
+    // Anybody's to write.
+    Atomic<uint8_t> interruptions;  // See Interruption.
+    Atomic<bool> sliced{true};      // False for SCHED_FIFO.
+    Atomic<int> nice;
+    RefCount references;
+
+    // Set before it starts, and from then on its own.
+    ThreadId id = ThreadId::none;
+    arch::Context context;
+    arch::PageTable* root = nullptr;  // What a CPU has loaded for as long as it runs this.
+    CpuAccount* account = nullptr;    // Null for an idle task.
+    uint64_t waits = 0;               // How many it has begun.
+    CpuIndex last_placement = 0;      // Where its latest child went,
+    uint64_t waits_at_placement = 0;  // and `waits` at that time.
+    CpuIndex exiting_from = 0;        // Where begin_exit() has counted it.
+    bool is_on_errand = false;        // Then its slice does not end. See donation::Errand.
+
+    char name[weft::name_capacity] = {};
+    alignas(8) std::byte policy_notes[32] = {};  // See sched::notes_on().
+};
+
+void retain(Task& task);
+void release(Task& task);
+
+// Null while the kernel is starting.
+inline Task* current_task_if_any() {
+    return static_cast<Task*>(WEFT_CPU_WORD(task));
+}
+
+inline Task& current_task() {
+    return *current_task_if_any();
+}
+
+// Cuts `name` to fit.
+void set_name(Task& task, std::string_view name);
+
+}  // namespace kernel

@@ -1,0 +1,220 @@
+// The memory of one process: its globals, break, stacks and mappings.
+//
+// address_space.cpp has its life and its faults, fork.cpp its copying, mappings.cpp the calls that
+// change it, and stacks.cpp the stacks of native threads.
+//
+// A fault takes only the spinlock, since it may come under other spinlocks. A change of the regions
+// takes the mutex as well, and gives up the spinlock whenever it pauses. Across a pause, then,
+// regions and page tables stay where they are, but faults may have filled in pages and tables.
+#pragma once
+
+#include "kernel/common/image.hpp"
+#include "kernel/sched/preemption.hpp"
+#include "kernel/space/memory_object.hpp"
+#include "kernel/space/view.hpp"
+#include "kernel/wait/key.hpp"
+#include "kernel/wait/mutex.hpp"
+#include "lib/base/list.hpp"
+#include "lib/base/range_map.hpp"
+
+namespace kernel {
+
+// The bits are Linux's PROT_ values.
+enum class Access : uint8_t { none = 0, read = 1, write = 2, read_write = 3, execute = 4 };
+
+constexpr bool includes(Access access, Access part) {
+    return (static_cast<uint8_t>(access) & static_cast<uint8_t>(part)) != 0;
+}
+
+// What a range of addresses holds.
+struct Backing {
+    Access access = Access::read_write;
+    bool shared = false;
+    bool from_image = false;   // It starts as what the image has at these addresses.
+    Ref<MemoryObject> object;  // If neither this nor that, it starts as zeros.
+    uint64_t origin = 0;       // Where the object's first byte would be mapped.
+    uintptr_t guard_end = 0;   // Below this no access is allowed.
+};
+
+struct MapRequest {
+    enum class Place : uint8_t { anywhere, exactly, replacing };
+
+    size_t length = 0;
+    Access access = Access::read_write;
+    Place place = Place::anywhere;
+    uintptr_t address = 0;  // For `anywhere`, a wish.
+    bool shared = false;
+    bool may_exceed_memory = false;
+    MemoryObject* object = nullptr;  // Null for zeroed memory.
+    uint64_t offset = 0;
+};
+
+enum class FaultOutcome : uint8_t { resolved, unmapped, forbidden, past_end_of_object, no_memory };
+
+// The pages from `address`, which must be aligned, that hold `length` bytes.
+inline Result<VirtualRange> whole_pages(uintptr_t address, size_t length) {
+    constexpr uintptr_t limit = arch::lower_half_end;
+    if (address % page_size != 0 || address > limit || length > limit - address) {
+        return Status::invalid;
+    }
+    return VirtualRange{address, address + base::align_up(length, page_size)};
+}
+
+// Ranges are page-aligned.
+class AddressSpace {
+public:
+    // The caller of any of these is a thread that holds no spinlock, unless it says otherwise.
+
+    // With fresh globals of `app`. In the shared view, unless the addresses are taken there.
+    static Result<Ref<AddressSpace>> create(const App& app);
+    // A copy-on-write twin at the same addresses, in a view of its own.
+    Result<Ref<AddressSpace>> fork();
+
+    AddressSpace(const App& app, arch::PageTable& root, unsigned arena);
+
+    // When one of these returns, no CPU can use the old mapping any more.
+    Result<uintptr_t> map(const MapRequest& request);
+    Status unmap(VirtualRange range);
+    Status protect(VirtualRange range, Access access);
+    Status discard(VirtualRange range);
+    // As mremap(2). `target` is where it must go, or 0.
+    Result<uintptr_t> remap(VirtualRange old, size_t length, bool may_move, uintptr_t target);
+    // Both return the break as it was.
+    Result<uintptr_t> move_break(intptr_t increment);
+    Result<uintptr_t> set_break(uintptr_t address);
+
+    bool is_mapped(VirtualRange range);
+    // The lowest mapping that ends above `address`. An empty range if there is none.
+    std::pair<VirtualRange, Access> mapping_after(uintptr_t address);
+
+    // A lazy stack with a guard below it and its top page present. Returned ones are kept for
+    // reuse, so the contents are arbitrary.
+    Result<VirtualRange> take_stack(size_t size);
+    void return_stack(VirtualRange stack);
+    void drop_spare_stacks();
+
+    // Copies kernel memory in, whether or not this space is the active one.
+    Status write(uintptr_t address, const void* from, size_t length);
+
+    // The first never blocks, but may see a range that remap() is working on as unmapped. The
+    // second waits for that to end.
+    FaultOutcome handle_fault(uintptr_t address, Access access);
+    FaultOutcome handle_fault_between_changes(uintptr_t address, Access access);
+
+    // What threads wait on for the word at `address`. The first is right for private memory only;
+    // the second gives one key for all mappings of a shared word.
+    // Neither blocks.
+    WaitKey private_key(uintptr_t address) const { return {this, address}; }
+    Result<WaitKey> shared_key(uintptr_t address);
+
+    arch::PageTable& root() const { return root_; }
+
+private:
+    friend void retain(AddressSpace& space);
+    friend void release(AddressSpace& space);
+
+    struct Region : base::MappedRange {
+        Backing backing;
+        bool is_spare_stack = false;
+        base::ListLink spare_link;
+    };
+    using PageEntry = arch::PageEntry;
+    class Copy;
+    static constexpr VirtualRange everywhere{0, UINTPTR_MAX};
+
+    // Holds both locks for a scope.
+    class __attribute__((scoped_lockable)) Change {
+    public:
+        explicit Change(AddressSpace& space) WEFT_ACQUIRES(space.lock_)
+            : outer_(space.changing_), inner_(space.lock_) {}
+        ~Change() WEFT_RELEASES() {}  // NOLINT(modernize-use-equals-default): for the attribute.
+
+    private:
+        Guard<wait::Mutex> outer_;
+        Guard<Spinlock<Rank::address_space>> inner_;
+    };
+
+#define WEFT_LOCKED WEFT_REQUIRES(lock_)
+    Region* first_in(VirtualRange range) WEFT_LOCKED {
+        return static_cast<Region*>(regions_.first_in(range));
+    }
+    Region* region_at(uintptr_t address) WEFT_LOCKED {
+        return first_in({address, address + 1});
+    }
+    const Region* region_in_force(uintptr_t address) WEFT_LOCKED {
+        const bool is_replaced = replacement_ != nullptr && replacement_->range.contains(address);
+        return is_replaced ? replacement_ : region_at(address);
+    }
+    bool covers(VirtualRange range) WEFT_LOCKED;
+    bool may_hold(VirtualRange range) const;
+    Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
+    void erase(Region& region) WEFT_LOCKED;
+    void reshape(Region& region, VirtualRange range) WEFT_LOCKED;
+    Status split_at(uintptr_t address) WEFT_LOCKED;
+    void merge_at(uintptr_t address) WEFT_LOCKED;
+    Status remove(VirtualRange range) WEFT_LOCKED;
+    Status replace(VirtualRange range, Backing backing) WEFT_LOCKED;
+    Status relocate(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
+    Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
+    void unlist_spare(Region& region) WEFT_LOCKED;
+    void trim_spare_stacks(size_t kept) WEFT_LOCKED;
+
+    Status move_pages(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
+
+    // Takes rights from the pages in `range`, and returns the part of it that has pages.
+    VirtualRange restrict_pages(VirtualRange range, Access access) WEFT_LOCKED;
+    void flush(VirtualRange stale) WEFT_LOCKED;
+    void free_pages(VirtualRange range) WEFT_LOCKED;
+    void discard_pages(VirtualRange range) WEFT_LOCKED;
+    void vacate(VirtualRange range) WEFT_LOCKED;
+    void prune(VirtualRange range) WEFT_LOCKED;
+    FaultOutcome resolve(uintptr_t address, Access access) WEFT_LOCKED;
+    void note_fault_during_copy(uintptr_t address) WEFT_LOCKED;
+
+    // Each round of a loop over regions calls this.
+    void pace_region() WEFT_LOCKED {
+        sched::pace(1500, lock_);
+    }
+
+    template <class Visit>
+    void for_each_page(VirtualRange range, Visit visit) WEFT_LOCKED {
+        const auto pace = [this](int cost) {
+            lock_.assert_held();
+            sched::pace(cost, lock_);
+        };
+        root_.walk(
+            range,
+            [&](uintptr_t address, PageEntry& entry) {
+                visit(address, entry);
+                pace(80);
+            },
+            [&](PageEntry&) { pace(view::cost_of_a_table); });
+    }
+#undef WEFT_LOCKED
+
+    // With no regions. It takes over the view, even if it fails.
+    static Result<Ref<AddressSpace>> make(const App& app, arch::PageTable* root, unsigned arena);
+    PageEntry* entry_for(uintptr_t address);
+    static PageEntry::Rights rights_for(Access access, bool may_write);
+
+    const App& app_;
+    arch::PageTable& root_;
+    const unsigned arena_;
+    RefCount references_;
+    wait::Mutex changing_;
+    Spinlock<Rank::address_space> lock_;
+    // What faults must know of the change that is under way.
+    VirtualRange discarding_ WEFT_GUARDED_BY(lock_);
+    VirtualRange moving_ WEFT_GUARDED_BY(lock_);
+    const Region* replacement_ WEFT_GUARDED_BY(lock_) = nullptr;  // Its pages may be the old one's.
+    Copy* copy_ WEFT_GUARDED_BY(lock_) = nullptr;
+    base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
+    uintptr_t break_ WEFT_GUARDED_BY(lock_);
+    base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
+    size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
+};
+
+void retain(AddressSpace& space);
+void release(AddressSpace& space);
+
+}  // namespace kernel

@@ -1,0 +1,296 @@
+// The calls that change what an address space holds. One that fails for lack of memory may have
+// split a region, but has changed nothing that the process can see.
+#include "kernel/memory/heap.hpp"
+#include "kernel/memory/memory.hpp"
+#include "kernel/memory/pages.hpp"
+#include "kernel/space/address_space.hpp"
+
+namespace kernel {
+namespace {
+
+// Memory is promised lazily, but not in one piece that could never be there.
+bool could_ever_fit(size_t length) {
+    return length / page_size <= memory::total_pages();
+}
+
+bool is_plain(const Backing& backing) {
+    return !backing.object && !backing.from_image && backing.guard_end == 0;
+}
+
+}  // namespace
+
+bool AddressSpace::covers(VirtualRange range) {
+    while (range.begin < range.end) {
+        const Region* region = region_at(range.begin);
+        if (region == nullptr) return false;
+        range.begin = region->range.end;
+        pace_region();
+    }
+    return true;
+}
+
+bool AddressSpace::may_hold(VirtualRange range) const {
+    const auto within = [&](VirtualRange outer) {
+        return range.begin >= outer.begin && range.begin <= range.end && range.end <= outer.end;
+    };
+    return within(view::arena(arena_)) || within(app_.data) || within(app_.bss);
+}
+
+Status AddressSpace::add(VirtualRange range, Backing backing) {
+    if (range.size() == 0) return Status::ok;
+    auto* region = heap::make<Region>();
+    if (region == nullptr) return Status::no_memory;
+    region->range = range;
+    region->backing = std::move(backing);
+    regions_.insert(*region);
+    return Status::ok;
+}
+
+void AddressSpace::erase(Region& region) {
+    unlist_spare(region);
+    regions_.remove(region);
+    if (region.backing.object) {  // The last owner frees all its pages.
+        lock_.unlock();
+        region.backing.object = {};
+        lock_.lock();
+    }
+    heap::destroy(&region);
+    pace_region();
+}
+
+void AddressSpace::reshape(Region& region, VirtualRange range) {
+    unlist_spare(region);
+    regions_.remove(region);
+    region.range = range;
+    regions_.insert(region);
+}
+
+Status AddressSpace::split_at(uintptr_t address) {
+    Region* region = region_at(address);
+    if (region == nullptr || region->range.begin == address) return Status::ok;
+    const VirtualRange whole = region->range;
+    reshape(*region, {whole.begin, address});
+    const Status status = add({address, whole.end}, region->backing);
+    if (status != Status::ok) reshape(*region, whole);
+    return status;
+}
+
+// A heap that grows by small steps would otherwise leave a region for each.
+void AddressSpace::merge_at(uintptr_t address) {
+    Region* below = region_at(address - 1);
+    Region* above = region_at(address);
+    if (below == nullptr || above == nullptr || below == above || !is_plain(below->backing) ||
+        !is_plain(above->backing) || below->backing.access != above->backing.access) {
+        return;
+    }
+    const VirtualRange whole{below->range.begin, above->range.end};
+    regions_.remove(*above);
+    heap::destroy(above);
+    reshape(*below, whole);
+}
+
+Status AddressSpace::remove(VirtualRange range) {
+    if (first_in(range) == nullptr) return Status::ok;
+    WEFT_TRY(split_at(range.begin));
+    WEFT_TRY(split_at(range.end));
+    // The range may reach beyond what is this process's, so it goes a run of regions at a time.
+    while (Region* region = first_in(range)) {
+        VirtualRange run = region->range;
+        for (; region != nullptr && region->range.begin <= run.end; region = first_in(range)) {
+            run.end = region->range.end;
+            erase(*region);
+        }
+        vacate(run);
+        if (run.size() >= arch::PageTable::span(1)) prune(run);
+    }
+    return Status::ok;
+}
+
+// Other threads' calls may be using the range, and cannot wait, so it is never without a region.
+Status AddressSpace::replace(VirtualRange range, Backing backing) {
+    WEFT_TRY(split_at(range.begin));
+    WEFT_TRY(split_at(range.end));
+    auto* fresh = heap::make<Region>();
+    if (fresh == nullptr) return Status::no_memory;
+    fresh->range = range;
+    fresh->backing = std::move(backing);
+    replacement_ = fresh;
+    while (Region* region = first_in(range)) erase(*region);
+    regions_.insert(*fresh);
+    discard_pages(range);
+    return Status::ok;
+}
+
+Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
+    using Place = MapRequest::Place;
+    if (request.length == 0) return Status::invalid;
+    if (request.length > view::arena_size) return Status::no_memory;
+    const size_t length = base::align_up(request.length, page_size);
+    if (includes(request.access, Access::write) && request.object == nullptr &&
+        !request.may_exceed_memory && !could_ever_fit(length)) {
+        return Status::no_memory;
+    }
+    Backing backing{.access = request.access, .shared = request.shared};
+    backing.object = Ref(request.object);
+    if (request.shared && !backing.object) {
+        Result<Ref<MemoryObject>> object = MemoryObject::create(length);
+        WEFT_TRY(object.status());
+        backing.object = std::move(*object);
+    }
+
+    const Change change(*this);
+    VirtualRange range{request.address, request.address + length};
+    if (request.place == Place::anywhere) {
+        if (!may_hold(range) || first_in(range) != nullptr) {
+            range.begin = regions_.find_room(length);
+            range.end = range.begin + length;
+        }
+    } else if (request.place == Place::exactly && first_in(range) != nullptr) {
+        return Status::exists;
+    }
+    if (!may_hold(range)) return Status::no_memory;
+    backing.origin = range.begin - request.offset;
+    const bool replaces = request.place == Place::replacing && first_in(range) != nullptr;
+    WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing)));
+    return range.begin;
+}
+
+Status AddressSpace::unmap(VirtualRange range) {
+    const Change change(*this);
+    return remove(range);
+}
+
+Status AddressSpace::protect(VirtualRange range, Access access) {
+    const Change change(*this);
+    if (!covers(range)) return Status::no_memory;
+    WEFT_TRY(split_at(range.begin));
+    WEFT_TRY(split_at(range.end));
+    for (Region* region = first_in(range); region != nullptr;
+         region = first_in({region->range.end, range.end})) {
+        region->backing.access = access;
+        pace_region();
+    }
+    flush(restrict_pages(range, access));
+    merge_at(range.begin);
+    return Status::ok;
+}
+
+Status AddressSpace::discard(VirtualRange range) {
+    const Change change(*this);
+    if (!covers(range)) return Status::no_memory;
+    discard_pages(range);
+    return Status::ok;
+}
+
+// A fault meanwhile replaces a page that has been revoked with a fresh one, which stays.
+void AddressSpace::discard_pages(VirtualRange range) {
+    discarding_ = range;
+    const VirtualRange used = restrict_pages(range, Access::none);
+    replacement_ = nullptr;
+    flush(used);
+    for_each_page(used, [](uintptr_t, PageEntry& entry) {
+        if (entry.rights().read) return;
+        pages::disown(entry.page());
+        entry.set({});
+    });
+    discarding_ = {};
+}
+
+Status AddressSpace::move_pages(VirtualRange old, VirtualRange fresh, Backing backing) {
+    const uintptr_t shift = fresh.begin - old.begin;
+    bool has_tables = true;
+    for_each_page(old, [&](uintptr_t at, PageEntry&) {
+        has_tables = has_tables && entry_for(at + shift) != nullptr;
+    });
+    if (!has_tables) return Status::no_memory;
+    // The new range takes no fault until its pages are in.
+    backing.origin += shift;
+    const Access access = std::exchange(backing.access, Access::none);
+    WEFT_TRY(add(fresh, std::move(backing)));
+    flush(restrict_pages(old, Access::none));
+    for_each_page(old, [&](uintptr_t at, PageEntry& entry) {
+        entry_for(at + shift)->set(entry);
+        entry.set({});
+    });
+    region_at(fresh.begin)->backing.access = access;
+    return remove(old);
+}
+
+Status AddressSpace::relocate(VirtualRange old, VirtualRange fresh, Backing backing) {
+    WEFT_TRY(split_at(old.begin));
+    WEFT_TRY(split_at(old.end));
+    moving_ = old;
+    const Status status = move_pages(old, fresh, std::move(backing));
+    moving_ = {};
+    return status;
+}
+
+Result<uintptr_t> AddressSpace::remap(VirtualRange old, size_t length, bool may_move,
+                                      uintptr_t target) {
+    const Change change(*this);
+    const Region* first = region_at(old.begin);
+    if (first == nullptr || !covers(old)) return Status::bad_address;
+    const Backing backing = first->backing;
+    if (backing.from_image || backing.guard_end != 0) return Status::invalid;
+    if (length > old.size() && !backing.object && !could_ever_fit(length - old.size())) {
+        return Status::no_memory;
+    }
+    if (length < old.size()) {
+        WEFT_TRY(remove({old.begin + length, old.end}));
+        old.end = old.begin + length;
+    }
+    const VirtualRange growth{old.end, old.begin + length};
+    if (target == 0 && may_hold(growth) && first_in(growth) == nullptr) {
+        WEFT_TRY(add(growth, backing));
+        merge_at(growth.begin);
+        return old.begin;
+    }
+    if (target == 0) target = may_move ? regions_.find_room(length) : 0;
+    const VirtualRange fresh{target, target + length};
+    if (!may_hold(fresh)) return Status::no_memory;
+    if (fresh.begin < old.end && old.begin < fresh.end) return Status::invalid;
+    WEFT_TRY(remove(fresh));
+    WEFT_TRY(relocate(old, fresh, backing));
+    return target;
+}
+
+Result<uintptr_t> AddressSpace::change_break(uintptr_t address) {
+    if (!view::arena(arena_).contains(address)) return Status::no_memory;
+    const uintptr_t old_end = base::align_up(break_, page_size);
+    const uintptr_t new_end = base::align_up(address, page_size);
+    if (new_end < old_end) WEFT_TRY(remove({new_end, old_end}));
+    if (new_end > old_end) {
+        if (!could_ever_fit(new_end - view::arena(arena_).begin) ||
+            first_in({old_end, new_end}) != nullptr) {
+            return Status::no_memory;
+        }
+        WEFT_TRY(add({old_end, new_end}, {}));
+        merge_at(old_end);
+    }
+    return std::exchange(break_, address);
+}
+
+Result<uintptr_t> AddressSpace::move_break(intptr_t increment) {
+    const Change change(*this);
+    return change_break(break_ + increment);
+}
+
+Result<uintptr_t> AddressSpace::set_break(uintptr_t address) {
+    const Change change(*this);
+    return change_break(address);
+}
+
+bool AddressSpace::is_mapped(VirtualRange range) {
+    const Change change(*this);
+    return covers(range);
+}
+
+std::pair<VirtualRange, Access> AddressSpace::mapping_after(uintptr_t address) {
+    const Guard guard(lock_);
+    const Region* region = first_in({address, UINTPTR_MAX});
+    if (region == nullptr) return {};
+    return {{std::max(region->range.begin, region->backing.guard_end), region->range.end},
+            region->backing.access};
+}
+
+}  // namespace kernel

@@ -1,0 +1,75 @@
+// The stacks that the kernel makes for applications. A stack and its guard are one region.
+#include "kernel/space/address_space.hpp"
+
+namespace kernel {
+namespace {
+
+constexpr size_t guard_size = 64 * base::kib;
+
+// Unmapping costs a shootdown, so spare stacks go in batches.
+constexpr size_t most_spares = 256;
+constexpr size_t spares_after_trimming = 32;
+
+}  // namespace
+
+Result<VirtualRange> AddressSpace::take_stack(size_t size) {
+    if (size > view::arena_size) return Status::no_memory;
+    size = base::align_up(size, page_size);
+    const Change change(*this);
+    if (Region* spare = spare_stacks_.first()) {
+        const VirtualRange stack{spare->backing.guard_end, spare->range.end};
+        if (stack.size() == size) {
+            unlist_spare(*spare);
+            return stack;
+        }
+    }
+    const uintptr_t begin = regions_.find_room(guard_size + size);
+    if (begin == 0) return Status::no_memory;
+    const VirtualRange stack{begin + guard_size, begin + guard_size + size};
+    WEFT_TRY(add({begin, stack.end}, {.guard_end = stack.begin}));
+    if (resolve(stack.end - 1, Access::write) == FaultOutcome::resolved) return stack;
+    erase(*region_at(begin));
+    return Status::no_memory;
+}
+
+void AddressSpace::return_stack(VirtualRange stack) {
+    const Change change(*this);
+    Region* region = region_at(stack.begin);
+    // The application may have unmapped or split it, and then it is the application's.
+    if (region == nullptr || region->range.begin != stack.begin - guard_size ||
+        region->range.end != stack.end || region->backing.guard_end != stack.begin ||
+        region->backing.access != Access::read_write) {
+        return;
+    }
+    region->is_spare_stack = true;
+    spare_stacks_.push_front(*region);
+    if (++spare_count_ > most_spares) trim_spare_stacks(spares_after_trimming);
+}
+
+void AddressSpace::drop_spare_stacks() {
+    const Change change(*this);
+    trim_spare_stacks(0);
+}
+
+void AddressSpace::unlist_spare(Region& region) {
+    if (!std::exchange(region.is_spare_stack, false)) return;
+    spare_stacks_.remove(region);
+    --spare_count_;
+}
+
+void AddressSpace::trim_spare_stacks(size_t kept) {
+    size_t left = spare_count_;
+    for (Region& spare : spare_stacks_) {
+        if (left-- == kept) break;
+        spare.backing.access = Access::none;  // Or a stray access could bring a page back.
+        restrict_pages(spare.range, Access::none);
+        pace_region();
+    }
+    flush(view::arena(arena_));
+    while (spare_count_ > kept) {
+        free_pages(spare_stacks_.first()->range);
+        erase(*spare_stacks_.first());
+    }
+}
+
+}  // namespace kernel

@@ -1,0 +1,72 @@
+#include "kernel/space/view.hpp"
+
+#include "kernel/common/image.hpp"
+#include "kernel/memory/pages.hpp"
+#include "kernel/memory/tlb.hpp"
+#include "kernel/sched/preemption.hpp"
+
+namespace kernel::view {
+namespace {
+
+using arch::PageEntry;
+
+constinit Atomic<size_t> roots{1};
+
+uintptr_t globals_start() {
+    return reinterpret_cast<uintptr_t>(weft_globals_start);
+}
+
+PageTable& first_below(PageTable& table) {
+    return PageTable::below(table.entries[0]);
+}
+
+}  // namespace
+
+PageTable* create() {
+    auto* root = static_cast<PageTable*>(pages::allocate_filled());
+    if (root == nullptr) return nullptr;
+    PageEntry* directory = root->reach(0, 1, [] { return pages::allocate_filled(); });
+    if (directory == nullptr) {
+        if (!root->entries[0].empty()) pages::free(&first_below(*root));
+        pages::free(root);
+        return nullptr;
+    }
+    std::copy_n(first_below(first_below(shared())).entries, PageTable::index(globals_start(), 1),
+                directory);
+    constexpr size_t half = PageTable::size / 2;
+    std::copy_n(shared().entries + half, half, root->entries + half);
+    roots.fetch_add(1, Order::relaxed);
+    return root;
+}
+
+void destroy(PageTable& root) {
+    prune(root, {globals_start(), 4 * base::gib});
+    pages::free(&first_below(first_below(root)));
+    pages::free(&first_below(root));
+    pages::free(&root);
+}
+
+void prune(PageTable& root, VirtualRange range) {
+    // CPUs cache the ways through tables too, so the unlinked ones wait in a list until after a
+    // shootdown. To a CPU the link, being even, is an entry that is not present.
+    void* unlinked = nullptr;
+    root.walk(
+        range, [](uintptr_t, PageEntry&) { WEFT_CHECK(!"a page is left in a pruned range"); },
+        [&](PageEntry& entry) {
+            void* table = &PageTable::below(entry);
+            entry.set({});
+            *static_cast<void**>(table) = std::exchange(unlinked, table);
+            sched::pace(cost_of_a_table);
+        });
+    if (unlinked != nullptr) tlb::shoot_down(root, range, tlb::Reach::idle_cpus_too);
+    while (unlinked != nullptr) {
+        pages::free(std::exchange(unlinked, *static_cast<void**>(unlinked)));
+        sched::pace(150);
+    }
+}
+
+size_t roots_loaded() {
+    return roots.load(Order::relaxed);
+}
+
+}  // namespace kernel::view

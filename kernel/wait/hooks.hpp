@@ -1,0 +1,10 @@
+// Everything that waiting calls in the layers above it.
+#pragma once
+
+namespace kernel::hooks {
+
+// The running thread has joined a queue, and so closed a cycle of the program's donating mutexes.
+// It holds no lock, and must not block.
+void on_mutex_cycle();
+
+}  // namespace kernel::hooks
