@@ -17,7 +17,7 @@ include(sweeps/tests.cmake)
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
         posix/googletest posix/races programs/realtime programs/feedback_races programs/command
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
-        programs/preempted_calls programs/signal_timers
+        programs/preempted_calls programs/signal_timers programs/lottery
         programs/mixed_stress explore/classic_bugs)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
@@ -35,6 +35,15 @@ endforeach()
 foreach(cpus 1 2 3 4)
     add_weft_test(starved-${cpus} COMMAND "${weft}" run $<TARGET_FILE:starved> --smp ${cpus} --checked --timeout 240)
 endforeach()
+
+foreach(cpus 1 2 3 4)
+    add_weft_test(lottery-${cpus} COMMAND "${weft}" run $<TARGET_FILE:lottery> --sched lottery --smp ${cpus}
+        --virtual-time --checked --timeout 240)
+endforeach()
+add_weft_test(lottery-realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --sched lottery --smp 1 --checked
+    --timeout 120)
+add_weft_test(lottery-stress COMMAND "${weft}" run $<TARGET_FILE:mixed_stress> --sched lottery --mem 64M --checked
+    --timeout 240 -- 3 1)
 
 set(programs "${CMAKE_CURRENT_SOURCE_DIR}/programs")
 foreach(scheduler priority mlfqs)

@@ -66,6 +66,10 @@ class Manual(Case):
         )
         self.assertRegex(result.out, r"spin-then-yield +32 +0 ")
 
+    def test_the_worked_policy_is_the_real_one(self):
+        source = (ROOT / "kernel/policies/lottery.cpp").read_text()
+        self.assertIn(f"```cpp\n{source}```", (ROOT / "docs/policies.md").read_text())
+
     def test_the_lock_report(self):
         self.weft("locks", "-o", "r.html", "--timeout", 240, "--", "--ms", 10, "--threads", 1, "--threads", 3)
         page, table = ((self.folder / name).read_text() for name in ("r.html", "r.csv"))

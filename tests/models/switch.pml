@@ -14,7 +14,7 @@ byte events, events_seen;
 bool in_wait_queue, finished;
 
 mtype state = ready;
-byte home = 0;         /* Schedulable::cpu */
+byte home = 0;         /* Task::cpu */
 bool queued = true;
 byte current = NOBODY; /* The CPU whose RunQueue::running it is. */
 byte on_stack;
