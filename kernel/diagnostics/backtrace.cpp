@@ -5,7 +5,7 @@
 #include "kernel/common/image.hpp"
 #include "kernel/diagnostics/unwind.hpp"
 #include "kernel/log/log.hpp"
-#include "kernel/process/thread.hpp"
+#include "kernel/sched/task.hpp"
 
 extern "C" const char weft_unwind_index[];
 
@@ -59,7 +59,6 @@ void log_backtrace(const arch::Frame& frame, const Task* thread) {
 void log_kernel_backtrace(const arch::Frame& frame, const Task* thread) {
     log_backtrace(frame, thread);
     if (thread == nullptr || thread->is_idle()) return;
-    if (static_cast<const Thread*>(thread)->space == nullptr) return;
     log("entered from:");
     log_backtrace(thread->context.frame(), thread);
 }

@@ -1,8 +1,8 @@
 // Lottery scheduling: equals on a CPU share it by their tickets, of which a thread has 21 - nice.
 //
-// Think of rounds, in each of which every thread draws one of 256 numbers, and wins a slice if that
-// is one of its tickets. No draw depends on another. So a thread can make all of its own in
-// advance, and queue with the round of its next win as its turn, and nobody ever walks the queue.
+// Think of a race, in which each ticket wins after a random wait that has no memory. The first of
+// n tickets then wins n times sooner, and each is as likely as any other to be next. So a thread
+// can draw by itself when it next wins, and queue with that as its turn. Nobody walks the queue.
 #include "kernel/policies/policies.hpp"
 #include "kernel/policies/priority.hpp"
 #include "lib/base/random.hpp"
@@ -10,23 +10,46 @@
 namespace kernel::policies {
 namespace {
 
+using sched::Occasion;
+
+struct Notes {
+    base::Random dice;
+    // Its latest draw that was not on a loan. Each priority on each CPU runs a race of its own.
+    int64_t turn = 0;
+    CpuIndex cpu = -1;
+    int rank = 0;
+    bool was_realtime = false;
+};
+
 class Lottery final : public Priorities {
     sched::Traits traits() const override { return {.turns_are_ages = false}; }
 
     void on_create(Task& task, const Task* /*creator*/) override {
-        sched::notes_on<base::Random>(task) = base::Random(static_cast<uint64_t>(task.id));
+        sched::notes_on<Notes>(task) = {.dice = base::Random(static_cast<uint64_t>(task.id))};
     }
 
-    int64_t next_turn(Task& task, sched::Occasion occasion, sched::Line line) override {
+    int64_t next_turn(Task& task, Occasion occasion, sched::Line line) override {
+        auto& notes = sched::notes_on<Notes>(task);
         const bool is_realtime = task.rank > static_cast<int>(Priority::highest);
-        if (is_realtime) return Priorities::next_turn(task, occasion, line);
+        const bool was_realtime = std::exchange(notes.was_realtime, is_realtime);
+        if (is_realtime) {
+            // These rotate. A draw is no place in their line, so one that joins them needs a turn.
+            if (occasion == Occasion::moved && !was_realtime) occasion = Occasion::reassigned;
+            return Priorities::next_turn(task, occasion, line);
+        }
+        if (occasion == Occasion::reassigned) return task.turn;
 
-        const uint64_t tickets = 21 - task.nice.load(Order::relaxed);
-        int64_t round = occasion == sched::Occasion::gave_way ? task.turn : line.now_serving(task);
-        do {
-            ++round;
-        } while (sched::notes_on<base::Random>(task).below(256) >= tickets);
-        return round;
+        const int64_t now = line.now_serving(task);
+        const CpuIndex cpu = task.cpu.load(Order::relaxed);
+        const bool is_back =
+            occasion == Occasion::moved && notes.cpu == cpu && notes.rank == task.rank;
+        if (is_back) return std::max(notes.turn, now);
+
+        const int tickets = 21 - task.nice.load(Order::relaxed);
+        const int64_t turn = now + notes.dice.exponential() / tickets;
+        const bool is_on_loan = Priority(task.rank) != task.base_priority.load(Order::relaxed);
+        if (!is_on_loan) notes = {notes.dice, turn, cpu, task.rank};
+        return turn;
     }
 };
 

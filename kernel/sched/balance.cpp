@@ -92,6 +92,7 @@ void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish) {
     }
     trace::record(trace::Event::wake, task, queue->cpu);
     queue->give_turn(task, occasion);
+    if (occasion != Occasion::moved) task.slice_left = task.slice;
     queue->add(task);
     finish_change(*queue);
 }

@@ -32,7 +32,8 @@ bool judge_base(Task& task) {
     return traits.sets_priorities && revise(task.base_priority, verdict_on(task));
 }
 
-// A task that falls behind the cursor is met again, and then stays where it is.
+// A task that falls behind the cursor is met again, and then stays where it is. One that ties with
+// the cursor is missed until the next round.
 bool judge_ready(QueueCursor& cursor) {
     RunQueue& queue = run_queues.local();
     const auto is_ahead = [&](const Task& task) {

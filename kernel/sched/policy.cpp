@@ -20,11 +20,7 @@ bool Line::is_running(const Task& task) const {
 
 int64_t Line::now_serving(const Task& task) const {
     queue_.lock.assert_held();
-    const Task* equal = queue_.running;
-    if (equal == &task || equal->rank != task.rank) {
-        equal = queue_.first_where([&](const Task& other) { return other.rank <= task.rank; });
-    }
-    return equal != nullptr && equal->rank == task.rank ? equal->turn : 0;
+    return queue_.served[task.rank];
 }
 
 }  // namespace kernel::sched

@@ -12,10 +12,10 @@ namespace kernel::sched {
 // Why a task needs a turn. One that is preempted by a higher priority keeps the turn that it has.
 enum class Occasion : uint8_t {
     started,
-    woken,
+    woken,       // Or its affinity has sent it off the CPU that it was running on.
     gave_way,    // Its slice is over, or it yields. With the lowest turn again, it runs on.
-    moved,       // It is among new equals: on another CPU, or at another priority.
-    reassigned,  // The program is about to change its base priority.
+    moved,       // Its CPU, its affinity or its priority has changed, maybe by a loan.
+    reassigned,  // The program is about to set its base priority. If that differs, `moved` follows.
 };
 
 struct RunQueue;
@@ -25,13 +25,13 @@ class Line {
 public:
     explicit Line(RunQueue& locked) : queue_(locked) {}
 
-    // A turn before, or behind, all that are there. The second also tells the time, to within a
-    // slice, so that it can be compared with those of other CPUs.
+    // A turn before, or behind, all that these two have given here. With several CPUs the second
+    // also follows the clock, so that it can be compared with those of others.
     int64_t front();
     int64_t back();
 
     bool is_running(const Task& task) const;
-    // The turn of the equal of `task` that runs here, or else would run first. 0 if it has none.
+    // The turn with which `task`, or an equal, was last chosen to run here. At first 0.
     int64_t now_serving(const Task& task) const;
 
 private:
@@ -65,15 +65,16 @@ public:
     virtual void on_create(Task& /*task*/, const Task* /*creator*/) {}
 
     // Under the lock of the queue that `task` is joining, or runs on. Here and in on_create() the
-    // policy may change Task::slice.
+    // policy may change Task::slice, for the slice that the turn is for. But one that gives way and
+    // runs on keeps the end of its slice, and the new length counts from there.
     virtual int64_t next_turn(Task& task, Occasion occasion, Line line) = 0;
 
     // At each timer interrupt, with no lock held. timers::interrupt_by() asks for another.
     virtual void on_timer(Instant /*now*/) {}
 
     // These two only if it sets priorities. The scheduler asks as a task is made, wakes or moves,
-    // and then calls catch_up() first, while the task is not running and nobody else is judging it.
-    // It also asks, from any CPU, when a task's nice or its POSIX policy changes.
+    // and then calls catch_up() first, while the task cannot run and no other catch_up() can begin.
+    // It calls judge() alone, from any CPU and at any time, when nice or the POSIX policy changes.
     virtual void catch_up(Task& /*task*/) {}
     virtual Priority judge(const Task& /*task*/) const { return Priority::normal; }
 

@@ -43,10 +43,12 @@ struct RunQueue {
     // notify().
     //
     // To other CPUs it promises that the four figures below were true at the last release of the
-    // lock. They may be stale by the time that they are read, so they only say which queue to lock.
-    // To this queue's CPU it promises that `attention` is set if the best task should displace the
-    // running one, or if the level has fallen, in which case that CPU owes a pull().
-    // It moves nothing. Whoever leaves a task waiting owes a push(), which finish_change() makes.
+    // lock. They may be stale by the time that they are read, so no task is moved on their word
+    // alone: they say which queue to lock. To this queue's CPU it promises that `attention` is set
+    // if the best task should displace the running one, or if the level has fallen and there are
+    // other CPUs, in which case it owes a pull().
+    // It moves nothing. Whoever leaves a task waiting owes a push(). finish_change() makes that,
+    // and finish_transfer() does not, for it is part of a push or a pull already.
     [[nodiscard]] bool publish() WEFT_REQUIRES(lock);
 
     // Returns whether the CPU must be notified. If not, whoever set `attention` first does that.
@@ -74,7 +76,8 @@ struct RunQueue {
     Tree pinned WEFT_GUARDED_BY(lock);
     Tree movable WEFT_GUARDED_BY(lock);
     int ready WEFT_GUARDED_BY(lock) = 0;
-    // No queued task's turn is above `back_turn`. Each timer interrupt brings it up to the time.
+    // No queued task's turn is above `back_turn`. With several CPUs, each timer interrupt here
+    // brings it up to the time.
     int64_t front_turn WEFT_GUARDED_BY(lock) = 0;
     int64_t back_turn WEFT_GUARDED_BY(lock) = 0;
     bool level_fell WEFT_GUARDED_BY(lock) = false;
@@ -86,6 +89,7 @@ struct RunQueue {
     uint64_t steals WEFT_GUARDED_BY(lock) = 0;
     Task* running = nullptr;           // Only its own CPU writes it, and may read it unlocked.
     Atomic<int> ready_at[rank_count];  // By rank. Other CPUs read it, as a hint.
+    int64_t served[rank_count] WEFT_GUARDED_BY(lock) = {};  // See Line::now_serving().
 
     // The CPU's own. Others read the first two, which never change.
     CpuIndex cpu = 0;
@@ -189,6 +193,7 @@ inline Task* RunQueue::best() const {
 inline Task& RunQueue::take_best() {
     Task* first = best();
     if (first == nullptr) return *idle;
+    served[first->rank] = first->turn;
     remove(*first);
     if constexpr (base::checked_build) first->passed_over = {};
     return *first;

@@ -92,7 +92,10 @@ void reschedule(RunQueue& queue, bool rotate) WEFT_RELEASES(queue.lock) {
     const bool may_stay = is_idle || self.affinity.contains(queue.cpu);
     const bool is_beaten = best != nullptr && (gives_way ? RunQueue::Sooner{}(*best, self)
                                                          : queue.displaces_running(*best));
-    if (may_stay && !is_beaten) return finish_change(queue);
+    if (may_stay && !is_beaten) {
+        if (rotate) queue.served[self.rank] = self.turn;
+        return finish_change(queue);
+    }
     self.state.store(ThreadState::ready, Order::relaxed);
     Task& next = queue.take_best();
     if (may_stay && !is_idle) queue.add(self);
@@ -179,7 +182,6 @@ void start(Task& task) {
 
     RunQueue* queue;
     lock_queue_of(task, queue);
-    task.slice_left = task.slice;
     task.last_placement = wish;
     admit(task, queue, Occasion::started, wish);
 }
@@ -192,7 +194,6 @@ void wake(Task& task) {
         return queue->lock.unlock();
     }
     judge(task);
-    task.slice_left = task.slice;
     admit(task, queue, Occasion::woken, queue->cpu);
 }
 

@@ -57,13 +57,13 @@ struct TimerQueue {
     Spinlock<Rank::timers> lock;
     base::Tree<Timer, &Timer::link_, Earlier> pending WEFT_GUARDED_BY(lock);
     const Timer* acting WEFT_GUARDED_BY(lock) = nullptr;
-    // The time for which the hardware was last set, until that interrupt has been handled, and then
-    // `never`. So it says that an interrupt will come, no later than any deadline asked for since
-    // the last one, unless that had passed already. It does not say that a timer is pending:
-    // cancelling one leaves the hardware alone, and the end of a slice has none. Nor need anything
-    // be due when the interrupt comes, for the hardware may be early; so each interrupt sets it
-    // afresh for all that is left. Only its own CPU writes it. The heartbeat reads it, to find one
-    // that was lost.
+    // The time for which the hardware was last set, or when that was done if it had passed already,
+    // until the interrupt has been handled, and then `never`. So it says that an interrupt will
+    // come, no later than any deadline asked for since the last one. It does not say that a timer
+    // is pending: cancelling one leaves the hardware alone, and the end of a slice has none. Nor
+    // need anything be due when the interrupt comes, for the hardware may be early; so each
+    // interrupt sets it afresh for all that is left. Only its own CPU writes it. The heartbeat and
+    // before_halting() read it, to find an interrupt that was lost.
     Atomic<int64_t> armed{never.ns};
     Instant suspect = never;  // What `armed` was, and overdue, at the last heartbeat.
     bool is_behind = false;

@@ -34,6 +34,7 @@ void Mutex::contend() {
         uintptr_t seen = 0;
         const auto wanted = [&] { return seen == 0 ? as_holder : seen | has_waiters; };
         while (!word_.compare_exchange(seen, wanted(), Order::acquire)) continue;
+        WEFT_CHECK((seen & ~has_waiters) != self());  // It is not recursive.
         return Ref(&as_waiter(*reinterpret_cast<Task*>(seen != 0 ? seen & ~has_waiters : self())));
     };
     Waiter& waiter = current_waiter();

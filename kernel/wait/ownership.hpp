@@ -26,6 +26,10 @@ inline constexpr Status woken_to_compete = Status::try_again;
 // that they lend to; only another claim marks the word again, and passes their loans on. That may
 // repeat any number of times, and after no other result. `arrival`, at first 0, keeps the thread's
 // place in line from each to the next.
+//
+// A thread that is being killed may get `interrupted` instead, and try no more. That strands
+// nobody: kernel locks are not interrupted, and a program's are competed for only within one
+// process.
 template <class Claim>
 Status attempt(WaitKey key, const WaitTerms& terms, uint64_t& arrival, Claim claim) {
     Waiter& self = current_waiter();

@@ -1,6 +1,8 @@
-// The intrusive containers against the standard library's, under seeded random use.
+// The intrusive containers against the standard library's, under seeded random use,
+// and the generator of that.
 #include <gtest/gtest.h>
 
+#include <cmath>
 #include <list>
 #include <map>
 #include <vector>
@@ -106,6 +108,14 @@ TEST(RangeMap, FindsRoomExactlyWhenThereIsSome) {
         item.range = {at, at + size};
         map.insert(item);
         used.replace(at, size, size, '#');
+    }
+}
+
+TEST(Random, ExponentialIsTheLogarithmOfAUniformDraw) {
+    base::Random dice(5), twin(5);
+    for (int draw = 0; draw < 100'000; ++draw) {
+        const double fraction = std::ldexp(static_cast<double>(twin.next()), -64);
+        ASSERT_NEAR(static_cast<double>(dice.exponential()), -65536 * std::log2(fraction), 1.01);
     }
 }
 

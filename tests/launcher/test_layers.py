@@ -56,7 +56,8 @@ class Layers(Case):
             re.MULTILINE,
         )
         self.assertGreater(len(lines), 20)
-        self.assertCountEqual(found, [(a, b) for a in lines for b in lines if a != b and lines[b] >= lines[a]])
+        upward = [(a, b) for a in lines for b in lines if a != b and lines[b] >= lines[a]]
+        self.assertCountEqual(found, upward)
 
     def test_other_ways_to_include(self):
         last = len((ROOT / SOURCE).read_text().splitlines()) + 1
@@ -70,24 +71,36 @@ class Layers(Case):
                 f"{SOURCE}:{last}: includes kernel/wait/wait.hpp, which is not below kernel/sched/",
             )
 
+    def test_includes_that_cannot_be_followed(self):
+        self.write("kernel/sched/detour.txt", '#include "kernel/wait/wait.hpp"')
+        for line in ("#include HEADER", '#include "detour.txt"'):
+            self.assertRegex(self.source_faults(SOURCE, line), r"^\S+ includes what this check cannot follow$")
+
     def test_forward_declarations(self):
         for line in (
-            "namespace kernel { struct Process; }",
+            "struct Process;",
             "class AddressSpace;",
+            "struct [[nodiscard]] Waiter;",  # Apps have types of this name too.
             "enum class ProcessState : uint8_t;",
-            "struct Holder { struct Thread* thread; };",
+            "namespace sched { struct Holder { struct Thread* thread; }; }",
+            "Ref<struct Thread> thread;",
             "struct Holder { friend class Descriptors; };",
+            """char quote = '"', brace = '}'; int many = 1'000; struct Process; char again = '"';""",
         ):
-            self.assertRegex(self.source_faults(SOURCE, line), rf"{SOURCE}:\d+: declares \w+ of kernel/", line)
+            faults = self.source_faults(SOURCE, f"namespace kernel {{ {line} }}")
+            self.assertRegex(faults, rf"^{SOURCE}:\d+: declares \w+ of kernel/.*$", line)
 
     def test_what_only_looks_like_a_fault(self):
         for line in (
-            '// #include "kernel/wait/wait.hpp"',
+            '// #include "kernel/wait/wait.hpp"\n',
             "/* struct Process; */",
-            "template <class Thread, class Process = int> void visit(Thread&);",
-            "struct RunQueue;",
+            'const char* text = "struct Process;";',
+            "template <class A = Ref<int>, class Thread, class Process = int> void visit(Thread&);",
+            "namespace sched { struct RunQueue; }",
+            "namespace { struct Process; }",
+            "struct Outer { struct Process; };",
         ):
-            self.assertEqual(self.source_faults(SOURCE, line), "", line)
+            self.assertEqual(self.source_faults(SOURCE, f"namespace kernel {{ {line} }}"), "", line)
 
     def test_a_folder_that_the_table_lacks(self):
         for name in ("kernel/net/socket.cpp", "kernel/sched/inner/a.hpp", "kernel/stray.hpp"):
@@ -97,12 +110,13 @@ class Layers(Case):
 
     def test_symbols_from_above(self):
         for symbol, line in {
-            "new_id": "namespace kernel::threads { int new_id(); } int f() { return kernel::threads::new_id(); }",
+            "new_id": "namespace kernel::threads { int new_id(); int f() { return new_id(); } }",
             "boot_magic": 'extern "C" const int boot_magic; int f() { return boot_magic; }',
             # A hook is for its own folder, and those above that.
-            "on_broken_pipe": "namespace kernel::hooks { void on_broken_pipe(); void f() { on_broken_pipe(); } }",
+            "broken_pipe": "namespace kernel::hooks { void on_broken_pipe(); auto f = on_broken_pipe; }",
         }.items():
-            self.assertRegex(self.link_faults(line), rf"^{SOURCE}: uses \S*{symbol}.* not below kernel/sched/$")
+            fault = rf"^{SOURCE}: uses \S*{symbol}.* not below kernel/sched/$"
+            self.assertRegex(self.link_faults(line), fault)
 
     def test_clang_refuses_broken_lock_contracts(self):
         found = "RunQueue* q; lock_queue_of(t, q);"

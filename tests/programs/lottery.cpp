@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cmath>
 #include <deque>
+#include <functional>
 #include <random>
 #include <thread>
 #include <utility>
@@ -16,10 +17,18 @@ namespace {
 constexpr long slice = 10 * millisecond;
 const int cpus = static_cast<int>(std::thread::hardware_concurrency());
 
-// A thread that is always ready.
+// In virtual time QEMU runs one CPU at a time, and goes on to the next at a `pause`. Without any, a
+// CPU may stand still for ten slices, which would all count for the thread that is on it.
+void work_a_little() {
+    for (int i = 0; i < 200; ++i) asm volatile("");
+    __builtin_ia32_pause();
+}
+
+// A thread that is always ready, and takes `step` after `step`.
 class Player {
 public:
-    Player(int cpu, int nice) : thread_([this] { play(); }) {
+    Player(int cpu, int nice, const std::function<void()>& step = work_a_little)
+        : thread_([this, step] { play(step); }) {
         while (id_ == 0) usleep(1000);
         move_to(cpu);
         set_nice(nice);
@@ -50,10 +59,10 @@ public:
     int cpu = 0, tickets = 0;
 
 private:
-    void play() {
+    void play(const std::function<void()>& step) {
         become(0, SCHED_OTHER);
         id_ = gettid();
-        while (!stops_) continue;
+        while (!stops_) step();
     }
 
     long used_ = 0;
@@ -132,6 +141,57 @@ void nor_is_one_from_another_cpu() {
     expect_shares(players, 200);
 }
 
+// A mutex that lends its holder the priority of a real-time thread, every other slice or so.
+class Lender {
+public:
+    Lender() {
+        pthread_mutexattr_t attributes;
+        pthread_mutexattr_init(&attributes);
+        pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);
+        pthread_mutex_init(&mutex_, &attributes);
+        thread_ = std::jthread([this](const std::stop_token& stop) {
+            pin(0);
+            for (; !stop.stop_requested(); usleep(23'000)) hold_for(0);
+        });
+    }
+
+    void hold_for(long ns) {
+        EXPECT(pthread_mutex_lock(&mutex_) == 0);
+        for (const long end = ns_on(CLOCK_MONOTONIC) + ns; ns_on(CLOCK_MONOTONIC) < end;) continue;
+        EXPECT(pthread_mutex_unlock(&mutex_) == 0);
+    }
+
+private:
+    pthread_mutex_t mutex_{};
+    std::jthread thread_;
+};
+
+void a_loan_changes_no_share() {
+    for (const int nice : {-20, 0, 10}) {
+        Lender lender;
+        std::deque<Player> players;
+        players.emplace_back(0, nice, [&] { lender.hold_for(200 * microsecond); });
+        players.emplace_back(0, -nice - 1);
+        expect_shares(players, 1000);
+    }
+}
+
+// The borrower has had rounds to itself, and is among higher threads as the newcomer arrives.
+void nor_does_arriving_during_one() {
+    Lender lender;
+    std::atomic<long> hold = 0;
+    std::deque<Player> players;
+    players.emplace_back(0, 0, [&] { lender.hold_for(hold.exchange(0)); });
+    become(20);
+    pass(500);
+    hold = 10 * slice;
+    pass(5);
+    players.emplace_back(0, 0);
+    pass(10);
+    expect_shares(players, 200);
+    become(10);
+}
+
 // In rotation two equals would never have two slices in a row. In a lottery half of the slices
 // follow one of the same thread.
 void winners_are_drawn() {
@@ -153,6 +213,7 @@ int main(int, char** argv) {
     become(10);
     return run_cases({CASE(shares_follow_tickets), CASE(extremes_and_a_change_of_nice),
                       CASE(a_newcomer_is_neither_ahead_nor_behind),
-                      CASE(nor_is_one_from_another_cpu), CASE(winners_are_drawn)},
+                      CASE(nor_is_one_from_another_cpu), CASE(a_loan_changes_no_share),
+                      CASE(nor_does_arriving_during_one), CASE(winners_are_drawn)},
                      argv[1]);
 }

@@ -76,11 +76,31 @@ void fifo_is_not_sliced_and_round_robin_is() {
     equal.join();
 }
 
+// Those that are ready as they become real-time line up in the order of that.
+void promotions_keep_their_order() {
+    for (int round = 0; round < 10; ++round) {
+        order.clear();
+        std::vector<std::thread> threads;
+        const auto schedule = [&](int i, int policy, int priority) {
+            const sched_param parameter{priority};
+            EXPECT(pthread_setschedparam(threads[i].native_handle(), policy, &parameter) == 0);
+        };
+        for (int i = 0; i < 4; ++i) {
+            threads.emplace_back([i] { order += static_cast<char>('a' + i); });
+            schedule(i, SCHED_OTHER, 0);
+        }
+        for (const int i : {2, 0, 3, 1}) schedule(i, SCHED_FIFO, 5);
+        for (std::thread& thread : threads) thread.join();
+        EXPECT(order == "cadb");
+    }
+}
+
 }  // namespace
 
 int main() {
     become(10);
     return run_cases({CASE(inversion<PTHREAD_PRIO_NONE>), CASE(inversion<PTHREAD_PRIO_INHERIT>),
                       CASE(inversion<PTHREAD_PRIO_PROTECT>), CASE(futex_order),
+                      CASE(promotions_keep_their_order),
                       CASE(fifo_is_not_sliced_and_round_robin_is)});
 }

@@ -11,24 +11,14 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Iterable, Iterator, Optional
 
+from weft import declarations
 from weft.host import Failure, call
 
 TABLE = "docs/architecture.md"
 NOT_SOURCES = (".check", ".ld", ".md", ".txt")
 INCLUDE_PATH = ["", "lib/include"]
 
-COMMENT = re.compile(r'//[^\n]*|/\*.*?\*/|("(?:\\.|[^"\\\n])*")', re.DOTALL)
-INCLUDE = re.compile(r'^[ \t]*[#.][ \t]*include[ \t]*["<]([^">\n]+)[">]', re.MULTILINE)
-TYPE = re.compile(
-    r"\b(?:enum\s+(?:class\s+|struct\s+)?|(?:struct|class|union)\s+)(?:(?:alignas|__attribute__)\(\S*\)\s+)?"
-    r"(?:\w+::)*(?P<name>\w+)(?P<body>\s*(?:final\s*)?(?::[^;{}]*)?\{)?"
-)
-TEMPLATE_HEAD = re.compile(r"\btemplate\s*<[^;{}]*?>(?=\s*[\w\[])")
-
-
-def blank(match: re.Match[str]) -> str:
-    """Keeps the line numbers."""
-    return "\n" * match[0].count("\n")
+INCLUDE = re.compile(r'^[ \t]*[#.][ \t]*include\b[ \t]*(?:["<]([^">\n]+)[">])?', re.MULTILINE)
 
 
 class Layers:
@@ -41,9 +31,7 @@ class Layers:
             raise Failure(f"{TABLE} has no table under the heading 'Layers'")
         self.tops = {name.split("/")[0] for name in self.lines}
         self.sources = {
-            path.relative_to(root).as_posix(): COMMENT.sub(
-                lambda match: match[1] or blank(match), path.read_text(errors="replace")
-            )
+            path.relative_to(root).as_posix(): declarations.without_comments(path.read_text(errors="replace"))
             for top in sorted(self.tops)
             for path in sorted((root / top).rglob("*"))
             if path.is_file() and path.suffix not in NOT_SOURCES
@@ -67,35 +55,45 @@ class Layers:
                 return path
         return None
 
-    def fault(self, user: str, offset: int, what: str, used: str) -> str:
+    def place(self, user: str, offset: int) -> str:
         line = self.sources[user].count("\n", 0, offset) + 1
-        return f"{user}:{line}: {what} {used}, which is not below {self.folder_of(user)}/"
+        return f"{user}:{line}"
+
+    def fault(self, user: str, offset: int, what: str, used: str) -> str:
+        return f"{self.place(user, offset)}: {what} {used}, which is not below {self.folder_of(user)}/"
 
     def source_faults(self) -> Iterator[str]:
-        placed = {path: text for path, text in self.sources.items() if self.folder_of(path) is not None}
-        for path in sorted(self.sources.keys() - placed.keys()):
+        placed = [path for path in self.sources if self.folder_of(path) is not None]
+        for path in sorted(self.sources.keys() - placed):
             yield f"{path}: its folder is not in the table"
+        for path in placed:
+            yield from self.include_faults(path)
+        yield from self.declaration_faults(placed)
+
+    def include_faults(self, path: str) -> Iterator[str]:
+        for match in INCLUDE.finditer(self.sources[path]):
+            used = self.resolve(path, match[1]) if match[1] else None
+            if not match[1] or (used is not None and used.endswith(NOT_SOURCES)):
+                yield f"{self.place(path, match.start())}: includes what this check cannot follow"
+            elif used is not None and not self.may_use(path, used):
+                yield self.fault(path, match.start(), "includes", used)
+
+    def declaration_faults(self, paths: list[str]) -> Iterator[str]:
+        mentions = [(path, one) for path in paths for one in declarations.mentions(path, self.sources[path])]
         homes = defaultdict(list)
-        for path, text in placed.items():
-            for match in TYPE.finditer(text):
-                if match["body"]:
-                    homes[match["name"]].append(path)
-        for path, text in placed.items():
-            for match in INCLUDE.finditer(text):
-                used = self.resolve(path, match[1])
-                if used is not None and not self.may_use(path, used):
-                    yield self.fault(path, match.start(), "includes", used)
-            parameters = [range(*head.span()) for head in TEMPLATE_HEAD.finditer(text)]
-            for match in TYPE.finditer(text):
-                found = homes[match["name"]]
-                is_parameter = any(match.start() in head for head in parameters)
-                if found and not is_parameter and not any(self.may_use(path, home) for home in found):
-                    yield self.fault(path, match.start(), f"declares {match['name']} of", found[0])
+        for path, mention in mentions:
+            if mention.defines:
+                homes[mention.meanings[0]].append(path)
+        for path, mention in mentions:
+            name = next((name for name in mention.meanings if name in homes), None)
+            if name is not None and not any(self.may_use(path, home) for home in homes[name]):
+                yield self.fault(path, mention.offset, f"declares {name[-1]} of", homes[name][0])
 
     def is_hook(self, user: str, symbol: str) -> bool:
-        name = re.fullmatch(r"(?:\w+::hooks::(\w+)\(.*|(\w+))", symbol)
+        """One that assembly calls has a bare name."""
+        name = re.fullmatch(r"(\w+::hooks)::(\w+)\(.*|(\w+)", symbol)
         return name is not None and any(
-            re.search(rf"\b{name[1] or name[2]}\(", text)
+            re.search(rf"\b{name[3]}\(" if name[3] else rf"namespace {name[1]} .*\b{name[2]}\(", text, re.DOTALL)
             for path, text in self.sources.items()
             if path.endswith("/hooks.hpp") and self.may_use(user, path)
         )
