@@ -74,7 +74,8 @@ class Layers(Case):
     def test_includes_that_cannot_be_followed(self):
         self.write("kernel/sched/detour.txt", '#include "kernel/wait/wait.hpp"')
         for line in ("#include HEADER", '#include "detour.txt"'):
-            self.assertRegex(self.source_faults(SOURCE, line), r"^\S+ includes what this check cannot follow$")
+            faults = self.source_faults(SOURCE, line)
+            self.assertRegex(faults, r"^\S+ includes what this check cannot follow$")
 
     def test_forward_declarations(self):
         for line in (

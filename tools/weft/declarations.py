@@ -31,7 +31,9 @@ class Mention(NamedTuple):
 
 def without_comments(text: str) -> str:
     """Keeps the line numbers."""
-    return COMMENT_OR_LITERAL.sub(lambda match: "\n" * match[0].count("\n") if match["comment"] else match[0], text)
+    return COMMENT_OR_LITERAL.sub(
+        lambda match: "\n" * match[0].count("\n") if match["comment"] else match[0], text
+    )
 
 
 def end_of_parameters(text: str, start: int) -> int:

@@ -92,8 +92,11 @@ class Layers:
     def is_hook(self, user: str, symbol: str) -> bool:
         """One that assembly calls has a bare name."""
         name = re.fullmatch(r"(\w+::hooks)::(\w+)\(.*|(\w+)", symbol)
-        return name is not None and any(
-            re.search(rf"\b{name[3]}\(" if name[3] else rf"namespace {name[1]} .*\b{name[2]}\(", text, re.DOTALL)
+        if name is None:
+            return False
+        declaration = rf"\b{name[3]}\(" if name[3] else rf"namespace {name[1]} .*\b{name[2]}\("
+        return any(
+            re.search(declaration, text, re.DOTALL)
             for path, text in self.sources.items()
             if path.endswith("/hooks.hpp") and self.may_use(user, path)
         )
