@@ -35,7 +35,11 @@ class Shell(Case):
         self.assertEqual((result.out.count("Hello, thread!"), result.err), (3, ""))
 
     def test_bombs_are_refused_and_can_be_killed(self):
-        shell = self.start(WEFT, "run", "sh", "--mem", "64M", "--timeout", PATIENCE)
+        # The kernel's reports of those that it ends may come in the middle of a line of the shell's.
+        log = self.folder / "log"
+        with log.open("wb") as stream:
+            shell = self.start(WEFT, "run", "sh", "--mem", "64M", "--timeout", PATIENCE, stderr=stream)
+        self.addCleanup(lambda: shell.poll() == 0 or print(log.read_text(errors="replace")[-20000:]))
 
         def type_in(keys, until):
             shell.stdin.write(keys.encode())
@@ -48,9 +52,15 @@ class Shell(Case):
         type_in("process_stress thread-bomb\n", "refused: out of memory")
         type_in("\x03", "[status 137]")
         self.assertEqual(kernel_objects(), before)
-        job = re.search(r"\[(\d+)\]", type_in("process_stress fork-bomb &\n", "refused: out of memory"))[1]
-        self.assertRegex(type_in("ps\n", " sleep\n"), "blocked .* process_stress +sleep")
-        type_in(f"kill {job}\nwait\n", "done, status 137")
+        for bomb in ("thread-bomb", "fork-bomb"):
+            started = type_in(f"process_stress {bomb} &\n", "refused: out of memory")
+            listing = type_in("ps\n", " more\n")
+            self.assertInOrder(listing, r"1 +1 running [ \d]+ sh", "process_stress", r"and \d+ more")
+            # Those of a fork bomb may all be at work whenever `ps` looks. These sleep for good.
+            while bomb == "thread-bomb" and not re.search("blocked .* process_stress +sleep", listing):
+                listing = type_in("ps\n", " more\n")
+            job = re.search(r"\[(\d+)\]", started + listing)[1]
+            type_in(f"kill {job}\nwait\n", "done, status 137")
         while kernel_objects() != before:  # The orphans are still dying; the timeout ends a leak.
             pass
         shell.stdin.close()
