@@ -3,17 +3,13 @@
 #include <linux/futex.h>
 
 #include "kernel/futex/owned_word.hpp"
+#include "kernel/futex/word.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/space/app_memory.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::futex {
 namespace {
-
-Result<WaitKey> key_of(uintptr_t word) {
-    if (word % sizeof(uint32_t) != 0) return Status::invalid;
-    return current_thread().space->shared_key(word);
-}
 
 // `link` points at a list entry, with its lowest bit set if the mutex inherits priority.
 void abandon(uintptr_t link, int64_t offset, bool was_in_progress) {

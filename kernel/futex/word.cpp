@@ -1,7 +1,6 @@
 #include "kernel/futex/word.hpp"
 
 #include "arch/x86/clock.hpp"
-#include "kernel/process/thread.hpp"
 #include "kernel/space/app_memory.hpp"
 #include "kernel/wait/wait.hpp"
 

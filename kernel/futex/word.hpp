@@ -1,9 +1,16 @@
 // Waiting for a word of application memory to change.
 #pragma once
 
-#include "kernel/wait/waiter.hpp"
+#include "kernel/process/thread.hpp"
 
 namespace kernel::futex {
+
+// The key of a futex of the running process. Unless it is private, other processes may share it.
+inline Result<WaitKey> key_of(uintptr_t word, bool is_private = false) {
+    if (word % sizeof(uint32_t) != 0) return Status::invalid;
+    AddressSpace& space = *current_thread().space;
+    return is_private ? space.private_key(word) : space.shared_key(word);
+}
 
 // Blocks once, unless the application's word at `word` is not `expected` (try_again).
 Status wait_while(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected);

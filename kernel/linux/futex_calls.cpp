@@ -14,9 +14,7 @@ namespace {
 constexpr int lock_pi_by_any_clock = 13;  // FUTEX_LOCK_PI2, which older headers lack.
 
 Result<WaitKey> key_of(Pointer word, int operation) {
-    if (word % sizeof(uint32_t) != 0) return Status::invalid;
-    AddressSpace& space = *current_thread().space;
-    return (operation & FUTEX_PRIVATE_FLAG) != 0 ? space.private_key(word) : space.shared_key(word);
+    return futex::key_of(word, (operation & FUTEX_PRIVATE_FLAG) != 0);
 }
 
 Result<Instant> read_deadline(Pointer from, bool realtime) {

@@ -27,9 +27,7 @@ void inherit(Task& task, Task* creator) {
     if (creator == nullptr) {
         task.pinned = task.affinity.assign([](CpuIndex) { return true; }) == 1;
     } else {
-        const Priority priority = creator->base_priority.load(Order::relaxed);
-        task.base_priority.store(priority, Order::relaxed);
-        task.priority.store(priority, Order::relaxed);
+        task.preset_priority(creator->base_priority.load(Order::relaxed));
         task.nice.store(creator->nice.load(Order::relaxed), Order::relaxed);
         task.sliced.store(creator->sliced.load(Order::relaxed), Order::relaxed);
         const Guard guard(run_queues.local().lock);

@@ -53,9 +53,7 @@ bool judge_ready(QueueCursor& cursor) {
 }
 
 void ask_priority(Task& task, Priority wish) {
-    if (traits.sets_priorities) return;
-    task.base_priority.store(wish, Order::relaxed);
-    task.priority.store(wish, Order::relaxed);
+    if (!traits.sets_priorities) task.preset_priority(wish);
 }
 
 Priority granted_priority(const Task& task, Priority wish) {

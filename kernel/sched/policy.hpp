@@ -15,7 +15,7 @@ enum class Occasion : uint8_t {
     woken,       // Or its affinity has sent it off the CPU that it was running on.
     gave_way,    // Its slice is over, or it yields. With the lowest turn again, it runs on.
     moved,       // Its CPU, its affinity or its priority has changed, maybe by a loan.
-    reassigned,  // The program is about to set its base priority. If that differs, `moved` follows.
+    reassigned,  // Its base priority is about to be set anew. If its rank changes, `moved` follows.
 };
 
 struct RunQueue;
@@ -74,7 +74,8 @@ public:
 
     // These two only if it sets priorities. The scheduler asks as a task is made, wakes or moves,
     // and then calls catch_up() first, while the task cannot run and no other catch_up() can begin.
-    // It calls judge() alone, from any CPU and at any time, when nice or the POSIX policy changes.
+    // It calls judge() alone, from any CPU and at any time, when nice or the POSIX policy changes,
+    // and for donation::rejudge().
     virtual void catch_up(Task& /*task*/) {}
     virtual Priority judge(const Task& /*task*/) const { return Priority::normal; }
 

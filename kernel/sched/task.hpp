@@ -31,6 +31,12 @@ struct Task {
 
     bool is_idle() const { return id == ThreadId::none; }
 
+    // Before it starts.
+    void preset_priority(Priority preset) {
+        base_priority.store(preset, Order::relaxed);
+        priority.store(preset, Order::relaxed);
+    }
+
     bool has(Interruption why) const {
         return (interruptions.load(Order::seq_cst) & static_cast<uint8_t>(why)) != 0;
     }

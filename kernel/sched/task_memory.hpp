@@ -6,7 +6,6 @@
 #include "kernel/log/panic.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/pages.hpp"
-#include "kernel/memory/shared_view.hpp"
 #include "kernel/sched/task.hpp"
 
 namespace kernel::task_memory {
@@ -28,7 +27,7 @@ inline size_t annex_size() {
 
 }  // namespace detail
 
-// With a kernel stack and nothing else: it has no id, and is unknown to the scheduler.
+// With a kernel stack and nothing else: it has no id or root, and is unknown to the scheduler.
 template <std::derived_from<Task> Record>
 Result<Ref<Record>> make() {
     using namespace detail;
@@ -43,7 +42,6 @@ Result<Ref<Record>> make() {
     *block_of(*record) = canary;
     record->context.stack_top = reinterpret_cast<uintptr_t>(record);
     record->context.fpu.area = annex;
-    record->root = &view::shared();
     record->affinity = CpuSet(reinterpret_cast<uint64_t*>(annex + arch::fpu_area_size()));
     arch::prepare_first_switch(record->context);
     return Ref<Record>::adopt(record);

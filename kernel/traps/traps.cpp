@@ -106,7 +106,7 @@ using namespace kernel;
 void on_timer() {
     const Instant time = now();
     timers::on_interrupt(time);
-    if (WEFT_CPU_WORD(task) != nullptr) sched::on_timer(time);
+    if (current_task_if_any() != nullptr) sched::on_timer(time);
 }
 
 void on_exception(Frame& frame, uintptr_t address) {

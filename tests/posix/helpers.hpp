@@ -25,11 +25,11 @@ inline timespec to_timespec(long ns) {
     return {ns / (1000 * millisecond), ns % (1000 * millisecond)};
 }
 
-inline void pin(int cpu) {
+inline void pin(int cpu, pid_t thread = 0) {
     cpu_set_t set;
     CPU_ZERO(&set);
     CPU_SET(cpu, &set);
-    EXPECT(sched_setaffinity(0, sizeof set, &set) == 0);
+    EXPECT(sched_setaffinity(thread, sizeof set, &set) == 0);
 }
 
 inline void become(int priority, int policy = SCHED_FIFO) {

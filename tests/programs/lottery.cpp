@@ -38,12 +38,7 @@ public:
         thread_.join();
     }
 
-    void move_to(int to) {
-        cpu_set_t set;
-        CPU_ZERO(&set);
-        CPU_SET(cpu = to, &set);
-        EXPECT(sched_setaffinity(id_, sizeof set, &set) == 0);
-    }
+    void move_to(int to) { pin(cpu = to, id_); }
     void set_nice(int nice) {
         EXPECT(setpriority(PRIO_PROCESS, id_, nice) == 0);
         tickets = 21 - nice;
@@ -118,7 +113,7 @@ void extremes_and_a_change_of_nice() {
     expect_shares(players, 1000);
 }
 
-// With few tickets about, the rounds go by fast, and a newcomer is far from them.
+// With few tickets about, the race goes on fast, and is far along when a newcomer joins.
 void a_newcomer_is_neither_ahead_nor_behind() {
     std::deque<Player> players;
     for (int i = 0; i < 2; ++i) players.emplace_back(0, 19);
@@ -176,7 +171,7 @@ void a_loan_changes_no_share() {
     }
 }
 
-// The borrower has had rounds to itself, and is among higher threads as the newcomer arrives.
+// The borrower has had the race to itself, and is among higher threads as the newcomer arrives.
 void nor_does_arriving_during_one() {
     Lender lender;
     std::atomic<long> hold = 0;
