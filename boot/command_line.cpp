@@ -15,6 +15,10 @@ bool choose(T& option, std::string_view value, std::initializer_list<std::string
     return found != names.end();
 }
 
+bool set_switch(bool& option, std::string_view value) {
+    return choose(option, value, {"off", "auto"});
+}
+
 template <class T>
 bool set_number(T& option, std::string_view value, uint64_t lowest, uint64_t highest) {
     const std::optional<uint64_t> number = base::parse_number(value);
@@ -36,6 +40,10 @@ bool apply(std::string_view word, BootOptions& options) {
     if (name == "on_nmi") return choose(options.report_on_nmi, value, {"ignore", "report"});
     if (name == "console") return choose(options.framed_console, value, {"plain", "framed"});
     if (name == "clock") return choose(options.virtual_clock, value, {"real", "virtual"});
+    if (name == "x2apic") return set_switch(options.switches.x2apic, value);
+    if (name == "tsc_deadline") return set_switch(options.switches.tsc_deadline, value);
+    if (name == "avx512") return set_switch(options.switches.avx512, value);
+    if (name == "smp") return set_switch(options.switches.smp, value);
     if (name == "serial") return set_number(options.serial_port, value, 0x100, 0xfff8);
     if (name == "terminals") return set_number(options.terminals, value, 0, 7);
     if (name == "seed") return set_number(options.seed, value, 0, INT64_MAX);

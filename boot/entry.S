@@ -6,6 +6,7 @@
 #define TAG_OPTIONAL 1
 #define PRESENT_WRITABLE 0x03
 #define LARGE_PAGE 0x80
+#define INTERRUPT_GATE 0x8e00
 
     .section .multiboot, "a"
     .balign 8
@@ -29,8 +30,13 @@ boot_root:
     .skip 4096
 directory_pointers:
     .skip 4096
+    .globl directories, screen_directories
 directories:
     .skip 4 * 4096
+screen_directories:
+    .skip 2 * 4096
+protected_gates:
+    .skip WEFT_EXCEPTIONS * 8
     .globl boot_magic, boot_information, restarts
 boot_magic:
     .skip 4
@@ -41,70 +47,74 @@ restarts:
 
     .section .rodata
 too_old:
-    .asciz "weft: this CPU is too old: Weft needs x86-64 with NX and a local APIC\nweft: exit 125\n"
+    .asciz "weft: this CPU is too old: Weft needs x86-64\nweft: exit 125\n"
+protected_idt_pointer:
+    .word WEFT_EXCEPTIONS * 8 - 1
+    .long protected_gates
+
+/* Points each exception's gate, of `size` bytes, at its stub (Intel SDM vol. 3, 6.11 and 6.14.1). */
+.macro fill_gates gates, size, stubs, selector
+    mov $\gates, %edi
+    mov $\stubs, %eax
+1:  mov %eax, (%edi)
+    mov %eax, 4(%edi)
+    movl $INTERRUPT_GATE << 16 | \selector, 2(%edi)
+    add $WEFT_STUB_SIZE, %eax
+    add $\size, %edi
+    cmp $\gates + WEFT_EXCEPTIONS * \size, %edi
+    jb 1b
+.endm
 
     .text
     .code32
     .globl weft_start
 weft_start:
-    cld
     mov %eax, boot_magic
     mov %ebx, boot_information
+    mov $boot_stacks + WEFT_CPU_STACKS_SIZE, %esp
+    lgdt gdt_pointer
+    fill_gates protected_gates, 8, protected_stubs, WEFT_PROTECTED_CS
+    lidt protected_idt_pointer
+    cld
 
+    /* The one leaf that is read without arch::Cpuid, and by the same rule. */
+    mov $too_old, %esi
     mov $0x80000000, %eax
     cpuid
-    cmp $0x80000001, %eax
-    jb refuse
+    sub $0x80000001, %eax
+    cmp $0xff, %eax
+    jae give_up
     mov $0x80000001, %eax
     cpuid
-    not %edx
-    test $(1 << 29 | 1 << 20), %edx /* Long mode and NX. */
-    jnz refuse
-    mov $1, %eax
-    cpuid
-    test $(1 << 9), %edx /* The local APIC. */
-    jz refuse
+    test $1 << 29, %edx /* Long mode. */
+    jz give_up
 
-    /* Map the first 4 GiB twice: at their own addresses, and in the direct map. */
+    /* Map the first 4 GiB and the screen's window twice: from 0, and in the direct map. */
     movl $directory_pointers + PRESENT_WRITABLE, boot_root
     movl $directory_pointers + PRESENT_WRITABLE, boot_root + 256 * 8
-    .irp n, 0, 1, 2, 3
+    .irp n, 0, 1, 2, 3, 4, 5
     movl $directories + \n * 4096 + PRESENT_WRITABLE, directory_pointers + \n * 8
     .endr
-    mov $directories, %edi
-    mov $PRESENT_WRITABLE | LARGE_PAGE, %eax
-1:  mov %eax, (%edi)
-    add $8, %edi
-    add $2 << 20, %eax
-    jnc 1b
+    call fill_directories
+    fill_gates first_gates, 16, interrupt_stubs, WEFT_KERNEL_CS
 
     mov $weft_kernel_data_start, %esi
     mov $weft_kernel_data_copy, %edi
     mov $weft_kernel_data_size, %ecx
     rep movsb
 
-    enable_long_mode $boot_root
-    lgdt gdt_pointer
+    enable_long_mode $boot_root, WEFT_EFER_LONG_MODE
     ljmp $WEFT_KERNEL_CS, $in_long_mode
 
-/* Says why on the first serial port and the text screen. */
-refuse:
-    mov $too_old, %esi
-    mov $0xb8000, %edi
-1:  mov $0x3fd, %dx
-2:  in %dx, %al
-    test $0x20, %al
-    jz 2b
-    lodsb
-    test %al, %al
-    jz 3f
-    mov $0x3f8, %dx
-    out %al, %dx
-    mov $0x4f, %ah
-    stosw
-    jmp 1b
-3:  hlt
-    jmp 3b
+    .globl fill_directories
+fill_directories:
+    mov $directories, %edi
+    mov $PRESENT_WRITABLE | LARGE_PAGE, %eax
+1:  mov %eax, (%edi)
+    add $8, %edi
+    add $2 << 20, %eax
+    jnc 1b
+    ret
 
     .code64
 /* Boots again without the firmware and the boot loader, with the kernel's data as it was loaded. */
@@ -125,9 +135,10 @@ restart_kernel:
     rep stosq
 
 in_long_mode:
-    load_data_segments
     movabs $WEFT_DIRECT_MAP + WEFT_CPU_STACKS_SIZE, %rsp
     add $boot_stacks, %rsp
+    catch_exceptions
+    load_data_segments
     call start_kernel
 
     .section .note.GNU-stack, "", @progbits

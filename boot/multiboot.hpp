@@ -9,8 +9,6 @@
 
 namespace boot {
 
-inline constexpr uint32_t multiboot_magic = 0x36d76289;
-
 struct BootInformation {
     std::string_view command_line;
     base::PhysicalRange module;

@@ -1,15 +1,13 @@
 // The start-up sequence.
 #include "arch/x86/clock.hpp"
-#include "arch/x86/context.hpp"
 #include "arch/x86/cpu_setup.hpp"
 #include "arch/x86/direct_map.hpp"
 #include "arch/x86/isa_interrupts.hpp"
 #include "arch/x86/lapic.hpp"
 #include "arch/x86/machine.hpp"
-#include "arch/x86/registers.hpp"
 #include "arch/x86/smp.hpp"
 #include "boot/command_line.hpp"
-#include "boot/multiboot.hpp"
+#include "boot/first_steps.hpp"
 #include "boot/range_set.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/diagnostics/latency.hpp"
@@ -31,7 +29,6 @@
 
 extern "C" {
 // From entry.S and the linker script.
-extern const uint32_t boot_magic, boot_information;
 extern const uint64_t restarts;
 extern const char boot_root[];
 extern char weft_boot_percpu[];
@@ -56,51 +53,51 @@ base::Bytes bytes_of(PhysicalRange range) {
     return {arch::to_virtual(range.begin), range.size()};
 }
 
-PhysicalRange information_range() {
-    const PhysicalAddress begin{boot_information};
-    return {begin,
-            begin + (boot_magic == multiboot_magic ? *arch::to_virtual<uint32_t>(begin) : 0)};
-}
-
-// Until memory is set up only the first 4 GiB can be reached, through the boot page tables.
-void show_screen(const arch::Framebuffer& framebuffer, bool memory_is_up) {
-    if (framebuffer.address == 0 || !console::wants_screen()) return;
-    const PhysicalRange range{{framebuffer.address}, {framebuffer.address + framebuffer.size()}};
-    if (memory_is_up) {
-        arch::screen::init(framebuffer, arch::hooks::map_physical(range, Caching::write_combining));
-    } else if (range.end.value <= 4 * base::gib) {
-        arch::screen::init(framebuffer, arch::to_virtual(range.begin));
-    }
-}
-
-// Tells the launcher which step begins, so that it can name the one that never ends. A warm restart
-// says the same again: the UART's state is part of what a seeded run depends on.
+// Tells the launcher which step begins, so that it can name the one that never ends, or else
+// the user who asks. A warm restart says the same again: the UART's state is part of what a seeded
+// run depends on.
 void mark(std::string_view step) {
+    if (options.verbose && console::wants_screen()) return log("starting: {}", step);
     char line[24];
     console::write(console::Channel::control, base::format(line, "at {}\n", step));
 }
 
-void read_options(const BootInformation& information) {
-    const std::string_view wrong = parse_command_line(information.command_line, options);
-    console::init(options.serial_port, options.baud, options.framed_console);
-    choose_on_exit(options.on_exit);
-    mark("options");
-    show_screen(information.framebuffer, false);
-    if (boot_magic != multiboot_magic) refuse_to_boot("the boot loader is not a Multiboot2 one");
-    if (!wrong.empty()) {
-        refuse_to_boot("wrong boot option '{}'; the options are: {}", wrong, known_options);
+void check_processor() {
+    if (!arch::processor.has_nx) {
+        refuse_to_boot("this CPU is too old, or its firmware hides NX (Execute Disable)");
+    }
+    if (!arch::processor.has_local_apic) {
+        refuse_to_boot("this CPU is too old, or its firmware has turned the local APIC off");
+    }
+}
+
+void check_options(const Handover& handover) {
+    if (!handover.is_multiboot2) refuse_to_boot("the boot loader is not a Multiboot2 one");
+    if (!handover.wrong_option.empty()) {
+        refuse_to_boot("wrong boot option '{}'; the options are: {}", handover.wrong_option,
+                       known_options);
     }
     if (policies::find(options.scheduler) == nullptr) {
         refuse_to_boot("wrong boot option 'sched={}'; the policies are:{}", options.scheduler,
                        policies::names);
     }
-    if (!parse_payload(bytes_of(information.module), options)) {
+    if (!parse_payload(bytes_of(handover.information.module), options)) {
         refuse_to_boot("the boot module is damaged, or is not Weft's");
     }
 }
 
+// The screen is within reach before the switch and after it.
+void leave_boot_page_tables() {
+    const arch::Framebuffer screen = arch::screen::in_use();
+    const PhysicalRange range{{screen.address}, {screen.address + screen.size()}};
+    void* pixels = arch::hooks::map_physical(range, Caching::write_combining);
+    memory::enter_shared_view();
+    arch::screen::move_to(pixels);
+}
+
 // Returns a page below 1 MiB, for the other CPUs to start in.
-PhysicalAddress set_up_memory(const BootInformation& information) {
+PhysicalAddress set_up_memory(const Handover& handover) {
+    const BootInformation& information = handover.information;
     information.for_each_memory_range([](PhysicalRange range, bool usable) {
         if (usable) ram.add(range);
     });
@@ -108,7 +105,7 @@ PhysicalAddress set_up_memory(const BootInformation& information) {
         if (!usable) ram.remove(range);
     });
     const PhysicalRange taken[] = {{loaded_at(weft_image_start), loaded_at(weft_image_end)},
-                                   information_range(),
+                                   handover.range,
                                    information.module,
                                    {{0}, {page_size}}};
     free_ram = ram;
@@ -119,7 +116,8 @@ PhysicalAddress set_up_memory(const BootInformation& information) {
     const PhysicalAddress low_page = free_ram.ranges()[0].begin;
     free_ram.remove({{0}, {base::mib}});
     memory::init(ram.ranges(), free_ram.ranges());
-    show_screen(information.framebuffer, true);
+    leave_boot_page_tables();
+    memory::add_high_memory(free_ram.ranges());
     return low_page;
 }
 
@@ -139,7 +137,7 @@ void read_acpi(base::Bytes root_pointer) {
     }
 }
 
-const char* start_clock() {
+void start_clock() {
     const arch::ClockRates rates =
         options.virtual_clock ? arch::virtual_rates : arch::calibrate(arch::platform);
     using arch::calibration::Verdict;
@@ -156,48 +154,61 @@ const char* start_clock() {
     }
     arch::init_clock(rates);
     clocks::init();
-    return rates.source;
+}
+
+void log_missing_cpu(uint32_t apic_id, const arch::Frame* fault) {
+    if (fault == nullptr) return log("warning: the CPU with APIC ID {} does not answer", apic_id);
+    log("warning: the CPU with APIC ID {} is left out: it took exception {} at 0x{x}", apic_id,
+        fault->cause, fault->rip);
 }
 
 void start_other_cpus(PhysicalAddress low_page) {
-    arch::start_cpus(arch::platform, {.trampoline = low_page,
-                                      .first_root = loaded_at(boot_root),
-                                      .root = memory::shared_root(),
-                                      .run = sched::run,
-                                      .on_failure = [](uint32_t apic_id) {
-                                          log("warning: the CPU with APIC ID {} does not answer",
-                                              apic_id);
-                                      }});
+    arch::start_cpus(options.switches.smp ? arch::platform.madt : base::Bytes{},
+                     {.trampoline = low_page,
+                      .first_root = loaded_at(boot_root),
+                      .root = memory::shared_root(),
+                      .run = sched::run,
+                      .on_failure = log_missing_cpu});
 }
 
-void greet(const char* clock_source) {
+void greet() {
+    if (arch::choices.has_c1e) {
+        log("warning: C1E may stop the timer; turn it off in the firmware's settings");
+    }
+    if (!options.switches.x2apic && arch::lapic::uses_x2apic()) {
+        log("warning: x2apic=off has no effect, since the firmware's x2APIC mode cannot be left");
+    }
     if (!console::wants_screen() && !options.verbose) return;
     log("{} CPUs, {} MiB, {}, {} timer, clock by {}{}", arch::cpu_count(),
         memory::total_pages() * page_size / base::mib,
         arch::lapic::uses_x2apic() ? "x2APIC" : "xAPIC",
-        arch::has(arch::Feature::tsc_deadline) ? "TSC-deadline" : "one-shot", clock_source,
-        arch::corrects_skew() ? ", over TSCs that differ" : "");
+        arch::choices.deadline_timer == arch::Use::used ? "TSC-deadline" : "one-shot",
+        arch::clock_rates().source,
+        arch::tsc_agreement() == arch::TscAgreement::differ ? ", over TSCs that differ" : "");
 }
 
 }  // namespace
 
 extern "C" [[noreturn]] void start_kernel() {
+    const Handover& handover = take_first_steps();
+    mark("options");
+    check_options(handover);
+    mark("processor");
+    check_processor();
+    arch::choose_features(options.switches);
     arch::set_up_cpu(0, weft_boot_percpu,
                      *arch::to_virtual<arch::CpuStacks>(loaded_at(&boot_stacks)));
-    arch::init_contexts();
-    const BootInformation information = parse_boot_information(bytes_of(information_range()));
-    read_options(information);
     mark("memory");
-    const PhysicalAddress low_page = set_up_memory(information);
+    const PhysicalAddress low_page = set_up_memory(handover);
     mark("ACPI");
-    read_acpi(information.acpi_root_pointer);
+    read_acpi(handover.information.acpi_root_pointer);
     arch::disable_legacy_pics();
     arch::lapic::init();
     mark("clock");
-    const char* clock_source = start_clock();
+    start_clock();
     mark("CPUs");
     start_other_cpus(low_page);
-    greet(clock_source);
+    greet();
     sched::init(explore::policy_around(*policies::find(options.scheduler)));
     timers::start_heartbeat();
     latency::init();
@@ -210,6 +221,7 @@ extern "C" [[noreturn]] void start_kernel() {
     explore::begin_run(restarts, restart_kernel);
     entropy::init();
     processes::start_first();
+    console::start_buffering();
     arch::release_cpus();
     sched::run();
 }

@@ -1,6 +1,7 @@
 // Puts every lock through one harness, and prints a row for each. docs/locks.md explains the
 // columns.
 #include "apps/common/lock_names.hpp"
+#include "apps/common/topology.hpp"
 #include "apps/lock_lab/trial.hpp"
 
 using namespace apps;
@@ -98,6 +99,19 @@ bool is_planned(const Plan& plan, Listed<Lock> lock, int threads) {
            (plan.only == nullptr || strcmp(plan.only, lock.name) == 0);
 }
 
+void print_machine() {
+    print("# topology: ");
+    if (print_topology()) {
+        print("; by core:");
+        print_cpus_by_core();
+    }
+    print("\n");
+    if (!machine_info().is_under_kvm) return;
+    print(
+        "# caution: under KVM a loop of `pause` can exit to the host, which skews the spinning "
+        "locks; docs/locks.md says what to do\n");
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -111,6 +125,7 @@ int main(int argc, char** argv) {
     print("# %d trials of %ld ms on %d CPUs; %d turns of a loop inside the lock, %d outside\n",
           rows, plan.load.duration / milliseconds(1), cpu_count(), plan.load.inside,
           plan.load.outside);
+    print_machine();
     print(plan.as_csv ? "%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s,%s\n"
                       : "%-17s %7s %10s %9s %5s %5s %9s %9s %9s %8s %5s  %s\n",
           "lock", "threads", "violations", "ops/s", "least", "most", "overtaken", "median_us",

@@ -88,6 +88,8 @@ Platform parse(Bytes root_pointer, Mapper map) {
         if (const Bytes hpet = table_at(address, "HPET", map); !hpet.empty()) {
             platform.hpet_address = hpet.get<uint64_t>(44);
         }
+        // Intel's VT-d specification, 8.1.
+        platform.opts_out_of_x2apic |= (table_at(address, "DMAR", map).get<uint8_t>(37) & 2) != 0;
     }
     platform.problem = platform.madt.empty() ? "the ACPI MADT is missing or broken" : nullptr;
     return platform;
@@ -101,7 +103,6 @@ Route route_of(Bytes madt, uint8_t irq) {
         if (type != source_override || entry.get<uint8_t>(3) != irq) return;
         line = entry.get<uint32_t>(4);
         route.active_low = (entry.get<uint16_t>(8) & 3) == 3;
-        route.level_triggered = (entry.get<uint16_t>(8) >> 2 & 3) == 3;
     });
     for_each_entry(madt, [&](uint8_t type, Bytes entry) {
         const auto first_line = entry.get<uint32_t>(8);

@@ -15,6 +15,7 @@ struct Platform {
     uint16_t pm_timer_port = 0;
     uint16_t pm1_control_ports[2] = {};
     std::optional<uint8_t> power_off_type;  // SLP_TYP for S5.
+    bool opts_out_of_x2apic = false;
 };
 
 // Gives access to physical memory. The result is empty if there is no such memory.
@@ -54,7 +55,6 @@ struct Route {
     uint32_t io_apic_address = 0;  // 0 if there is no I/O APIC for it.
     uint32_t pin = 0;
     bool active_low = false;
-    bool level_triggered = false;
 };
 Route route_of(base::Bytes madt, uint8_t irq);
 

@@ -2,6 +2,7 @@
 
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/lapic.hpp"
+#include "arch/x86/machine.hpp"
 #include "arch/x86/registers.hpp"
 
 namespace arch {
@@ -55,13 +56,6 @@ uint64_t measure_tsc(uint64_t hz, uint32_t mask, Read read) {
     return calibration::tsc_rate(hz, [&] { return watch(hz / windows_per_second, mask, read); });
 }
 
-// Intel SDM vol. 3, 19.7.3. A hypervisor may pass the leaf on while it scales the TSC.
-uint64_t by_cpuid() {
-    const CpuidLeaf leaf = cpuid(0x15);
-    if (has(Feature::hypervisor) || leaf.eax == 0) return 0;
-    return uint64_t{leaf.ecx} * leaf.ebx / leaf.eax;
-}
-
 // The HPET specification 1.0a, 2.3.
 uint64_t by_hpet(base::PhysicalAddress address) {
     constexpr size_t period = 1, configuration = 4, counter = 60;
@@ -107,11 +101,11 @@ calibration::Countdown count_down(uint64_t tsc_hz) {
 
 ClockRates calibrate(const acpi::Platform& platform) {
     ClockRates rates;
-    rates.try_tsc_source("CPUID", by_cpuid);
+    rates.try_tsc_source("CPUID", [] { return processor.tsc_hz; });
     rates.try_tsc_source("HPET", [&] { return by_hpet({platform.hpet_address}); });
     rates.try_tsc_source("PM timer", [&] { return by_pm_timer(platform.pm_timer_port); });
     rates.try_tsc_source("PIT", by_pit);
-    rates.add_lapic(has(Feature::tsc_deadline), [&] { return count_down(rates.tsc_hz); });
+    rates.add_lapic(choices.deadline_timer == Use::used, [&] { return count_down(rates.tsc_hz); });
     return rates;
 }
 

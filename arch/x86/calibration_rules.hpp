@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <numeric>
 
 namespace arch::calibration {
 
@@ -64,6 +65,26 @@ uint64_t lapic_rate(uint64_t tsc_hz, Measure measure) {
     }
     return hz;
 }
+
+// What another CPU's TSC lacks to ours, narrowed down by readings of it between two of ours.
+class Skew {
+public:
+    void add(uint64_t before, uint64_t theirs, uint64_t after) {
+        least_ = std::max(least_, static_cast<int64_t>(before - theirs));
+        most_ = std::min(most_, static_cast<int64_t>(after - theirs));
+    }
+
+    bool may_be_none() const { return least_ <= 0 && most_ >= 0; }
+    // No reading was out of order, and they came so fast that none ever will be.
+    bool is_surely_none() const { return may_be_none() && -least_ < quick && most_ < quick; }
+    int64_t estimate() const { return may_be_none() ? 0 : std::midpoint(least_, most_); }
+
+private:
+    static constexpr int64_t quick =
+        2000;  // Cycles. A cache line crosses sockets in a few hundred.
+
+    int64_t least_ = -INT64_MAX, most_ = INT64_MAX;
+};
 
 enum class Verdict : uint8_t { sound, no_source, implausible_tsc, implausible_lapic };
 

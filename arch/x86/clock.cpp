@@ -3,6 +3,7 @@
 #include <weft/atomic.hpp>
 
 #include "arch/x86/lapic.hpp"
+#include "arch/x86/machine.hpp"
 #include "arch/x86/percpu.hpp"
 #include "arch/x86/registers.hpp"
 
@@ -23,12 +24,13 @@ struct Scale {
 
 constinit Scale tsc_to_ns, ns_to_tsc, ns_to_lapic;
 constinit uint64_t tsc_at_zero = 0;
-constinit bool uses_deadline_timer = false;
-constinit bool tscs_differ = false;
+constinit ClockRates known_rates;
+constinit TscAgreement agreement = TscAgreement::agree;
+constinit bool needs_care = false;  // Spares the usual reading a second test.
 constinit weft::Atomic<int64_t> latest_reading;
 
 // A measured skew is a little off, so readings are also held to the latest that anybody has made.
-[[gnu::noinline]] int64_t read_skewed_clock() {
+int64_t read_skewed_clock() {
     uint64_t tsc;
     int64_t skew;
     do {  // An application can move to another CPU in between.
@@ -43,6 +45,15 @@ constinit weft::Atomic<int64_t> latest_reading;
     return latest;
 }
 
+[[gnu::noinline]] int64_t read_with_care() {
+    if (agreement == TscAgreement::differ) return read_skewed_clock();
+    return static_cast<int64_t>(tsc_to_ns(read_tsc() - tsc_at_zero));
+}
+
+bool uses_deadline_timer() {
+    return choices.deadline_timer == Use::used;
+}
+
 }  // namespace
 
 void init_clock(const ClockRates& rates) {
@@ -50,21 +61,26 @@ void init_clock(const ClockRates& rates) {
     tsc_to_ns = Scale::of(ns_hz, rates.tsc_hz);
     ns_to_tsc = Scale::of(rates.tsc_hz, ns_hz);
     ns_to_lapic = Scale::of(rates.lapic_hz, ns_hz);
-    uses_deadline_timer = has(Feature::tsc_deadline);
+    known_rates = rates;
     reset_clock();
-    init_timer(0);
+    init_timer(TscAgreement::agree, 0);
 }
 
-void init_timer(int64_t skew) {
+void init_timer(TscAgreement with_boot_cpu, int64_t skew) {
     WEFT_CPU_WORD(tsc_skew) = skew;
-    if (skew != 0) tscs_differ = true;
+    agreement = std::max(agreement, with_boot_cpu);
+    needs_care = agreement == TscAgreement::differ || !lfence_waits;
     lapic::start_countdown(0);
-    lapic::set_timer_mode(uses_deadline_timer ? lapic::TimerMode::tsc_deadline
-                                              : lapic::TimerMode::one_shot);
+    lapic::set_timer_mode(uses_deadline_timer() ? lapic::TimerMode::tsc_deadline
+                                                : lapic::TimerMode::one_shot);
 }
 
-bool corrects_skew() {
-    return tscs_differ;
+const ClockRates& clock_rates() {
+    return known_rates;
+}
+
+TscAgreement tsc_agreement() {
+    return agreement;
 }
 
 void reset_clock() {
@@ -74,7 +90,7 @@ void reset_clock() {
 void set_timer(weft::Instant deadline) {
     constexpr int64_t longest = weft::seconds(1000).ns;
     const auto ns = static_cast<uint64_t>(std::clamp((deadline - now()).ns, 0L, longest));
-    if (uses_deadline_timer) return write_msr(Msr::tsc_deadline, read_tsc() + ns_to_tsc(ns) + 1);
+    if (uses_deadline_timer()) return write_msr(Msr::tsc_deadline, read_tsc() + ns_to_tsc(ns) + 1);
     lapic::start_countdown(static_cast<uint32_t>(std::min<uint64_t>(ns_to_lapic(ns) + 1, ~0U)));
 }
 
@@ -86,8 +102,8 @@ bool timer_has_fired() {
 
 int64_t weft_read_clock() {
     using namespace arch;
-    if (tscs_differ) [[unlikely]] {
-        return read_skewed_clock();
+    if (needs_care) [[unlikely]] {
+        return read_with_care();
     }
-    return static_cast<int64_t>(tsc_to_ns(read_tsc() - tsc_at_zero));
+    return static_cast<int64_t>(tsc_to_ns(read_tsc_after_lfence() - tsc_at_zero));
 }

@@ -8,11 +8,18 @@
 
 namespace arch {
 
+enum class TscAgreement : uint8_t {
+    agree,
+    made_to_agree,  // Through TSC_ADJUST.
+    differ,         // Each reading is corrected, and passes through one shared word.
+};
+
 // Once, on the boot CPU. The clock starts from zero.
 void init_clock(const ClockRates& rates);
-// On each CPU. `skew` is what its TSC lacks to the boot CPU's.
-void init_timer(int64_t skew);
-bool corrects_skew();
+// On each further CPU. `skew` is what its TSC lacks to the boot CPU's.
+void init_timer(TscAgreement with_boot_cpu, int64_t skew);
+const ClockRates& clock_rates();
+TscAgreement tsc_agreement();  // The worst of any CPU.
 // Sets the clock back to zero, while nothing depends on it yet.
 void reset_clock();
 

@@ -1,6 +1,7 @@
 #include "arch/x86/context.hpp"
 
 #include "arch/x86/percpu.hpp"
+#include "arch/x86/processor.hpp"
 #include "arch/x86/registers.hpp"
 
 extern "C" {
@@ -11,10 +12,8 @@ void thread_start();
 namespace arch {
 namespace {
 
-constinit bool has_wrfsbase = false;
-
 void load_thread_pointer(uintptr_t address) {
-    if (has_wrfsbase) {
+    if (processor.has_wrfsbase) {
         asm volatile("wrfsbase %0" ::"r"(address));
     } else {
         write_msr(Msr::fs_base, address);
@@ -22,11 +21,6 @@ void load_thread_pointer(uintptr_t address) {
 }
 
 }  // namespace
-
-void init_contexts() {
-    has_wrfsbase = (cpuid(7).ebx & 1) != 0;
-    if (has_wrfsbase) cr4::enable(cr4::segment_bases);
-}
 
 void prepare_first_switch(Context& context) {
     constexpr int registers_that_a_switch_pops = 6;

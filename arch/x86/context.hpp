@@ -18,9 +18,6 @@ struct Context {
     Frame& frame() const { return *(reinterpret_cast<Frame*>(stack_top) - 1); }
 };
 
-// On each CPU.
-void init_contexts();
-
 // Makes `context` begin with hooks::on_thread_start() and then return through its frame.
 void prepare_first_switch(Context& context);
 

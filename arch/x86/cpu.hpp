@@ -56,7 +56,7 @@ inline void run_instructions(int64_t count) {
     return frame;
 }
 
-enum class Ipi : uint8_t { reschedule, tlb_shootdown, heartbeat, nmi };
+enum class Ipi : uint8_t { reschedule, tlb_shootdown, heartbeat, console_backlog, nmi };
 
 // Stores made before the call are visible to the target's handler.
 void send_ipi(CpuIndex target, Ipi ipi);

@@ -4,9 +4,12 @@
 
 #include "arch/x86/entry.hpp"
 #include "arch/x86/fpu.hpp"
+#include "arch/x86/machine.hpp"
 #include "arch/x86/registers.hpp"
 
 extern "C" const char weft_percpu_start[], weft_percpu_end[];
+
+constinit arch::CpuWords first_words = {};
 
 namespace arch {
 namespace {
@@ -109,15 +112,19 @@ uintptr_t set_up_cpu(CpuIndex index, void* data, CpuStacks& stacks) {
     __builtin_memcpy(data, weft_percpu_start, per_cpu_size());
     const uintptr_t offset =
         reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(weft_percpu_start);
-    write_msr(Msr::gs_base, reinterpret_cast<uintptr_t>(&words) + offset);
-    WEFT_CPU_WORD(offset) = offset;
-    WEFT_CPU_WORD(index) = index;
+    auto* own = reinterpret_cast<CpuWords*>(reinterpret_cast<uintptr_t>(&words) + offset);
+    own->offset = offset;
+    own->index = index;
+    write_msr(Msr::gs_base, reinterpret_cast<uintptr_t>(own));
 
     if (index == 0) fill_gates();
     load_tables(stacks);
+    work_around_errata();
     enable_linux_calls();
+    write_msr(Msr::efer, read_msr(Msr::efer) | WEFT_EFER_NX);
     write_msr(Msr::pat, page_attributes);
     cr4::enable(cr4::machine_checks | cr4::global_pages);
+    if (processor.has_wrfsbase) cr4::enable(cr4::segment_bases);
     init_fpu();
     return offset;
 }

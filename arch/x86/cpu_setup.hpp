@@ -20,8 +20,11 @@ static_assert(sizeof(CpuStacks) == WEFT_CPU_STACKS_SIZE);
 
 size_t per_cpu_size();
 
-// Makes this CPU ready to run kernel code and take exceptions. `data` is per_cpu_size() bytes.
+// Makes this CPU ready to run the kernel and applications. `data` is per_cpu_size() bytes.
 // Returns the offset of its per-CPU variables.
 uintptr_t set_up_cpu(CpuIndex index, void* data, CpuStacks& stacks);
 
 }  // namespace arch
+
+// What GS points at until set_up_cpu(), so that an exception can be reported. See long_mode.inc.
+extern "C" constinit arch::CpuWords first_words;

@@ -1,5 +1,5 @@
 /* The ways into the kernel and back out. Each builds an arch::Frame. */
-#include "arch/x86/layout.h"
+#include "arch/x86/long_mode.inc"
 
 .macro push_registers
     .irp register, rax, rdx, rcx, rsi, rdi, r8, r9, r10, r11, rbx, rbp, r12, r13, r14, r15
@@ -41,11 +41,7 @@ interrupt_stubs:
     .set vector, 0
     .rept 256
     .balign WEFT_STUB_SIZE
-    /* Intel SDM vol. 3, table 6-1, says which vectors come with an error code. */
-    .if !(vector == 8 || (vector >= 10 && vector <= 14) || vector == 17 || vector == 21 || vector == 29 || vector == 30)
-    push $0
-    .endif
-    push $vector
+    push_code_and vector
     .if vector == 2 || vector == 8 || vector == 18
     jmp interrupt_in_place
     .else

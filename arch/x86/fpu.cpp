@@ -1,5 +1,6 @@
 #include "arch/x86/fpu.hpp"
 
+#include "arch/x86/machine.hpp"
 #include "arch/x86/percpu.hpp"
 #include "arch/x86/registers.hpp"
 
@@ -7,16 +8,12 @@ namespace arch {
 namespace {
 
 // Intel SDM vol. 1, 10.5.1 and 13.4.
-constexpr size_t legacy_area_size = 512;
 constexpr size_t mxcsr_offset = 24;
-constexpr size_t xsave_header_size = 64;
-constexpr uint64_t avx_component = 1U << 2;
-constexpr uint64_t x87_sse_avx_and_avx512 = 0xe7;
 constexpr uint32_t mxcsr_defined_bits = 0xffff;
-constexpr uint16_t x87_exception_flags = 0x3f;
+constexpr int mxcsr_masks_shift = 7;
+constexpr uint16_t exception_flags = 0x3f;
 
-constinit uint64_t components = 0;
-constinit size_t area_size = legacy_area_size;
+constinit xsave::Layout layout;
 
 #define WEFT_EACH_XMM(instruction) \
     ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\n" instruction "\n.endr"
@@ -37,21 +34,44 @@ void load_controls(const FpuState& state, const FpuState* suspended = nullptr) {
     if (present.x87_control != state.x87_control) asm volatile("fldcw %0" ::"m"(state.x87_control));
 }
 
-// The flags that fetestexcept() reads outlive a call, and only a full save keeps them.
-bool x87_flags_raised() {
+uint16_t x87_status() {
     uint16_t status;
     asm volatile("fnstsw %0" : "=a"(status));
-    return (status & x87_exception_flags) != 0;
+    return status;
+}
+
+// The flags that fetestexcept() reads outlive a call, and only a full save keeps them.
+bool x87_flags_raised() {
+    return (x87_status() & exception_flags) != 0;
 }
 
 void clear_x87_and_upper_halves() {
     asm volatile("fninit");
-    if ((components & avx_component) != 0) asm volatile("vzeroupper");
+    if ((layout.components & xsave::avx) != 0) asm volatile("vzeroupper");
+}
+
+// AVX-512 is two thirds of the area, and is left out while it is in its initial state. Loading the
+// area then puts it back into that.
+uint32_t components_to_save() {
+    if (choices.avx512 != Use::used || !processor.tells_vectors_in_use) return layout.components;
+    uint32_t in_use;
+    asm volatile("xgetbv" : "=a"(in_use) : "c"(1) : "rdx");
+    return layout.components & (in_use | ~xsave::avx512);
+}
+
+void store_area(std::byte* area, uint32_t components) {
+    if (components != 0) {
+        // XSAVE leaves most of the header as it is, and XRSTOR faults unless that is zero.
+        __builtin_memset(area + xsave::legacy_size, 0, xsave::header_size);
+        asm volatile("xsave64 (%0)" ::"r"(area), "a"(components), "d"(0) : "memory");
+    } else {
+        asm volatile("fxsave64 (%0)" ::"r"(area) : "memory");
+    }
 }
 
 void load_area(const std::byte* area) {
-    if (components != 0) {
-        asm volatile("xrstor64 (%0)" ::"r"(area), "a"(components), "d"(0) : "memory");
+    if (layout.components != 0) {
+        asm volatile("xrstor64 (%0)" ::"r"(area), "a"(layout.components), "d"(0) : "memory");
     } else {
         asm volatile("fxrstor64 (%0)" ::"r"(area) : "memory");
     }
@@ -60,33 +80,38 @@ void load_area(const std::byte* area) {
 }  // namespace
 
 void init_fpu() {
+    if (this_cpu() == 0) {
+        layout = choices.avx512 == Use::used ? processor.all_vectors : processor.without_avx512;
+    }
     cr4::enable(cr4::fxsave | cr4::simd_exceptions);
-    if (has(Feature::xsave)) {
-        constexpr uint32_t xsave_leaf = 0xd;
-        const uint64_t offered = cpuid(xsave_leaf).eax & x87_sse_avx_and_avx512;
+    if (layout.components != 0) {
         cr4::enable(cr4::xsave);
-        asm volatile("xsetbv" ::"c"(0), "a"(offered), "d"(0));
-        if (this_cpu() == 0) {
-            components = offered;
-            // CPUID's own total counts components that are not enabled, on some emulators.
-            area_size = legacy_area_size + xsave_header_size;
-            for (uint32_t component = 2; component < 8; ++component) {
-                const CpuidLeaf leaf = cpuid(xsave_leaf, component);
-                if ((offered >> component & 1) != 0) area_size = leaf.ebx + leaf.eax;
-            }
-        }
+        asm volatile("xsetbv" ::"c"(0), "a"(layout.components), "d"(0));
     }
     reset_fpu();
 }
 
 size_t fpu_area_size() {
-    return area_size;
+    return layout.size;
+}
+
+int vector_bits() {
+    if ((layout.components & xsave::avx512) != 0) return 512;
+    return (layout.components & xsave::avx) != 0 ? 256 : 128;
+}
+
+uint32_t unmasked_fpu_exceptions(Cause cause) {
+    FpuState state;
+    save_controls(state);
+    return exception_flags &
+           (cause == Cause::x87_error ? x87_status() & ~state.x87_control
+                                      : state.mxcsr & ~(state.mxcsr >> mxcsr_masks_shift));
 }
 
 void save_fpu(FpuState& state, Cause cause) {
     if (cause < Cause::libc_call || x87_flags_raised()) {
         state.saved = FpuState::Saved::everything;
-        return store_all_fpu(state.area);
+        return store_area(state.area, components_to_save());
     }
     save_controls(state);
     state.saved = cause == Cause::libc_call ? FpuState::Saved::sse : FpuState::Saved::controls;
@@ -114,21 +139,15 @@ void reset_fpu() {
 }
 
 void store_all_fpu(std::byte* area) {
-    if (components != 0) {
-        // XSAVE leaves most of the header as it is, and XRSTOR faults unless that is zero.
-        __builtin_memset(area + legacy_area_size, 0, xsave_header_size);
-        asm volatile("xsave64 (%0)" ::"r"(area), "a"(components), "d"(0) : "memory");
-    } else {
-        asm volatile("fxsave64 (%0)" ::"r"(area) : "memory");
-    }
+    store_area(area, layout.components);
 }
 
 void load_all_fpu(std::byte* area) {
     *reinterpret_cast<uint32_t*>(area + mxcsr_offset) &= mxcsr_defined_bits;
-    if (components != 0) {
-        auto* header = reinterpret_cast<uint64_t*>(area + legacy_area_size);
-        header[0] &= components;
-        __builtin_memset(header + 1, 0, xsave_header_size - sizeof *header);
+    if (layout.components != 0) {
+        auto* header = reinterpret_cast<uint64_t*>(area + xsave::legacy_size);
+        header[0] &= layout.components;
+        __builtin_memset(header + 1, 0, xsave::header_size - sizeof *header);
     }
     load_area(area);
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "arch/x86/frame.hpp"
+#include "arch/x86/processor.hpp"
 
 namespace arch {
 
@@ -23,7 +24,17 @@ inline constexpr size_t fpu_area_alignment = 64;
 // Turns on this CPU's vector units.
 void init_fpu();
 
-size_t fpu_area_size();
+size_t fpu_area_size();  // No more than xsave::largest_size.
+int vector_bits();       // The width of the widest registers that are turned on.
+
+// The flags that x87 and SSE have in common (Intel SDM vol. 1, 8.1.3 and 10.2.3).
+namespace fpu_exception {
+inline constexpr uint32_t invalid = 1, denormal = 2, zero_divide = 4, overflow = 8;
+inline constexpr uint32_t underflow = 16, inexact = 32;
+}  // namespace fpu_exception
+
+// Those that can have caused an x87_error or a simd_error.
+uint32_t unmasked_fpu_exceptions(Cause cause);
 
 // Saves what is live after an entry for `cause`, and leaves the registers as they are.
 void save_fpu(FpuState& state, Cause cause);

@@ -1,6 +1,7 @@
 /* See guarded_access.hpp. None of these pushes anything, so one failure exit serves all. */
     .text
     .globl guarded_begin, guarded_copy, guarded_load, guarded_compare_exchange, guarded_failure
+    .globl guarded_read_msr, guarded_write_msr
 guarded_begin:
 
 guarded_copy:
@@ -32,6 +33,23 @@ guarded_compare_exchange:
     mov %edx, %eax
     lock cmpxchg %ecx, (%rdi)
     mov %eax, (%rsi)
+    mov $1, %eax
+    ret
+
+guarded_read_msr:
+    mov %edi, %ecx
+    rdmsr
+    mov %eax, (%rsi)
+    mov %edx, 4(%rsi)
+    mov $1, %eax
+    ret
+
+guarded_write_msr:
+    mov %edi, %ecx
+    mov %esi, %eax
+    mov %rsi, %rdx
+    shr $32, %rdx
+    wrmsr
     mov $1, %eax
     ret
 

@@ -1,15 +1,19 @@
-// Memory accesses that may fault. Each returns false if the fault handler gave up on it.
+// Accesses to memory and to model-specific registers that may fault. Each returns false if the
+// fault handler gave up on it.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 
 #include "arch/x86/frame.hpp"
+#include "arch/x86/registers.hpp"
 
 extern "C" {
 bool guarded_copy(void* to, const void* from, size_t length);
 bool guarded_load(uintptr_t word, uint32_t* found);
 bool guarded_compare_exchange(uintptr_t word, uint32_t* found, uint32_t expected, uint32_t desired);
+bool guarded_read_msr(arch::Msr msr, uint64_t* found);
+bool guarded_write_msr(arch::Msr msr, uint64_t value);
 extern const char guarded_begin[], guarded_failure[];
 }
 

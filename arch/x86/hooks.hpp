@@ -14,6 +14,7 @@ namespace arch::hooks {
 void on_timer();
 void on_tlb_shootdown();  // Also at each step of a busy wait, with any lock held.
 void on_console_interrupt();
+void on_console_backlog();
 void on_heartbeat();
 
 // An NMI. It may have stopped anything, the holder of any lock included.

@@ -1,7 +1,10 @@
 // From a vector to its hook.
 #include "arch/x86/entry.hpp"
+#include "arch/x86/guarded_access.hpp"
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/lapic.hpp"
+#include "arch/x86/percpu.hpp"
+#include "arch/x86/smp.hpp"
 #include "arch/x86/vectors.hpp"
 #include "lib/base/check.hpp"
 
@@ -15,6 +18,17 @@ void finish_return(arch::Frame& frame) {
     if (at == last_of_native_return || at == last_of_libc_return) frame.rip = frame.rcx;
 }
 
+void dispatch_exception(arch::Frame& frame) {
+    using namespace arch;
+    if (frame.cause == Cause::protection_fault && in_guarded_access(frame)) {
+        return fail_guarded_access(frame);
+    }
+    if (this_cpu() >= cpu_count()) abandon_start(frame);
+    uintptr_t address;
+    asm volatile("mov %%cr2, %0" : "=r"(address));
+    hooks::on_exception(frame, address);
+}
+
 }  // namespace
 
 void dispatch_interrupt(arch::Frame& frame) {
@@ -22,11 +36,7 @@ void dispatch_interrupt(arch::Frame& frame) {
     if (frame.cause == Cause::nmi) return hooks::on_nmi(frame);
     const bool were_on = !frame.from_kernel() || frame.cause >= Cause::first_interrupt;
     if (base::checked_build && were_on) hooks::on_interrupts_off();
-    if (frame.cause < Cause::first_interrupt) {
-        uintptr_t address;
-        asm volatile("mov %%cr2, %0" : "=r"(address));
-        return hooks::on_exception(frame, address);
-    }
+    if (frame.cause < Cause::first_interrupt) return dispatch_exception(frame);
     finish_return(frame);
     const auto vector = static_cast<Vector>(frame.cause);
     // The local APIC has no spurious interrupt in service, so there is nothing to acknowledge.
@@ -35,6 +45,7 @@ void dispatch_interrupt(arch::Frame& frame) {
     if (vector == Vector::timer) hooks::on_timer();
     if (vector == Vector::tlb_shootdown) hooks::on_tlb_shootdown();
     if (vector == Vector::console) hooks::on_console_interrupt();
+    if (vector == Vector::console_backlog) hooks::on_console_backlog();
     if (vector == Vector::heartbeat) hooks::on_heartbeat();
     if (base::checked_build && frame.from_kernel()) hooks::on_interrupts_on();
 }

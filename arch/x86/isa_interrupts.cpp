@@ -18,7 +18,6 @@ void disable_pic(uint16_t port, uint8_t first_vector, uint8_t wiring) {
 // The 82093AA data sheet, section 3.
 constexpr uint32_t first_redirection = 0x10;
 constexpr uint32_t active_low = 1U << 13;
-constexpr uint32_t level_triggered = 1U << 15;
 
 }  // namespace
 
@@ -39,9 +38,8 @@ bool route_interrupt(const acpi::Platform& platform, uint8_t irq, Vector vector)
         window[4] = value;
     };
     write(first_redirection + 2 * route.pin + 1, lapic::id() << 24);
-    write(first_redirection + 2 * route.pin, static_cast<uint32_t>(vector) |
-                                                 (route.active_low ? active_low : 0) |
-                                                 (route.level_triggered ? level_triggered : 0));
+    write(first_redirection + 2 * route.pin,
+          static_cast<uint32_t>(vector) | (route.active_low ? active_low : 0));
     return true;
 }
 

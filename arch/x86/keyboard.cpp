@@ -40,6 +40,10 @@ bool init() {
     return present;
 }
 
+bool is_present() {
+    return present;
+}
+
 std::optional<char> get() {
     while (present) {
         const uint8_t status = read_port(status_port);

@@ -10,6 +10,7 @@ inline constexpr uint8_t irq = 1;
 
 // False if there is no controller.
 bool init();
+bool is_present();
 
 // The next character typed, if there is one.
 std::optional<char> get();

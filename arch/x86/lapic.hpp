@@ -7,7 +7,7 @@
 
 namespace arch::lapic {
 
-// On each CPU. The first chooses the mode: x2APIC wherever it is offered.
+// On each CPU. The first settles `choices.x2apic`, and the others follow.
 void init();
 
 bool uses_x2apic();

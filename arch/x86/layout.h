@@ -3,6 +3,9 @@
 
 #define WEFT_KERNEL_CS 0x08
 #define WEFT_KERNEL_SS 0x10
+#define WEFT_PROTECTED_CS 0x18 /* In the first GDT only. */
+
+#define WEFT_MULTIBOOT_MAGIC 0x36d76289
 
 #define WEFT_DIRECT_MAP 0xffff800000000000
 #define WEFT_CPU_STACKS_SIZE (56 * 1024)
@@ -12,7 +15,10 @@
 #define WEFT_CR0 0x80010033
 #define WEFT_CR4_PAE 0x20
 #define WEFT_MSR_EFER 0xc0000080
-#define WEFT_EFER_LONG_MODE_AND_NX 0x900
+#define WEFT_MSR_GS_BASE 0xc0000101
+#define WEFT_EFER_LONG_MODE 0x100
+#define WEFT_EFER_NX 0x800
+#define WEFT_EXCEPTIONS 32
 
 /* arch::CpuWords, at GS. */
 #define WEFT_CPU_KERNEL_STACK 16

@@ -1,13 +1,16 @@
-// Control registers, model-specific registers, CPUID and I/O ports.
+// Control registers, model-specific registers, the TSC and I/O ports.
 #pragma once
 
 #include <cstdint>
 
 namespace arch {
 
-// Intel SDM vol. 4, table 2-2.
+// Intel SDM vol. 4, table 2-2. The last two are in AMD's guides to each family.
 enum class Msr : uint32_t {
     apic_base = 0x1b,
+    tsc_adjust = 0x3b,
+    microcode = 0x8b,
+    misc_enable = 0x1a0,
     pat = 0x277,
     tsc_deadline = 0x6e0,
     x2apic_first = 0x800,
@@ -17,6 +20,8 @@ enum class Msr : uint32_t {
     fmask = 0xc000'0084,
     fs_base = 0xc000'0100,
     gs_base = 0xc000'0101,
+    amd_interrupt_pending = 0xc001'0055,
+    amd_decode_configuration = 0xc001'1029,
 };
 
 inline uint64_t read_msr(Msr msr) {
@@ -46,40 +51,18 @@ inline void enable(uint64_t bits) {
 }
 }  // namespace cr4
 
-struct CpuidLeaf {
-    uint32_t eax, ebx, ecx, edx;
-};
-
-inline CpuidLeaf raw_cpuid(uint32_t leaf, uint32_t subleaf) {
-    CpuidLeaf r;
-    asm volatile("cpuid"
-                 : "=a"(r.eax), "=b"(r.ebx), "=c"(r.ecx), "=d"(r.edx)
-                 : "a"(leaf), "c"(subleaf));
-    return r;
-}
-
-// Zeros for a leaf that the CPU does not have.
-inline CpuidLeaf cpuid(uint32_t leaf, uint32_t subleaf = 0) {
-    return leaf <= raw_cpuid(leaf & 0xffff'0000, 0).eax ? raw_cpuid(leaf, subleaf) : CpuidLeaf{};
-}
-
-// Bits of CPUID.1:ECX.
-enum class Feature : uint32_t {
-    x2apic = 1U << 21,
-    tsc_deadline = 1U << 24,
-    xsave = 1U << 26,
-    rdrand = 1U << 30,
-    hypervisor = 1U << 31,
-};
-
-inline bool has(Feature feature) {
-    return (cpuid(1).ecx & static_cast<uint32_t>(feature)) != 0;
-}
+// See errata::make_lfence_wait().
+inline constinit bool lfence_waits = true;
 
 // The fence keeps the read from moving ahead of earlier loads.
-inline uint64_t read_tsc() {
+inline uint64_t read_tsc_after_lfence() {
     asm volatile("lfence" ::: "memory");
     return __builtin_ia32_rdtsc();
+}
+
+inline uint64_t read_tsc() {
+    if (!lfence_waits) asm volatile("mfence" ::: "memory");
+    return read_tsc_after_lfence();
 }
 
 template <class T = uint8_t>

@@ -16,13 +16,29 @@ struct Framebuffer {
     uint64_t size() const { return uint64_t{pitch} * height; }
 };
 
+// The best guess, if nobody says what there is.
+inline constexpr Framebuffer vga_text{0xb8000, 160, 80, 25, 16, true};
+
 namespace screen {
 
-// `pixels` is where the framebuffer is mapped. A second call only notes a new mapping.
+// `pixels` is where the framebuffer is mapped.
 void init(const Framebuffer& framebuffer, void* pixels);
+void move_to(void* pixels);
+Framebuffer in_use();
 
-// Knows newline, carriage return, backspace and tab. Does nothing if there is no screen.
+// Changes the text, but not yet what is seen. Knows newline, carriage return, backspace and tab.
+// Does nothing if there is no screen.
 void put(char character);
+
+// Video memory is slow, so it follows the text in steps of some 25,000 instructions.
+bool is_up_to_date();
+void paint_some();
+
+// For a panic: gives the screen up if that is where it came from.
+void abandon_if_at_fault();
 
 }  // namespace screen
 }  // namespace arch
+
+// 128 glyphs of 16 bytes, a line each, with the leftmost pixel in the highest bit.
+extern "C" const unsigned char* const screen_font;

@@ -4,13 +4,14 @@
 #include <weft/atomic.hpp>
 
 #include "arch/x86/clock.hpp"
-#include "arch/x86/context.hpp"
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/cpu_setup.hpp"
 #include "arch/x86/direct_map.hpp"
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/lapic.hpp"
+#include "arch/x86/machine.hpp"
 #include "arch/x86/registers.hpp"
+#include "arch/x86/topology.hpp"
 
 extern "C" {
 extern const char trampoline[], trampoline_root[], trampoline_end[];
@@ -33,85 +34,136 @@ struct Handshake {
     weft::Atomic<int> step;
     CpuStacks* stacks = nullptr;
     void* data = nullptr;
-    uintptr_t offset = 0;
-    uint64_t tsc = 0;
+
+    // The boot CPU's orders.
+    enum class Next : uint8_t { read_tsc, adjust_tsc, finish } next = Next::read_tsc;
     int64_t skew = 0;
+    TscAgreement agreement = TscAgreement::agree;
+
+    // The newcomer's answers.
+    uintptr_t offset = 0;
+    Place place;
+    uint64_t tsc = 0;
+    weft::Atomic<const Frame*> fault;  // Released, in place of a step.
 };
-constexpr int clock_rounds = 3;
-constexpr int last_step = 2 * clock_rounds + 3;
+using Next = Handshake::Next;
 
 constinit Handshake handshake;
-constinit uint32_t* apic_ids = nullptr;
+constinit Place* places = nullptr;
 constinit void (*run_cpu)() = nullptr;
 constinit weft::Atomic<bool> released;
 
-bool reaches(int step, weft::Duration patience) {
-    const weft::Instant limit = now() + patience;
-    while (now() < limit && handshake.step.load(Order::acquire) < step) weft::cpu_relax();
-    return handshake.step.load(Order::acquire) >= step;
+weft::Duration patience() {
+    return weft::seconds(is_virtual_machine() ? 5 : 1);
 }
 
-// The newcomer reads its TSC between two readings of ours. If it falls outside, they differ.
-bool compare_clocks(weft::Duration patience) {
-    uint64_t shortest = UINT64_MAX;
-    handshake.skew = 0;
-    for (int round = 1; round <= clock_rounds; ++round) {
-        const uint64_t before = read_tsc();
-        handshake.step.store(2 * round, Order::release);
-        if (!reaches(2 * round + 1, patience)) return false;
-        const uint64_t took = read_tsc() - before;
-        if (handshake.tsc - before > took && took < shortest) {
-            handshake.skew = static_cast<int64_t>(before + took / 2 - handshake.tsc);
-            shortest = took;
-        }
+bool answers_within(weft::Duration span) {
+    const auto has_answered = [] { return handshake.step.load(Order::acquire) % 2 != 0; };
+    const weft::Instant limit = now() + span;
+    while (!has_answered() && handshake.fault.load(Order::relaxed) == nullptr && now() < limit) {
+        weft::cpu_relax();
     }
-    handshake.step.store(last_step - 1, Order::release);
-    return reaches(last_step, patience);
+    return has_answered();
+}
+
+bool carries_out(Next order) {
+    handshake.next = order;
+    handshake.step.fetch_add(1, Order::release);
+    return answers_within(patience());
+}
+
+// A round can take a host's whole time slice, so time limits them as well as their number.
+std::optional<calibration::Skew> measure_skew() {
+    constexpr int least_rounds = 3, most_rounds = 200;
+    const weft::Instant limit = now() + weft::milliseconds(1);
+    calibration::Skew skew;
+    for (int round = 0; round < least_rounds || (round < most_rounds && now() < limit); ++round) {
+        const uint64_t before = read_tsc();
+        if (!carries_out(Next::read_tsc)) return std::nullopt;
+        skew.add(before, handshake.tsc, read_tsc());
+    }
+    return skew;
+}
+
+// A TSC that was set by measurement is trusted only after a sharp look.
+bool compare_clocks() {
+    constexpr int most_adjustments = 3;
+    std::optional<calibration::Skew> skew = measure_skew();
+    const bool agrees = skew && skew->may_be_none();
+    int adjustments = 0;
+    for (;
+         skew && !skew->may_be_none() && processor.has_tsc_adjust && adjustments < most_adjustments;
+         ++adjustments) {
+        handshake.skew = skew->estimate();
+        skew = carries_out(Next::adjust_tsc) ? measure_skew() : std::nullopt;
+    }
+    if (!skew) return false;
+    handshake.skew = skew->estimate();
+    handshake.agreement = agrees                   ? TscAgreement::agree
+                          : skew->is_surely_none() ? TscAgreement::made_to_agree
+                                                   : TscAgreement::differ;
+    return true;
 }
 
 bool start_cpu(uint32_t apic_id, base::PhysicalAddress code) {
+    handshake.fault.store(nullptr, Order::relaxed);
     if (apic_id >= UINT8_MAX && !lapic::uses_x2apic()) return false;
-    const bool emulated = has(Feature::hypervisor);
-    const weft::Duration patience = weft::seconds(emulated ? 5 : 1);
     handshake.stacks = static_cast<CpuStacks*>(hooks::allocate_forever(sizeof(CpuStacks)));
     handshake.data = hooks::allocate_forever(per_cpu_size());
     starting_stack = std::end(handshake.stacks->idle);
+    first_words.index = started_cpus;
     handshake.step.store(0, Order::release);
 
     const auto startup = static_cast<uint32_t>(lapic::startup_command | code.value >> 12);
     lapic::send(apic_id, lapic::init_command);
-    reaches(1, emulated ? weft::microseconds(10) : weft::milliseconds(10));
+    answers_within(is_virtual_machine() ? weft::microseconds(10) : weft::milliseconds(10));
     lapic::send(apic_id, startup);
-    if (!reaches(1, weft::microseconds(200))) lapic::send(apic_id, startup);
-    if (reaches(1, patience) && compare_clocks(patience)) return true;
+    if (!answers_within(weft::microseconds(200))) lapic::send(apic_id, startup);
+    if (answers_within(patience()) && compare_clocks() && carries_out(Next::finish)) return true;
     lapic::send(apic_id, lapic::init_command);  // So that it cannot turn up later.
     return false;
+}
+
+void answer() {
+    handshake.step.fetch_add(1, Order::release);
+}
+
+Next await_order() {
+    while (handshake.step.load(Order::acquire) % 2 != 0) weft::cpu_relax();
+    return handshake.next;
 }
 
 }  // namespace
 
 extern "C" void start_further_cpu() {
     handshake.offset = set_up_cpu(started_cpus, handshake.data, *handshake.stacks);
-    init_contexts();
     lapic::init();
-    for (int step = 1; step < last_step; step += 2) {
+    handshake.place = locate(Cpuid(), processor, lapic::id());
+    answer();
+    for (Next order; (order = await_order()) != Next::finish; answer()) {
+        if (order == Next::adjust_tsc) {
+            write_msr(Msr::tsc_adjust, read_msr(Msr::tsc_adjust) + handshake.skew);
+        }
         handshake.tsc = read_tsc();
-        handshake.step.store(step, Order::release);
-        while (handshake.step.load(Order::acquire) == step) weft::cpu_relax();
     }
-    init_timer(handshake.skew);
-    handshake.step.store(last_step, Order::release);
+    init_timer(handshake.agreement, handshake.skew);
+    answer();
     while (!released.load(Order::acquire)) halt_until_interrupt();
     run_cpu();
 }
 
-void start_cpus(const acpi::Platform& platform, const CpuStartPlan& plan) {
+void abandon_start(const Frame& frame) {
+    handshake.fault.store(&frame, Order::release);
+    halt_forever();
+}
+
+void start_cpus(base::Bytes madt, const CpuStartPlan& plan) {
     size_t listed = 1;
-    acpi::for_each_cpu(platform.madt, [&](uint32_t) { ++listed; });
+    acpi::for_each_cpu(madt, [&](uint32_t) { ++listed; });
     auto* offsets = static_cast<uintptr_t*>(hooks::allocate_forever(listed * sizeof(uintptr_t)));
-    apic_ids = static_cast<uint32_t*>(hooks::allocate_forever(listed * sizeof(uint32_t)));
+    places = static_cast<Place*>(hooks::allocate_forever(listed * sizeof(Place)));
     offsets[0] = WEFT_CPU_WORD(offset);
-    apic_ids[0] = lapic::id();
+    places[0] = locate(Cpuid(), processor, lapic::id());
     cpu_offsets = offsets;
 
     auto* code = to_virtual<char>(plan.trampoline);
@@ -120,12 +172,16 @@ void start_cpus(const acpi::Platform& platform, const CpuStartPlan& plan) {
     starting_root = plan.root.value;
     run_cpu = plan.run;
 
-    acpi::for_each_cpu(platform.madt, [&](uint32_t apic_id) {
-        if (std::count(apic_ids, apic_ids + started_cpus, apic_id) != 0) return;
-        if (!start_cpu(apic_id, plan.trampoline)) return plan.on_failure(apic_id);
+    acpi::for_each_cpu(madt, [&](uint32_t apic_id) {
+        const auto is_it = [&](const Place& place) { return place.apic_id == apic_id; };
+        if (std::any_of(places, places + started_cpus, is_it)) return;
+        if (!start_cpu(apic_id, plan.trampoline)) {
+            return plan.on_failure(apic_id, handshake.fault.load(Order::acquire));
+        }
         offsets[started_cpus] = handshake.offset;
-        apic_ids[started_cpus++] = apic_id;
+        places[started_cpus++] = handshake.place;
     });
+    topology = Topology({places, static_cast<size_t>(started_cpus)});
 }
 
 void release_cpus() {
@@ -134,10 +190,11 @@ void release_cpus() {
 }
 
 void send_ipi(CpuIndex target, Ipi ipi) {
-    constexpr Vector vectors[] = {Vector::reschedule, Vector::tlb_shootdown, Vector::heartbeat};
-    lapic::send(apic_ids[target], ipi == Ipi::nmi
-                                      ? lapic::nmi_command
-                                      : static_cast<uint32_t>(vectors[static_cast<size_t>(ipi)]));
+    constexpr Vector vectors[] = {Vector::reschedule, Vector::tlb_shootdown, Vector::heartbeat,
+                                  Vector::console_backlog};
+    lapic::send(places[target].apic_id,
+                ipi == Ipi::nmi ? lapic::nmi_command
+                                : static_cast<uint32_t>(vectors[static_cast<size_t>(ipi)]));
 }
 
 }  // namespace arch

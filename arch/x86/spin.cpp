@@ -15,7 +15,7 @@ void BackoffLock::contend() {
     constexpr unsigned longest_backoff = 64;
     for (unsigned backoff = 1;; backoff = std::min(2 * backoff, longest_backoff)) {
         for (unsigned spin = 0; spin < backoff; ++spin) spin_once();
-        if (!is_held() && held_.compare_and_set(0, 1, weft::Order::acquire)) return;
+        if (try_lock()) return;
     }
 }
 

@@ -20,6 +20,7 @@ public:
             contend();
         }
     }
+    bool try_lock() { return !is_held() && held_.compare_and_set(0, 1, weft::Order::acquire); }
     void unlock() { held_.store(0, weft::Order::release); }
     bool is_held() const { return held_.load(weft::Order::relaxed) != 0; }
 

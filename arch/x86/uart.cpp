@@ -1,8 +1,8 @@
 #include "arch/x86/uart.hpp"
 
-#include <algorithm>
 #include <initializer_list>
 
+#include "arch/x86/machine.hpp"
 #include "arch/x86/registers.hpp"
 
 namespace arch {
@@ -25,7 +25,7 @@ void Uart::init(uint16_t port, uint32_t baud) {
         if (read_port(port + scratch) != pattern) return;
     }
     port_ = port;
-    patient_ = has(Feature::hypervisor);  // There it stalls only because its reader does.
+    baud_ = baud;
     const uint32_t divisor = fastest_baud / baud;
     write_port(port + line, line_divisor_latch);
     write_port(port + data, divisor & 0xff);
@@ -43,26 +43,29 @@ uint8_t Uart::irq() const {
 
 // An absent port shows everything, so that nobody waits for it.
 bool Uart::shows(uint8_t status) {
-    constexpr int polls_in_some_seconds = 5'000'000;
+    constexpr int64_t cycles_in_some_seconds = 10'000'000'000;
     if (!present() || (read_port(port_ + line_status) & status) != 0) {
-        polls_in_vain_ = 0;
+        stalled_since_ = 0;
         return true;
     }
-    if (!patient_ && ++polls_in_vain_ == polls_in_some_seconds) port_ = 0;
+    if (is_virtual_machine()) return false;  // There it stalls only because its reader does.
+    if (stalled_since_ == 0) stalled_since_ = read_tsc();
+    const auto stalled_for = static_cast<int64_t>(read_tsc() - stalled_since_);
+    if (stalled_for > cycles_in_some_seconds) port_ = 0;
     return false;
 }
 
-bool Uart::has_room() {
-    if (room_ >= std::min(fifo_size_, 2U)) return true;
-    if (!shows(fifo_empty)) return false;
-    room_ = fifo_size_;
-    return true;
+size_t Uart::room() {
+    return shows(fifo_empty) ? fifo_size_ : 0;
 }
 
 void Uart::put(char byte) {
-    while (room_ == 0 && !has_room()) continue;
-    --room_;
     if (present()) write_port(port_ + data, static_cast<uint8_t>(byte));
+}
+
+weft::Duration Uart::fifo_time() const {
+    constexpr int64_t bits_a_byte = 10;
+    return weft::seconds(bits_a_byte * fifo_size_) / baud_;
 }
 
 void Uart::drain() {

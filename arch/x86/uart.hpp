@@ -1,8 +1,10 @@
 // A 16550 serial port.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <weft/duration.hpp>
 
 namespace arch {
 
@@ -12,12 +14,16 @@ public:
     void init(uint16_t port, uint32_t baud);
 
     bool present() const { return port_ != 0; }
+    uint16_t port() const { return port_; }
+    uint32_t baud() const { return baud_; }
     uint8_t irq() const;
 
-    // Waits for room. A port that stops taking bytes on a real machine becomes absent.
+    // How many put()s it takes now. A port that stops taking any on a real machine becomes absent.
+    size_t room();
     void put(char byte);
-    // Whether two put()s would not wait, or one where there is no FIFO.
-    bool has_room();
+    // How long the most that room() ever gives is on the wire.
+    weft::Duration fifo_time() const;
+    // Waits until the last bit has left.
     void drain();
 
     std::optional<char> get();
@@ -27,10 +33,9 @@ private:
     bool shows(uint8_t status);
 
     uint16_t port_ = 0;
+    uint32_t baud_ = 115200;
     unsigned fifo_size_ = 1;
-    unsigned room_ = 0;
-    int polls_in_vain_ = 0;
-    bool patient_ = false;
+    uint64_t stalled_since_ = 0;  // By the TSC, since there may be no clock yet.
 };
 
 }  // namespace arch

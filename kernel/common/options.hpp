@@ -5,6 +5,7 @@
 #include <optional>
 #include <string_view>
 
+#include "arch/x86/machine.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "lib/base/bytes.hpp"
 
@@ -25,6 +26,7 @@ struct BootOptions {
     uint32_t baud = 115200;        // baud=N
     OnExit on_exit = OnExit::automatic;  // on_exit=auto|halt|poweroff
     bool report_on_nmi = false;          // on_nmi=ignore|report
+    arch::Switches switches;             // x2apic=, tsc_deadline=, avx512= and smp=, each auto|off
 
     // The first process's arguments, without its name, and its environment. Each string ends with
     // a zero byte.

@@ -2,6 +2,7 @@
 
 #include <sys/ucontext.h>
 
+#include "arch/x86/cpu.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/diagnostics/unwind.hpp"
 #include "kernel/log/log.hpp"
@@ -29,6 +30,7 @@ std::optional<uint32_t> peek_word(const Task* thread, uintptr_t address) {
 }
 
 void log_backtrace(const arch::Frame& frame, const Task* thread) {
+    arch::excuse_stretch();
     const auto peek = [&](uintptr_t address) {
         return uint64_t{peek_word(thread, address + 4).value_or(0)} << 32 |
                peek_word(thread, address).value_or(0);

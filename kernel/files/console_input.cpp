@@ -1,6 +1,5 @@
 #include "kernel/files/console_input.hpp"
 
-#include "arch/x86/clock.hpp"
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/isa_interrupts.hpp"
 #include "arch/x86/keyboard.hpp"
@@ -9,6 +8,7 @@
 #include "kernel/files/readiness.hpp"
 #include "kernel/log/console.hpp"
 #include "kernel/sync/spinlock.hpp"
+#include "kernel/time/poller.hpp"
 
 namespace kernel::console {
 namespace {
@@ -20,7 +20,8 @@ constinit size_t arrived WEFT_GUARDED_BY(lock) = 0;
 constinit bool after_escape WEFT_GUARDED_BY(lock) = false;
 constinit bool after_return WEFT_GUARDED_BY(lock) = false;
 constinit bool has_ended WEFT_GUARDED_BY(lock) = false;
-constinit bool has_interrupts = false;
+constinit bool is_polled = false;
+constinit Atomic<int> waiting_readers;
 
 void accept(char byte) WEFT_REQUIRES(lock) {
     if (!options.framed_console) {
@@ -55,9 +56,16 @@ bool fill_ring() {
 }
 
 // Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
-void pump() {
-    if (fill_ring()) readiness::announce_from_interrupt();
+bool pump() {
+    const bool has_found_some = fill_ring();
+    if (has_found_some) readiness::announce_from_interrupt();
+    return has_found_some;
 }
+
+constinit Poller poller([] {
+    if (waiting_readers.load(Order::relaxed) == 0) return Poller::Found::no_need;
+    return pump() ? Poller::Found::work : Poller::Found::nothing;
+});
 
 Result<size_t> take(std::span<char> buffer) {
     const Guard guard(lock);
@@ -81,8 +89,10 @@ void start_input() {
         has_ended = true;
         return;
     }
-    has_interrupts =
+    const bool is_routed =
         arch::route_interrupt(arch::platform, serial_port().irq(), arch::Vector::console);
+    // Virtual time would race from one look to the next.
+    is_polled = !(is_routed && options.virtual_clock);
     if (wants_screen() && arch::keyboard::init()) {
         arch::route_interrupt(arch::platform, arch::keyboard::irq, arch::Vector::console);
     }
@@ -104,8 +114,13 @@ bool readable() {
     return taken < arrived || has_ended;
 }
 
-Instant next_input_check() {
-    return has_interrupts ? never : arch::now() + weft::milliseconds(20);
+void begin_input_wait() {
+    waiting_readers.fetch_add(1, Order::relaxed);  // The request publishes it.
+    if (is_polled) poller.request(weft::milliseconds(1));
+}
+
+void end_input_wait() {
+    waiting_readers.fetch_sub(1, Order::relaxed);
 }
 
 }  // namespace kernel::console

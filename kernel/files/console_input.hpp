@@ -14,7 +14,9 @@ void start_input();
 Result<size_t> read(std::span<char> buffer);
 bool readable();
 
-// When a waiting reader should look again: never, unless there is no interrupt to wake it.
-Instant next_input_check();
+// Around a wait for input. Firmware may describe a device's interrupt wrongly, so that it never
+// comes, and nothing shows that. So in between the devices are polled as well.
+void begin_input_wait();
+void end_input_wait();
 
 }  // namespace kernel::console

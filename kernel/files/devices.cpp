@@ -1,11 +1,10 @@
 #include "kernel/files/devices.hpp"
 
 #include "kernel/common/options.hpp"
+#include "kernel/files/console_output.hpp"
 #include "kernel/files/readiness.hpp"
-#include "kernel/log/console.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "kernel/wait/mutex.hpp"
 
 namespace kernel {
 namespace {
@@ -54,28 +53,11 @@ private:
             Status status = wait::while_stopped();
             if (status == Status::ok) status = from.take(piece.data(), count);
             if (status != Status::ok) return from.outcome(status);
-            write_unbroken({piece.data(), count});
+            console::write_unbroken(
+                number_ == 1 ? console::Channel::output : console::Channel::error,
+                {piece.data(), count});
         }
         return from.outcome();
-    }
-
-    // No other thread's output comes in between, and the kernel's own only between lines, unless
-    // one is long or the port makes it wait.
-    void write_unbroken(std::string_view text) const {
-        constinit static wait::Mutex writing;
-        const auto channel = number_ == 1 ? console::Channel::output : console::Channel::error;
-        const Guard guard(writing);
-        while (!text.empty()) {
-            std::string_view part(text.data(), std::min(text.size(), small_piece));
-            if (const size_t end = part.rfind('\n');
-                part.size() < text.size() && end != part.npos) {
-                part.remove_suffix(part.size() - end - 1);
-            }
-            const size_t count = console::write_some(channel, part);
-            if (count == 0 && current_task().has(Interruption::kill)) return;
-            text.remove_prefix(count);
-            if (!text.empty()) sched::allow_preemption();
-        }
     }
 
     int number_;

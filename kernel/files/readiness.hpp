@@ -28,18 +28,18 @@ inline void announce_from_interrupt() {
 // Blocks until `look(terms)` returns true. It sets `terms.for_input` if it looked at the console.
 template <class Look>
 Status await(WaitTerms terms, Look look) {
-    const Instant deadline = terms.deadline;
     watchers.fetch_add(1, Order::seq_cst);
     Status status = Status::ok;
     while (status == Status::ok) {
         const uint64_t seen = changes.load(Order::seq_cst);
         if (look(terms)) break;
-        if (terms.for_input) terms.deadline = std::min(deadline, console::next_input_check());
         // Other files may change during every look, and then the thread never blocks.
         const auto has_changed = [&] { return changes.load(Order::seq_cst) != seen; };
         status = wait::may_go_on(terms);
-        if (status == Status::ok) status = wait::until({&changes}, terms, has_changed);
-        if (status == Status::timed_out && terms.deadline < deadline) status = Status::ok;
+        if (status != Status::ok) break;
+        if (terms.for_input) console::begin_input_wait();
+        status = wait::until({&changes}, terms, has_changed);
+        if (terms.for_input) console::end_input_wait();
     }
     watchers.fetch_sub(1, Order::seq_cst);
     return status;

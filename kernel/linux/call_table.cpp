@@ -2,6 +2,7 @@
 
 #include "arch/x86/hooks.hpp"
 #include "kernel/common/options.hpp"
+#include "kernel/files/console_output.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/signal/signals.hpp"
 
@@ -53,6 +54,7 @@ int64_t perform(const arch::Frame& frame, const Call* call) {
 }
 
 [[gnu::noinline]] int64_t perform_and_log(const arch::Frame& frame, const Call* call) {
+    console::await_room();
     const arch::Frame before = frame;
     const uint8_t count = call != nullptr ? call->argument_count : 0;
     if (frame.detail == SYS_exit) log_call(before, count, nullptr);

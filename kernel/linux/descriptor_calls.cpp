@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <sys/ioctl.h>
 
+#include "kernel/files/console_output.hpp"
 #include "kernel/files/file_system.hpp"
 #include "kernel/files/pipe.hpp"
 #include "kernel/files/record_locks.hpp"
@@ -166,6 +167,10 @@ Status ioctl(int number, unsigned request, Pointer argument) {
         if (request == TCGETS && file.is_terminal()) {
             const char no_processing[36] = {};  // The kernel's `struct termios`.
             return app_memory::put(argument, no_processing);
+        }
+        if (request == TCSBRK && argument != 0 && file.is_terminal()) {  // tcdrain()
+            console::drain();
+            return Status::ok;
         }
         return Status::not_a_terminal;
     });

@@ -2,63 +2,99 @@
 
 #include <utility>
 
+#include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/machine.hpp"
 #include "arch/x86/screen.hpp"
 #include "arch/x86/spin.hpp"
-#include "kernel/log/stop.hpp"
 
 namespace kernel::console {
 namespace {
 
+using weft::Atomic;
 using weft::Order;
 
-constinit arch::BackoffLock lock;  // It needs no rank, since its holder takes no other.
-constinit arch::Uart uart;
-constinit Channel last_channel{};
+// Programs may fill only the first part, and the rest is for the kernel, which cannot sleep.
+constexpr size_t room_for_programs = 4 * base::kib, capacity = 64 * base::kib;
+constexpr size_t longest_encoding = 2 * longest_piece + 2;
+
+constexpr arch::CpuIndex nobody = -1;
+constinit Atomic<arch::CpuIndex> seizer{nobody};
+constinit bool is_buffered = false;
 constinit bool is_framed = false;
-constinit weft::Atomic<bool> is_writing;
-constinit bool mid_line = true;  // The boot loader may have left anything.
 constinit bool wants_carriage_return = false;
 
-// Calls `put` for each byte, or if it may not wait for as many as the port has room for.
+constinit arch::BackoffLock
+    lock;  // Of the rest. It needs no rank, since its holder takes no other.
+constinit arch::Uart uart;
+constinit char ring[capacity] = {};
+constinit Atomic<uint64_t> queued, sent;  // These two may be read without it.
+constinit Channel last_channel{};
+constinit bool mid_line = true;  // The boot loader may have left anything.
+
+bool has_seized() {
+    return seizer.load(Order::relaxed) == arch::this_cpu();
+}
+
+// Whoever has seized the console goes without the lock, whose holder may never go on.
+class Access {
+public:
+    Access() {
+        if (!has_seized()) lock.lock();
+    }
+    ~Access() {
+        if (!has_seized()) lock.unlock();
+    }
+    Access(const Access&) = delete;
+    Access& operator=(const Access&) = delete;
+};
+
+size_t backlog() {
+    const uint64_t begin = sent.load(Order::acquire);  // First, so that it is not past the end.
+    return queued.load(Order::relaxed) - begin;
+}
+
 template <class Put>
-size_t put_each(std::string_view text, bool may_wait, Put put) {
-    size_t count = 0;
-    for (; count < text.size() && (may_wait || uart.has_room()); ++count) put(text[count]);
-    return count;
-}
-
-size_t write_framed(Channel channel, std::string_view text, bool may_wait) {
-    // A writer that an NMI has stopped may have sent half an escape. The second of these is clean.
-    if (is_writing.exchange(true, Order::relaxed)) {
-        for (const char byte : {escape, 'c', escape, 'c', '\n'}) uart.put(byte);
-        last_channel = Channel::control;
-    }
+void encode_framed(Channel channel, std::string_view piece, Put put) {
     if (std::exchange(last_channel, channel) != channel) {
-        uart.put(escape);
-        uart.put(static_cast<char>(channel));
+        put(escape);
+        put(static_cast<char>(channel));
     }
-    const size_t count = put_each(text, may_wait, [](char byte) {
-        if (byte == escape) uart.put(escape);
-        uart.put(byte);
-    });
-    is_writing.store(false, Order::relaxed);
-    return count;
+    for (const char byte : piece) {
+        if (byte == escape) put(escape);
+        put(byte);
+    }
 }
 
-void put_plain(char byte) {
-    if (byte == '\n' && wants_carriage_return) uart.put('\r');
-    uart.put(byte);
-    arch::screen::put(byte);
-    mid_line = byte != '\n';
+template <class Put>
+void encode_plain(Channel channel, std::string_view piece, Put put) {
+    const auto show = [&](char byte) {
+        if (byte == '\n' && wants_carriage_return) put('\r');
+        put(byte);
+        arch::screen::put(byte);
+        mid_line = byte != '\n';
+    };
+    if (channel == Channel::control || channel == Channel::trace) return;
+    if (channel == Channel::log && mid_line) show('\n');
+    for (const char byte : piece) show(byte);
 }
 
-size_t write_unlocked(Channel channel, std::string_view text, bool may_wait) {
-    if (!wants_screen()) return write_framed(channel, text, may_wait);
-    if (channel == Channel::control || channel == Channel::trace) return text.size();
-    if (channel == Channel::log && mid_line) put_plain('\n');
-    return put_each(text, may_wait, put_plain);
+// A piece counts only once it is whole, so an NMI never leaves half an escape in the queue.
+bool enqueue(Channel channel, std::string_view piece, size_t longest_backlog) {
+    WEFT_ASSERT(piece.size() <= longest_piece);
+    const Access access;
+    if (backlog() > longest_backlog) return false;
+    uint64_t end = queued.load(Order::relaxed);
+    const auto put = [&](char byte) { ring[end++ % capacity] = byte; };
+    wants_screen() ? encode_plain(channel, piece, put) : encode_framed(channel, piece, put);
+    if (uart.present()) queued.store(end, Order::release);
+    return true;
+}
+
+void flush() {
+    arch::excuse_stretch();
+    while (send_some() != Step::nothing_left) continue;
+    while (paint_some() != Step::nothing_left) continue;
 }
 
 }  // namespace
@@ -78,22 +114,70 @@ arch::Uart& serial_port() {
     return uart;
 }
 
-void write(Channel channel, std::string_view text) {
-    arch::excuse_stretch();
-    if (is_stopping()) {
-        return (void)write_unlocked(channel, text, true);  // The holder may never go on.
-    }
-    lock.lock();
-    write_unlocked(channel, text, true);
-    lock.unlock();
+void start_buffering() {
+    is_buffered = true;
 }
 
-size_t write_some(Channel channel, std::string_view text) {
-    if (wants_screen()) arch::excuse_stretch();
-    lock.lock();
-    const size_t count = uart.has_room() ? write_unlocked(channel, text, false) : 0;
-    lock.unlock();
-    return count;
+// With the lock, no CPU is stopped between counting a byte and sending it. But the holder may be
+// this very CPU, or broken.
+void seize() {
+    const bool is_alone = arch::cpu_count() == 1;  // Then there may be no clock yet.
+    const weft::Instant limit = arch::now() + weft::seconds(1);
+    while (!lock.try_lock() && !is_alone && arch::now() < limit) weft::cpu_relax();
+    seizer.store(arch::this_cpu(), Order::relaxed);
+    last_channel = {};
+}
+
+void write(Channel channel, std::string_view piece) {
+    while (!enqueue(channel, piece, capacity - longest_encoding)) {
+        arch::excuse_stretch();
+        send_some();
+        if (!has_seized()) arch::spin_once();
+    }
+    if (!is_buffered || has_seized()) return flush();
+    // A virtual port takes it all at once. Any lock may be held here, so an interrupt does the
+    // rest.
+    const uint64_t enough = bytes_sent() + longest_encoding;
+    while (bytes_sent() < enough && send_some() == Step::taken) continue;
+    if (backlog() != 0 || wants_screen()) {
+        arch::send_ipi(arch::this_cpu(), arch::Ipi::console_backlog);
+    }
+}
+
+bool try_write(Channel channel, std::string_view piece) {
+    return enqueue(channel, piece, room_for_programs);
+}
+
+bool has_room() {
+    return backlog() <= room_for_programs;
+}
+
+uint64_t bytes_queued() {
+    return queued.load(Order::relaxed);
+}
+
+uint64_t bytes_sent() {
+    return sent.load(Order::relaxed);
+}
+
+Step send_some() {
+    const Access access;
+    if (backlog() == 0) return Step::nothing_left;
+    const uint64_t begin = bytes_sent(), end = begin + std::min(uart.room(), backlog());
+    for (uint64_t at = begin; at != end; ++at) {
+        const char byte = ring[at % capacity];
+        // First, since an NMI mostly strikes just after the slow write to the port.
+        sent.store(at + 1, Order::release);
+        uart.put(byte);
+    }
+    return end != begin ? Step::taken : Step::device_is_busy;
+}
+
+Step paint_some() {
+    const Access access;
+    if (arch::screen::is_up_to_date()) return Step::nothing_left;
+    arch::screen::paint_some();
+    return Step::taken;
 }
 
 }  // namespace kernel::console

@@ -1,4 +1,5 @@
-// Output to the machine's console: the serial port and the screen.
+// Output to the machine's console: the serial port and the screen. Text is queued at once, and
+// reaches the devices in short steps, none of which waits. files/console_output.cpp takes them.
 #pragma once
 
 #include <string_view>
@@ -24,9 +25,26 @@ void init(uint16_t port, uint32_t baud, bool framed);
 bool wants_screen();
 arch::Uart& serial_port();
 
-// Writes kernel memory in one piece, and returns when the device has taken it.
-void write(Channel channel, std::string_view text);
-// Writes as much of a program's output as the device takes without a wait, and returns how much.
-size_t write_some(Channel channel, std::string_view text);
+// Before the first of these and after the second, write() returns when the devices have its text
+// and all before it. The second is for the CPU that is about to stop the others.
+void start_buffering();
+void seize();
+
+inline constexpr size_t longest_piece = 512;
+
+// A line of the kernel's own, from anywhere. It waits only if such lines have filled the queue.
+void write(Channel channel, std::string_view piece);
+
+// A piece of a program's output, unless has_room() is false. The caller sees to the steps.
+[[nodiscard]] bool try_write(Channel channel, std::string_view piece);
+bool has_room();
+
+// How many bytes have ever been queued for the serial port, and how many of them it has taken.
+uint64_t bytes_queued();
+uint64_t bytes_sent();
+
+enum class Step : uint8_t { nothing_left, taken, device_is_busy };
+Step send_some();
+Step paint_some();
 
 }  // namespace kernel::console

@@ -5,6 +5,9 @@
 
 namespace kernel::hooks {
 
+// Before a panic: finishes starting the console, if that is not done yet.
+void open_console();
+
 // After the first line of a panic: logs which thread was at `where`, and how it came there.
 void on_panic(const arch::Frame& where);
 

@@ -6,7 +6,7 @@ namespace kernel {
 
 void log_list(std::string_view pattern, base::FormatArguments arguments) {
     constexpr std::string_view prefix = "weft: ";
-    char line[320];
+    char line[384];
     __builtin_memcpy(line, prefix.data(), prefix.size());
     const std::span<char> room(line + prefix.size(), sizeof line - prefix.size() - 1);
     const size_t length = prefix.size() + base::format_list(room, pattern, arguments).size();

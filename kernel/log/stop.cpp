@@ -4,6 +4,7 @@
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
+#include "kernel/log/console.hpp"
 
 namespace kernel {
 namespace {
@@ -24,6 +25,7 @@ void stop_other_cpus() {
         if (first == arch::this_cpu()) return;
         arch::halt_forever();
     }
+    console::seize();
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         if (cpu != arch::this_cpu()) arch::send_ipi(cpu, arch::Ipi::nmi);
     }

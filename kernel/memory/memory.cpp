@@ -8,6 +8,7 @@ namespace kernel::memory {
 namespace {
 
 constexpr size_t least_memory = 8 * base::mib;
+constexpr PhysicalAddress boot_map_end{4 * base::gib};
 
 size_t reserve() {
     return 256 + pages::total_count() / 128;
@@ -16,7 +17,6 @@ size_t reserve() {
 }  // namespace
 
 void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free) {
-    constexpr PhysicalAddress boot_map_end{4 * base::gib};
     pages::init(ram.back().end, free);
     for (const PhysicalRange range : free) {
         pages::add({range.begin, std::min(range.end, boot_map_end)});
@@ -26,6 +26,13 @@ void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free) {
                        total_pages() * page_size / base::kib, least_memory / base::kib);
     }
     view::init(ram);
+}
+
+void enter_shared_view() {
+    arch::load_root(view::shared());
+}
+
+void add_high_memory(std::span<const PhysicalRange> free) {
     for (const PhysicalRange range : free) {
         pages::add({std::max(range.begin, boot_map_end), range.end});
     }

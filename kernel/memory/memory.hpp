@@ -8,9 +8,11 @@
 namespace kernel::memory {
 
 // `ram` is all memory that the direct map must cover, and `free` the part of it that holds nothing
-// yet; both are sorted and page-aligned. Until this call the boot page tables map the first 4 GiB,
-// at their own addresses and in the direct map. It builds the shared view, and loads it.
+// yet; both are sorted and page-aligned. It builds the shared view, in which devices can then be
+// mapped. Until that is entered, the boot page tables map the first 4 GiB in the direct map.
 void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free);
+void enter_shared_view();
+void add_high_memory(std::span<const PhysicalRange> free);
 
 // The root of the shared view, for each further CPU to load before it touches allocated memory.
 PhysicalAddress shared_root();

@@ -63,7 +63,6 @@ void init(std::span<const PhysicalRange> ram) {
         make_edge_tables(app.data);
         make_edge_tables(app.bss);
     }
-    arch::load_root(*shared_root);
     // Each further view copies the entries that lead to the image from one directory.
     WEFT_CHECK(address_of(weft_globals_start) < PageTable::span(2));
 }

@@ -10,7 +10,6 @@ namespace kernel::view {
 
 using arch::PageTable;
 
-// Builds it, and loads it.
 void init(std::span<const PhysicalRange> ram);
 PageTable& shared();
 

@@ -1,5 +1,6 @@
 // Which CPU a thread runs on. The rule: no ready thread waits while a CPU that it may use is idle
 // or runs a lower priority.
+#include "arch/x86/topology.hpp"
 #include "kernel/sched/judging.hpp"
 #include "kernel/sched/run_queue.hpp"
 #include "kernel/sched/trace.hpp"
@@ -10,7 +11,18 @@ namespace {
 // How many threads that may not use a CPU are passed over in search of one that may.
 constexpr int longest_search = 64;
 
-// The lowest CPU that the thread would preempt; failing that, the first allowed from `wish` on.
+bool is_busy(CpuIndex cpu) {
+    return level_of(run_queues.of(cpu)) != idle_rank;
+}
+
+// `first` is idle.
+[[gnu::noinline]] CpuIndex best_idle_for(const Task& task, CpuIndex first) {
+    const auto is_allowed = [&](CpuIndex cpu) { return task.affinity.contains(cpu); };
+    return arch::topology.best_idle(first, is_allowed, is_busy);
+}
+
+// The lowest CPU that the thread would preempt, and of idle ones the best placed; failing that, the
+// first allowed from `wish` on.
 CpuIndex choose_cpu(const Task& task, CpuIndex wish) {
     if (task.pinned && task.affinity.contains(wish)) return wish;
     CpuIndex choice = -1;
@@ -22,7 +34,8 @@ CpuIndex choose_cpu(const Task& task, CpuIndex wish) {
         lowest = std::min(lowest, level);
         return lowest != idle_rank;
     });
-    return choice;
+    if (arch::topology.is_uniform() || lowest != idle_rank) return choice;
+    return best_idle_for(task, choice);
 }
 
 void assign(Task& task, CpuIndex cpu) {
@@ -52,7 +65,24 @@ bool transfer(RunQueue& from, RunQueue& to, Take take) {
     return finish_transfer(outranks ? task : nullptr, from, to);
 }
 
+// A thread that has been sent to a better place is left to get there.
+bool may_overtake(const RunQueue& mine, const RunQueue& other) {
+    if (level_of(mine) != idle_rank) return false;
+    if (arch::topology.is_uniform()) return true;
+    const auto stays_busy = [&](CpuIndex cpu) { return cpu != other.cpu && is_busy(cpu); };
+    return arch::topology.drawback(mine.cpu, stays_busy) <=
+           arch::topology.drawback(other.cpu, stays_busy);
+}
+
 }  // namespace
+
+bool has_better_place(const RunQueue& queue) {
+    if (arch::topology.is_uniform() || queue.ready != 0 || queue.running == queue.idle)
+        return false;
+    const auto is_allowed = [&](CpuIndex cpu) { return queue.running->affinity.contains(cpu); };
+    const auto stays_busy = [&](CpuIndex cpu) { return cpu != queue.cpu && is_busy(cpu); };
+    return arch::topology.best_idle(queue.cpu, is_allowed, stays_busy) != queue.cpu;
+}
 
 Task* first_fit(Task* first, const RunQueue& to) {
     for (int passed = 0; first != nullptr && !first->affinity.contains(to.cpu); ++passed) {
@@ -101,8 +131,7 @@ void pull(RunQueue& mine) {
     weft::full_fence();
     for_each_queue(mine.cpu, [&](RunQueue& other) {
         if (&other != &mine && other.offered.load(Order::relaxed) > level_of(mine)) {
-            transfer(other, mine,
-                     level_of(mine) == idle_rank ? Take::higher_or_next : Take::higher);
+            transfer(other, mine, may_overtake(mine, other) ? Take::higher_or_next : Take::higher);
         }
         return true;
     });
@@ -123,6 +152,10 @@ void push(RunQueue& from) {
             return true;
         });
         if (lowest == nullptr) return;
+        if (!arch::topology.is_uniform() && level_of(*lowest) == idle_rank) {
+            const auto is_other = [&](CpuIndex cpu) { return cpu != from.cpu; };
+            lowest = &run_queues.of(arch::topology.best_idle(lowest->cpu, is_other, is_busy));
+        }
         moved = transfer(from, *lowest, Take::higher);
         // Affinity may rule the lowest out.
         for_each_queue(from.cpu, [&](RunQueue& other) {

@@ -19,6 +19,7 @@ public:
 
     constexpr CpuSet() = default;
     explicit CpuSet(uint64_t* words) : words_(words) {}
+    uint64_t* storage() const { return words_; }
 
     bool contains(CpuIndex cpu) const { return (word(word_of(cpu)) & bit_of(cpu)) != 0; }
     uint64_t word(size_t index) const { return __atomic_load_n(&words_[index], __ATOMIC_RELAXED); }

@@ -116,6 +116,8 @@ void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish)
     WEFT_RELEASES(queue->lock);
 void pull(RunQueue& mine);
 void push(RunQueue& from);
+// Whether the running task, alone here, would do better on a CPU that is idle.
+bool has_better_place(const RunQueue& queue) WEFT_REQUIRES(queue.lock);
 // The first from `first` on, in a locked queue, that may use `to`; or null.
 Task* first_fit(Task* first, const RunQueue& to);
 // Moves `task`, unless it is null. Returns whether it did.

@@ -25,9 +25,9 @@ bool is_timed(const Task& task) {
 [[gnu::always_inline]] inline void finish_switch(RunQueue& queue) WEFT_RELEASES(queue.lock) {
     Task& previous = *queue.previous;
     const ThreadState state = previous.state.load(Order::relaxed);
-    const bool affinity_sent_it_away =
+    const bool is_leaving =
         state == ThreadState::ready && !previous.queued && &previous != queue.idle;
-    if (affinity_sent_it_away) [[unlikely]] {
+    if (is_leaving) [[unlikely]] {  // For its affinity, or for a better place.
         return admit(previous, &queue, Occasion::woken, queue.cpu);
     }
     finish_change(queue);
@@ -82,14 +82,15 @@ void change_account(RunQueue& queue, const Task& from, const Task& to, Instant n
     hand_over(queue, from, to);
 }
 
-// For a task that could go on: lets a better one run. With `rotate` it first takes a new turn.
-void reschedule(RunQueue& queue, bool rotate) WEFT_RELEASES(queue.lock) {
+// For a task that could go on: lets a better one run. With `rotate` it first takes a new turn, and
+// with `leave` it is placed afresh.
+void reschedule(RunQueue& queue, bool rotate, bool leave = false) WEFT_RELEASES(queue.lock) {
     Task& self = *queue.running;
     if (rotate) queue.give_turn(self, Occasion::gave_way);
     const bool gives_way = std::exchange(queue.is_out_of_turn, false) || rotate;
     const Task* best = queue.best();
     const bool is_idle = &self == queue.idle;
-    const bool may_stay = is_idle || self.affinity.contains(queue.cpu);
+    const bool may_stay = is_idle || (self.affinity.contains(queue.cpu) && !leave);
     const bool is_beaten = best != nullptr && (gives_way ? RunQueue::Sooner{}(*best, self)
                                                          : queue.displaces_running(*best));
     if (may_stay && !is_beaten) {
@@ -140,7 +141,7 @@ CpuIndex next_placement() {
         }
         queue.lock.lock();
     }
-    reschedule(queue, slice_over);
+    reschedule(queue, slice_over, shares && has_better_place(queue));
 }
 
 bool runs_in_slices(const RunQueue& queue) {

@@ -1,6 +1,7 @@
-// Where a task lives. One block holds a canary, the kernel stack, and above that the record, which
-// is of a class derived from Task. What depends on the machine lies apart, in an annex: the vector
-// registers, then the affinity.
+// Where a task lives. One block holds, from the bottom: the vector registers, a canary, the kernel
+// stack, and the record, which is of a class derived from Task. The registers have room for AVX-512
+// on any machine, so a thread costs the same on all, and its stack is as deep as where it was
+// tested.
 #pragma once
 
 #include "kernel/log/panic.hpp"
@@ -16,13 +17,17 @@ inline constexpr unsigned block_order = base::checked_build ? 2 : 1;
 inline constexpr size_t block_size = page_size << block_order;
 inline constexpr uint64_t canary = 0x5afe'57ac'c0ff'ee00;
 
-inline uint64_t* block_of(const Task& task) {
-    return reinterpret_cast<uint64_t*>(
+inline std::byte* block_of(const Task& task) {
+    return reinterpret_cast<std::byte*>(
         base::align_down(reinterpret_cast<uintptr_t>(&task), block_size));
 }
 
-inline size_t annex_size() {
-    return arch::fpu_area_size() + CpuSet::words_needed() * sizeof(uint64_t);
+inline uint64_t& canary_of(const Task& task) {
+    return *reinterpret_cast<uint64_t*>(block_of(task) + arch::xsave::largest_size);
+}
+
+inline size_t affinity_size() {
+    return CpuSet::words_needed() * sizeof(uint64_t);
 }
 
 }  // namespace detail
@@ -31,25 +36,25 @@ inline size_t annex_size() {
 template <std::derived_from<Task> Record>
 Result<Ref<Record>> make() {
     using namespace detail;
-    auto* annex = static_cast<std::byte*>(heap::allocate(annex_size()));
+    auto* affinity = static_cast<uint64_t*>(heap::allocate(affinity_size()));
     auto* block =
-        annex != nullptr ? static_cast<std::byte*>(pages::allocate(block_order)) : nullptr;
+        affinity != nullptr ? static_cast<std::byte*>(pages::allocate(block_order)) : nullptr;
     if (block == nullptr) {
-        heap::free(annex, annex_size());
+        heap::free(affinity, affinity_size());
         return Status::no_memory;
     }
     auto* record = new (block + base::align_down(block_size - sizeof(Record), 64)) Record;
-    *block_of(*record) = canary;
+    canary_of(*record) = canary;
     record->context.stack_top = reinterpret_cast<uintptr_t>(record);
-    record->context.fpu.area = annex;
-    record->affinity = CpuSet(reinterpret_cast<uint64_t*>(annex + arch::fpu_area_size()));
+    record->context.fpu.area = block;
+    record->affinity = CpuSet(affinity);
     arch::prepare_first_switch(record->context);
     return Ref<Record>::adopt(record);
 }
 
 template <std::derived_from<Task> Record>
 void destroy(Record& record) {
-    heap::free(record.context.fpu.area, detail::annex_size());
+    heap::free(record.affinity.storage(), detail::affinity_size());
     void* block = detail::block_of(record);
     record.~Record();
     pages::free(block, detail::block_order);
@@ -57,7 +62,7 @@ void destroy(Record& record) {
 
 // Panics if the task has run off the end of its kernel stack.
 inline void check_stack(const Task& task) {
-    if (*detail::block_of(task) == detail::canary) return;
+    if (detail::canary_of(task) == detail::canary) return;
     panic("the kernel stack of thread {} overflowed", task.id);
 }
 

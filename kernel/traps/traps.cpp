@@ -2,6 +2,7 @@
 #include <csignal>
 
 #include "arch/x86/clock.hpp"
+#include "arch/x86/fpu.hpp"
 #include "arch/x86/guarded_access.hpp"
 #include "arch/x86/hooks.hpp"
 #include "kernel/explore/explore.hpp"
@@ -25,6 +26,18 @@ struct Fault {
     int code;
 };
 
+// Linux's choice, where several exceptions are raised at once.
+int code_of_fpu_error(Cause cause) {
+    using namespace arch::fpu_exception;
+    const uint32_t raised = arch::unmasked_fpu_exceptions(cause);
+    if ((raised & invalid) != 0) return FPE_FLTINV;
+    if ((raised & zero_divide) != 0) return FPE_FLTDIV;
+    if ((raised & overflow) != 0) return FPE_FLTOVF;
+    if ((raised & (denormal | underflow)) != 0) return FPE_FLTUND;
+    if ((raised & inexact) != 0) return FPE_FLTRES;
+    return SI_KERNEL;
+}
+
 Fault describe(Cause cause) {
     switch (cause) {
         case Cause::divide_error: return {"division by zero", SIGFPE, FPE_INTDIV};
@@ -36,7 +49,8 @@ Fault describe(Cause cause) {
         case Cause::protection_fault: return {"general protection fault", SIGSEGV, SI_KERNEL};
         case Cause::page_fault: return {"page fault", SIGSEGV, SEGV_MAPERR};
         case Cause::x87_error:
-        case Cause::simd_error: return {"floating-point exception", SIGFPE, FPE_FLTINV};
+        case Cause::simd_error:
+            return {"floating-point exception", SIGFPE, code_of_fpu_error(cause)};
         case Cause::machine_check: return {"machine check", SIGBUS, SI_KERNEL};
         default: return {"unexpected exception", SIGSEGV, SI_KERNEL};
     }

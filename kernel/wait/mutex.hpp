@@ -2,7 +2,8 @@
 // be preempted, and runs at the priority of its highest waiter under any policy.
 //
 // Mutexes are taken before any spinlock, and never by an interrupt or by a fault inside the kernel.
-// The holder waits for nothing but further mutexes, so not even a kill ends a wait for one.
+// The holder waits for nothing but further mutexes or the console, and not even a kill ends a wait
+// for one.
 #pragma once
 
 #include "kernel/sched/task.hpp"

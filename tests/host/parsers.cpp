@@ -127,8 +127,7 @@ TEST(Acpi, FindsEnabledCpusAndOverridesAndRefusesABadChecksum) {
     arch::acpi::for_each_cpu(platform.madt, [&](uint32_t id) { ids.push_back(id); });
     EXPECT_EQ(ids, (std::vector<uint32_t>{0, 300}));
     const arch::acpi::Route route = arch::acpi::route_of(platform.madt, 4);
-    EXPECT_TRUE(route.io_apic_address == 0xfec01000 && route.pin == 2 && route.active_low &&
-                route.level_triggered);
+    EXPECT_TRUE(route.io_apic_address == 0xfec01000 && route.pin == 2 && route.active_low);
     EXPECT_EQ(arch::acpi::route_of(platform.madt, 1).io_apic_address, 0xfec00000);
 
     ++memory[madt + 50];

@@ -120,7 +120,7 @@ class Chart:
         )
 
 
-def page(table: str, machine: str, setting: str, is_emulated: bool) -> str:
+def page(table: str, notes: list[str], is_emulated: bool) -> str:
     rows = list(csv.DictReader(table.splitlines()))
     charts = "\n".join(Chart(rows, metric).svg(f"axes{i}") for i, metric in enumerate(METRICS))
     caution = (
@@ -137,7 +137,7 @@ body {{ font: 16px/1.5 sans-serif; color: {INK}; max-width: 1000px; margin: 2em 
 svg {{ display: block; margin: 2em 0 }} pre {{ overflow: auto }}
 </style>
 <h1>Weft lock lab</h1>
-<p>{html.escape(machine)}.<br>{html.escape(setting)}.</p>
+<p>{"<br>".join(html.escape(note[:1].upper() + note[1:]) + "." for note in notes)}</p>
 {caution}
 <p>A red dot is a failure of exclusion or progress. A hollow one is a lock that collapsed, or a wrong
 one that was not caught this time. The grey lines are the other locks.</p>

@@ -27,6 +27,7 @@ RUNNING = Stage("the program had started", "running it again without --qemu-arg"
 # By the marks of boot/start.cpp.
 KERNEL_STEPS = {
     "options": "reading its options",
+    "processor": "setting up the first CPU",
     "memory": "setting up memory",
     "ACPI": "reading the ACPI tables",
     "clock": "calibrating the clock",

@@ -37,9 +37,10 @@ def main(options: Options, folder: Path) -> int:
         if channel != framing.OUTPUT:
             return display(channel, text)
         output.extend(text)
-        if output.count(b"\n") > 2:  # The first line begins "# 96 trials".
+        rows = sum(not line.startswith(b"#") for line in output.split(b"\n")[:-1])
+        if rows > 1:  # The first line begins "# 96 trials", and the first row is the heading.
             progress.total = max(int(output.split(None, 2)[1]), 1)
-            progress.show(min(output.count(b"\n") - 2, progress.total))
+            progress.show(min(rows - 1, progress.total))
 
     session = Session(options, folder, hear)
     session.prepare(kit, elf, iso.payload(options))
@@ -52,9 +53,12 @@ def main(options: Options, folder: Path) -> int:
         return status or 1
     table = "\n".join(rows) + "\n"
     data.write_text(table)
+    notes = [line[2:] for line in lines[: lines.index(rows[0])]]
     page.write_text(
-        lock_report.page(table, machine_name.describe(options), lines[0][2:], not qemu.uses_kvm(options)),
+        lock_report.page(table, [machine_name.describe(options), *notes], not qemu.uses_kvm(options)),
         encoding="utf-8",
     )
+    for note in notes[1:]:
+        say(note)
     say(f"{lines[-1][2:]}; see {page} and {data}")
     return status
