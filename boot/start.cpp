@@ -176,7 +176,7 @@ void greet() {
         log("warning: C1E may stop the timer; turn it off in the firmware's settings");
     }
     if (!options.switches.x2apic && arch::lapic::uses_x2apic()) {
-        log("warning: x2apic=off has no effect, since the firmware's x2APIC mode cannot be left");
+        log("warning: x2apic=off has no effect, since the firmware has switched x2APIC on already");
     }
     if (!console::wants_screen() && !options.verbose) return;
     log("{} CPUs, {} MiB, {}, {} timer, clock by {}{}", arch::cpu_count(),

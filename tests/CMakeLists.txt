@@ -18,6 +18,7 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         posix/googletest posix/races programs/realtime programs/feedback_races programs/command
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
+        posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
         programs/mixed_stress explore/classic_bugs)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
@@ -44,6 +45,11 @@ add_weft_test(lottery-realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --s
     --timeout 120)
 add_weft_test(lottery-stress COMMAND "${weft}" run $<TARGET_FILE:mixed_stress> --sched lottery --mem 64M --checked
     --timeout 240 -- 3 1)
+
+foreach(topology 4,cores=2,threads=2 6,cores=3,threads=2 6,cores=2,threads=3 8,sockets=2,cores=2,threads=2)
+    add_weft_test(siblings-${topology} COMMAND "${weft}" run $<TARGET_FILE:siblings> --smp ${topology}
+        ${sweep_clock_virtual} --checked --timeout 240)
+endforeach()
 
 set(programs "${CMAKE_CURRENT_SOURCE_DIR}/programs")
 foreach(scheduler priority mlfqs)
@@ -74,6 +80,9 @@ endforeach()
 
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
+foreach(part models features)
+    add_weft_test(cpus-${part} COMMAND python3 "${long}/cpus.py" -k test_${part} CONFIGURATIONS long)
+endforeach()
 foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)
 endforeach()

@@ -27,7 +27,7 @@ foreach(cpus 1 2 4)
         concurrent-sbrk bad-joins pipe-to-end-of-file 15 munmap-while-used sbrk-shrinks-while-used)
 endforeach()
 foreach(app thread_test thread_exec hello_thread thread_exit thread_kill cpu_spread bounded_buffer philosophers
-        readers_writers inversion)
+        readers_writers inversion machine)
     add_expected_test(${app} ${app})
 endforeach()
 add_expected_test(selftest-mlfqs selftest --sched mlfqs --checked)

@@ -2,7 +2,6 @@
 
 #include <weft/atomic.hpp>
 
-#include "arch/x86/guarded_access.hpp"
 #include "arch/x86/hooks.hpp"
 #include "arch/x86/machine.hpp"
 #include "arch/x86/percpu.hpp"
@@ -53,22 +52,14 @@ void write(Register r, uint32_t value) {
     window[static_cast<size_t>(r) * 4] = value;
 }
 
-// The only way back leads through the disabled state (11.12.5), and newer CPUs can lock that.
-bool leave_x2apic_mode(uint64_t base) {
-    if (read_msr(msr_of(Register::id)) >= UINT8_MAX) return false;
-    return guarded_write_msr(Msr::apic_base, base & ~(base_enabled | base_x2apic_mode));
-}
-
-// `base` is how the firmware has left this CPU.
+// Firmware that has switched x2APIC on may depend on it, and the only way back leads through the
+// disabled state (11.12.5), which not every APIC leaves again.
 void choose_mode(uint64_t base) {
     if (choices.x2apic == Use::used && platform.opts_out_of_x2apic) {
         choices.x2apic = Use::firmware_opts_out;
     }
+    if ((base & base_x2apic_mode) != 0) choices.x2apic = Use::used;
     if (choices.x2apic == Use::used) return;
-    if ((base & base_x2apic_mode) != 0 && !leave_x2apic_mode(base)) {
-        choices.x2apic = Use::used;
-        return;
-    }
     const base::PhysicalAddress address{base & base_address_mask};
     window = static_cast<volatile uint32_t*>(
         hooks::map_physical({address, address + base::page_size}, hooks::Caching::uncached));
@@ -77,12 +68,10 @@ void choose_mode(uint64_t base) {
 }  // namespace
 
 void init() {
-    if (this_cpu() == 0) choose_mode(read_msr(Msr::apic_base));
     const uint64_t base = read_msr(Msr::apic_base) | base_enabled;
-    const bool was_x2apic = (base & base_x2apic_mode) != 0;
-    if (was_x2apic && !uses_x2apic()) leave_x2apic_mode(base);
-    // The way there leads through xAPIC mode.
-    if (!was_x2apic || !uses_x2apic()) write_msr(Msr::apic_base, base & ~base_x2apic_mode);
+    if (this_cpu() == 0) choose_mode(base);
+    // The way to x2APIC mode leads through xAPIC mode. A further CPU that is past that faults here.
+    write_msr(Msr::apic_base, uses_x2apic() ? base : base & ~base_x2apic_mode);
     if (uses_x2apic()) write_msr(Msr::apic_base, base | base_x2apic_mode);
     write(Register::spurious, software_enabled | static_cast<uint32_t>(Vector::spurious));
     write(Register::task_priority, 0);

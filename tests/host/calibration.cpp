@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "arch/x86/calibration_rules.hpp"
+#include "lib/base/random.hpp"
 
 namespace {
 
@@ -97,6 +98,26 @@ TEST(Calibration, ASlowEmulatorIsPlausible) {
     const Rates rates = rates_of(1'000'000, false, {{{0, 5000}, {2000, 3000}}});
     EXPECT_EQ(rates.verdict, Verdict::sound);
     EXPECT_EQ(rates.lapic_hz, 1'000'000);
+}
+
+TEST(Calibration, ASkewIsFoundWithinTheFastestRoundAndNoneIsInvented) {
+    base::Random dice(3);
+    for (int round = 0; round < 2000; ++round) {
+        const int64_t lack =
+            round % 2 != 0 ? 0 : static_cast<int64_t>(dice.next()) >> (2 + dice.below(60));
+        arch::calibration::Skew skew;
+        int64_t fastest = INT64_MAX;
+        uint64_t time = dice.next();
+        for (int reading = 0; reading < 5; ++reading) {
+            const uint64_t there = dice.next() >> (44 + dice.below(16)),
+                           back = dice.next() >> (44 + dice.below(16));
+            skew.add(time, time + there - lack, time + there + back);
+            time += there + back;
+            fastest = std::min(fastest, static_cast<int64_t>(there + back));
+        }
+        EXPECT_LE(std::abs(skew.estimate() - lack), lack == 0 ? 0 : fastest);
+        EXPECT_TRUE(!skew.is_surely_none() || std::abs(lack) < 2000);
+    }
 }
 
 }  // namespace

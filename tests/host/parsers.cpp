@@ -44,8 +44,19 @@ TEST(CommandLine, SetsOptionsAndNamesTheFirstWrongWord) {
                 options.serial_port == 0x2f8 && options.baud == 9600 && options.seed == 7);
     EXPECT_EQ(options.argument_words, "a b");
     for (const std::string wrong :
-         {"sched=", "baud=0", "baud=7000", "app=", "serial=70000", "colour"}) {
+         {"sched=", "baud=0", "baud=7000", "app=", "serial=70000", "smp=2", "colour"}) {
         EXPECT_EQ(boot::parse_command_line("strace " + wrong + " other", options), wrong);
+    }
+}
+
+TEST(CommandLine, SwitchesEachFeatureOffByItself) {
+    const std::string names[] = {"x2apic", "tsc_deadline", "avx512", "smp"};
+    for (size_t off = 0; off < std::size(names); ++off) {
+        kernel::BootOptions options;
+        EXPECT_EQ(boot::parse_command_line(names[off] + "=off", options), "");
+        const auto [x2apic, tsc_deadline, avx512, smp] = options.switches;
+        EXPECT_EQ(std::tuple(x2apic, tsc_deadline, avx512, smp),
+                  std::tuple(off != 0, off != 1, off != 2, off != 3));
     }
 }
 
@@ -132,6 +143,14 @@ TEST(Acpi, FindsEnabledCpusAndOverridesAndRefusesABadChecksum) {
 
     ++memory[madt + 50];
     EXPECT_STREQ(arch::acpi::parse(root, map).problem, "the ACPI MADT is missing or broken");
+}
+
+TEST(Acpi, FindsTheOptOutOfX2apic) {
+    for (const uint8_t flags : {0, 1, 3, 5}) {
+        const uint32_t dmar = add_table("DMAR", pack(uint8_t{38}, flags) + std::string(10, '\0'));
+        const std::string root = root_pointer(add_table("RSDT", pack(dmar, add_table("SSDT", ""))));
+        EXPECT_EQ(arch::acpi::parse(bytes(root), map).opts_out_of_x2apic, flags == 3);
+    }
 }
 
 }  // namespace

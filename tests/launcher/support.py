@@ -3,6 +3,7 @@
 import contextlib
 import os
 import select
+import struct
 import subprocess
 import tempfile
 import time
@@ -57,6 +58,13 @@ class Case(unittest.TestCase):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
         return path
+
+    def misroute(self, irq):
+        """QEMU's words for a further MADT, which the kernel prefers, with `irq` on a pin that nothing drives."""
+        cpus = b"".join(struct.pack("<BBBBI", 0, 8, number, number, 1) for number in range(4))
+        io_apic = struct.pack("<BBHII", 1, 12, 0, 0xFEC00000, 0)
+        madt = self.write("madt", bytes(8) + cpus + io_apic + struct.pack("<BBBBIH", 2, 10, 0, irq, 22, 0xF))
+        return ["-acpitable", "sig=APIC,data=" + str(madt).replace(",", ",,")]
 
     def assertInOrder(self, text, *patterns):
         self.assertRegex(text, "(?s)" + ".*".join(patterns))

@@ -1,9 +1,10 @@
 """The matrix of firmware, media, CPUs, memory and missing devices."""
 
+import re
 import struct
 import unittest
 
-from support import Case
+from support import PATIENCE, ROOT, WEFT, Case
 
 
 def qemu(*words):
@@ -32,6 +33,8 @@ MATRIX = [
         (4, ["--cpu", cpu])
         for cpu in ("qemu64", "core2duo", "Nehalem", "Skylake-Server", "Opteron_G1", "EPYC")
     ),
+    *((4, ["--cpu", cpu]) for cpu in ("Nehalem,+xsave", "max,level=2")),
+    (1, ["--boot-option", "smp=off"]),
 ]
 
 
@@ -61,6 +64,23 @@ class Machines(Case):
 
     def test_input_without_an_io_apic(self):
         self.assertIn("Hello, thread!", self.boot("sh", *NO_ACPI, stdin=b"hello_thread\n").out)
+
+    def test_serial_input_whose_interrupt_never_comes(self):
+        shell = self.start(WEFT, "run", "sh", "--timeout", PATIENCE, *qemu(*self.misroute(4)))
+        for _ in range(3):  # The first line may be there before the shell waits for it.
+            shell.stdin.write(b"hello_thread\n")
+            self.read_until(shell.stdout, "Hello, thread!")
+
+    def test_the_topology_is_told(self):
+        topology = ["--smp", "8,sockets=2,cores=2,threads=2"]
+        lab = self.boot("lock_lab", *topology, "--", "--lock", "mutex", "--threads", 2, "--ms", 5).out
+        self.assertIn("# topology: 2 packages, 4 cores, 8 CPUs; by core: 0+1 2+3 4+5 6+7\n", lab)
+
+    def test_cpuid_is_read_in_one_place(self):
+        kernel = [path for folder in ("arch", "boot", "kernel", "lib") for path in (ROOT / folder).rglob("*.*")]
+        instruction = re.compile(r'"cpuid|^\s+cpuid$|__cpuid|__get_cpuid', re.M)
+        readers = {path.name for path in kernel if instruction.search(path.read_text())}
+        self.assertEqual(readers, {"cpuid.hpp", "entry.S"})  # The latter, before any C++ can run.
 
     def test_refusals_name_their_cause(self):
         for cpu in ("qemu32", "qemu64,-nx"):

@@ -74,7 +74,7 @@ class Manual(Case):
         self.weft("locks", "-o", "r.html", "--timeout", 240, "--", "--ms", 10, "--threads", 1, "--threads", 3)
         page, table = ((self.folder / name).read_text() for name in ("r.html", "r.csv"))
         self.assertEqual(len(table.splitlines()), 1 + 19 + 16)
-        self.assertInOrder(page, "QEMU", "<svg", "ticket-yield", re.escape(table))
+        self.assertInOrder(page, "QEMU", "Topology: 1 package", "<svg", "ticket-yield", re.escape(table))
         self.assertNotRegex(page, r"""(src|href)=["']?(http|//)""")
 
 

@@ -30,6 +30,11 @@ class SameAsLinux(Case):
             [["--cpu", cpu, "--smp", n] for cpu in ("qemu64", "max") for n in (1, 4)],
         )
 
+    def test_floating_point_exceptions(self):
+        self.call("g++", "-static", BUILD / "libfpu_errors.a", "-o", "native")
+        self.assertEqual(self.call("./native").out, "ok x87\nok sse\n")
+        self.assertEqual(self.boot(BUILD / "libfpu_errors.a", "--checked", "--", "x87").out, "ok x87\n")
+
     def test_openmp(self):
         self.call("g++", "-O2", "-fopenmp", "-Wall", "-Werror", "-c", ROOT / "tests/posix/openmp.cpp")
         self.compare(["openmp.o", "-lgomp"])

@@ -45,5 +45,10 @@ endforeach()
 add_sweep_test(sweeps-parallel posix priority 2 real threads=3 ${shares} semaphore-order)
 add_sweep_test(sweeps-parallel native priority 4 real threads=5 ${shares} signal-order)
 
+# Sibling threads change where a thread goes, but not what it is owed.
+add_sweep_test(sweeps-siblings posix priority 4,cores=2,threads=2 virtual brief ${shares} priority-rule)
+add_sweep_test(sweeps-siblings native priority 6,cores=3,threads=2 virtual seeds=4 ${shares} priority-rule
+    CONFIGURATIONS long)
+
 # Now and then a thread moves just as the CPUs take their ticks.
 add_sweep_test(sweeps-moves-at-ticks posix mlfqs 8 virtual feedback-decay threads=22 seeds=100)
