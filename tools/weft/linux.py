@@ -1,4 +1,4 @@
-"""Debian's Linux kernel, unpacked and not installed, for the benchmark to run beside."""
+"""Debian's Linux kernel, unpacked and not installed, for the benchmark and the tests under KVM."""
 
 import contextlib
 import os
@@ -7,7 +7,7 @@ import select
 import subprocess
 import time
 from pathlib import Path
-from typing import Callable
+from typing import Callable, Iterable
 
 from weft import stages
 from weft.host import Failure, call, say
@@ -33,11 +33,12 @@ def find_kernel() -> Path:
     return max(cache.glob("boot/vmlinuz-*"))
 
 
-def make_initramfs(folder: Path) -> None:
-    """Of the program `init` in `folder`."""
+def make_initramfs(folder: Path, names: Iterable[str] = ("init",)) -> None:
+    """Of these files in `folder`. Linux makes no folder by itself, so each stands before its files."""
+    listing = b"".join(os.fsencode(name) + b"\n" for name in names)
     with open(folder / "initramfs", "wb") as archive:
         subprocess.run(
-            ["cpio", "--quiet", "-o", "-H", "newc"], input=b"init\n", stdout=archive, cwd=folder, check=True
+            ["cpio", "--quiet", "-o", "-H", "newc"], input=listing, stdout=archive, cwd=folder, check=True
         )
 
 
