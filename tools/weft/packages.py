@@ -43,7 +43,13 @@ TEST: Needs = {
     "liblzma-dev": "/usr/include/lzma.h",
     "libsqlite3-dev": "/usr/include/sqlite3.h",
 }
-LONG_TEST: Needs = {"gcc-12-source": "/usr/src/gcc-12/gcc-12*.tar.xz", "xz-utils": "xz", "procps": "ps"}
+LONG_TEST: Needs = {
+    "gcc-12-source": "/usr/src/gcc-12/gcc-12*.tar.xz",
+    "xz-utils": "xz",
+    "procps": "ps",
+    "cpio": "cpio",
+    "busybox-static": "busybox",
+}
 
 
 def missing(needs: Needs) -> list[str]:

@@ -46,7 +46,7 @@ def main(_options: Options, _folder: Path) -> int:
         ],
         ["flake8", *(name for name in files if name.endswith(".py"))],
         ["mypy", "--strict", f"--cache-dir={sdk.build_folder()}/mypy", "tools/weft"],
-        ["shellcheck", "weft", ".ci/run"],
+        ["shellcheck", "weft", ".ci/run", *(name for name in files if name.endswith(".sh"))],
         *(["clang-tidy", "--quiet", "-p", sdk.build_folder(), name] for name in compiled),
     ]
     with ThreadPoolExecutor(cores()) as pool:
