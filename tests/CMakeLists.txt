@@ -87,3 +87,11 @@ foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)
 endforeach()
 set_tests_properties(soak-one_cpu PROPERTIES TIMEOUT 14400)
+
+foreach(part apps sweeps_posix sweeps_native stress registers)
+    add_weft_test(kvm-${part} CONFIGURATIONS long COMMAND "${CMAKE_COMMAND}" -E env
+        "WEFT_SWEEPS_POSIX=$<JOIN:$<TARGET_OBJECTS:sweeps_posix>,:>"
+        "WEFT_SWEEPS_NATIVE=$<JOIN:$<TARGET_OBJECTS:sweeps_native>,:>"
+        python3 "${long}/kvm.py" -k test_${part})
+    set_tests_properties(kvm-${part} PROPERTIES RESOURCE_LOCK linux)  # The first to run unpacks the kernel.
+endforeach()
