@@ -175,6 +175,7 @@ void greet() {
     if (arch::choices.has_c1e) {
         log("warning: C1E may stop the timer; turn it off in the firmware's settings");
     }
+    if (arch::choices.has_broken_xsave) log("warning: XSAVE does not work here, so AVX is off");
     if (!options.switches.x2apic && arch::lapic::uses_x2apic()) {
         log("warning: x2apic=off has no effect, since the firmware has switched x2APIC on already");
     }

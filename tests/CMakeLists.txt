@@ -88,7 +88,7 @@ foreach(part boots one_cpu stress replay exploring)
 endforeach()
 set_tests_properties(soak-one_cpu PROPERTIES TIMEOUT 14400)
 
-foreach(part apps sweeps_posix sweeps_native stress registers)
+foreach(part apps sweeps_posix sweeps_native stress registers machine)
     add_weft_test(kvm-${part} CONFIGURATIONS long COMMAND "${CMAKE_COMMAND}" -E env
         "WEFT_SWEEPS_POSIX=$<JOIN:$<TARGET_OBJECTS:sweeps_posix>,:>"
         "WEFT_SWEEPS_NATIVE=$<JOIN:$<TARGET_OBJECTS:sweeps_native>,:>"

@@ -50,13 +50,19 @@ void clear_x87_and_upper_halves() {
     if ((layout.components & xsave::avx) != 0) asm volatile("vzeroupper");
 }
 
+enum class Xcr : uint32_t { enabled, in_use };
+
+uint32_t read_xcr(Xcr which) {
+    uint32_t components;
+    asm volatile("xgetbv" : "=a"(components) : "c"(which) : "rdx");
+    return components;
+}
+
 // AVX-512 is two thirds of the area, and is left out while it is in its initial state. Loading the
 // area then puts it back into that.
 uint32_t components_to_save() {
     if (choices.avx512 != Use::used || !processor.tells_vectors_in_use) return layout.components;
-    uint32_t in_use;
-    asm volatile("xgetbv" : "=a"(in_use) : "c"(1) : "rdx");
-    return layout.components & (in_use | ~xsave::avx512);
+    return layout.components & (read_xcr(Xcr::in_use) | ~xsave::avx512);
 }
 
 void store_area(std::byte* area, uint32_t components) {
@@ -77,17 +83,32 @@ void load_area(const std::byte* area) {
     }
 }
 
+void enable_xsave(uint32_t components) {
+    cr4::enable(cr4::xsave);
+    asm volatile("xsetbv" ::"c"(0), "a"(components), "d"(0));
+}
+
+// A hypervisor that has missed the XSETBV undoes it at the next exit, which CPUID forces, and XSAVE
+// then leaves registers out without a sign. KVM does that on QEMU 7.2's emulated AMD-V.
+xsave::Layout choose_layout() {
+    const xsave::Layout wanted =
+        choices.avx512 == Use::used ? processor.all_vectors : processor.without_avx512;
+    if (wanted.components == 0) return wanted;
+    enable_xsave(wanted.components);
+    Cpuid()(1);
+    if (read_xcr(Xcr::enabled) == wanted.components) return wanted;
+    cr4::disable(cr4::xsave);
+    choices.has_broken_xsave = true;
+    choices.avx512 = Use::absent;
+    return {};
+}
+
 }  // namespace
 
 void init_fpu() {
-    if (this_cpu() == 0) {
-        layout = choices.avx512 == Use::used ? processor.all_vectors : processor.without_avx512;
-    }
     cr4::enable(cr4::fxsave | cr4::simd_exceptions);
-    if (layout.components != 0) {
-        cr4::enable(cr4::xsave);
-        asm volatile("xsetbv" ::"c"(0), "a"(layout.components), "d"(0));
-    }
+    if (this_cpu() == 0) layout = choose_layout();
+    if (layout.components != 0) enable_xsave(layout.components);
     reset_fpu();
 }
 

@@ -23,6 +23,7 @@ struct Choices {
     Use avx512 = Use::absent;
     uint32_t microcode = 0;  // Its revision, if the CPU tells.
     bool has_c1e = false;    // It could not be turned off.
+    bool has_broken_xsave = false;
 };
 
 // Filled in during start-up.

@@ -44,10 +44,16 @@ inline constexpr uint64_t simd_exceptions = 1U << 10;
 inline constexpr uint64_t segment_bases = 1U << 16;
 inline constexpr uint64_t xsave = 1U << 18;
 
-inline void enable(uint64_t bits) {
+inline void change(uint64_t bits, uint64_t to) {
     uint64_t value;
     asm volatile("mov %%cr4, %0" : "=r"(value));
-    asm volatile("mov %0, %%cr4" ::"r"(value | bits) : "memory");
+    asm volatile("mov %0, %%cr4" ::"r"((value & ~bits) | to) : "memory");
+}
+inline void enable(uint64_t bits) {
+    change(bits, bits);
+}
+inline void disable(uint64_t bits) {
+    change(bits, 0);
 }
 }  // namespace cr4
 

@@ -59,6 +59,7 @@ void describe_processor(Description& out) {
     out.add("{}", processor.host_name[0] != '\0' ? processor.host_name : unnamed);
     out.begin("Vectors:");
     out.add("{} bits", arch::vector_bits());
+    if (choices.has_broken_xsave) return out.add("; XSAVE does not work");
     out.add_why_not("AVX-512", choices.avx512);
 }
 

@@ -81,26 +81,39 @@ class Kvm(Case):
         guests = self.on_each_cpu_count("stress", *words, memory="64M", patience=STRESS_SECONDS + PATIENCE)
         self.run_all(guests, lambda guest, log: self.expect(guest, log, r"\n\d+ rounds, no leak\n"))
 
-    def test_registers_without_xsave(self):
-        guests = self.on_each_cpu_count("registers", BUILD / "libregisters.a", "--checked")
+    def test_registers_survive(self):
+        program = [BUILD / "libregisters.a", "--checked"]
+        guests = self.on_each_cpu_count("registers", *program)
+        guests += self.on_each_cpu_count("registers without AVX", *program, cpu="max,-avx,-avx2")
         self.run_all(guests, lambda guest, log: self.expect(guest, log, "\nall survived\n"))
 
-    def test_registers_with_avx_wherever_linux_has_it(self):
+    def test_registers_of_avx_work_where_they_do_for_linux(self):
+        """QEMU 7.2's AMD-V does not tell KVM of a guest's XSETBV, so there they work for neither."""
         self.call("clang", "-O2", "-static", AVX_PROBE, "-o", "init")
-        guest = nested.from_linux_program("Linux with AVX", self.folder / "init", cpu="max", smp=1)
-        (log,) = nested.run([guest])
-        print(*re.findall(r"(?:probe:|XSAVE consistency).*", log), sep="\n")
-        self.expect(guest, log, "probe: AVX is offered\n")
-        if "probe: AVX works\n" not in log:
-            self.expect(guest, log, "probe: AVX (faults|loses state)\n")
-            print("AVX does not work under Linux here, so the emulator is at fault, and Weft is not tried")
-            return
-        print("AVX works under Linux here, so it must under Weft")
-        guests = [
-            *self.on_each_cpu_count("probe", AVX_PROBE, cpu="max"),
-            *self.on_each_cpu_count("registers", BUILD / "libregisters.a", "--checked", cpu="max"),
+        guests = [nested.from_linux_program("Linux", self.folder / "init", smp=1)]
+        logs = nested.run(guests + self.on_each_cpu_count("Weft", AVX_PROBE))
+        findings = [re.findall(r"probe: (AVX .*|XSAVE is o\w+)", log) for log in logs]
+        print(findings[0])
+        self.assertEqual(len(findings[0]), 3, logs[0])
+        self.assertEqual(findings, [findings[0]] * len(logs))
+
+    def test_machine_is_told_and_its_features_can_be_refused(self):
+        dmar = self.write("dmar", bytes([38, 3]) + bytes(10))  # The address width, and the flags.
+        machine = self.image("machine")
+        switches = [word for name in ("x2apic", "tsc_deadline") for word in ("--boot-option", f"{name}=off")]
+        lab = self.image("lock_lab", "--", "--lock", "ttas", "--threads", 2)
+        opt_out = {"words": ["-acpitable", "sig=DMAR,data=dmar"], "files": {"dmar": dmar}}
+        cases = [
+            (nested.from_iso("as it is", machine), r"KVMKVMKVM.*Timer: +TSC-deadline\n.*APIC: +x2APIC\n"),
+            (nested.from_iso("opted out", machine, **opt_out), "xAPIC; x2APIC is refused by the firmware"),
+            (
+                nested.from_iso("switched off", self.image("machine", *switches)),
+                "one-shot.*is switched off.* xAPIC; x2APIC is switched off",
+            ),
+            (nested.from_iso("the lab", lab, smp="4,cores=2,threads=2"), r"0\+1 2\+3\n# caution: under KVM"),
         ]
-        self.run_all(guests, lambda guest, log: self.expect(guest, log, "probe: AVX works\n|all survived\n"))
+        for (guest, pattern), log in zip(cases, nested.run([guest for guest, _ in cases])):
+            self.expect(guest, log, rf"(?s){pattern}.*\nweft: exit 0\n\Z")
 
 
 unittest.main()

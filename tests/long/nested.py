@@ -22,9 +22,6 @@ from weft import linux  # noqa: E402
 QEMU = "qemu-system-x86_64"
 BARE = "-nodefaults -nic none -display none -no-reboot".split()
 FIRMWARE = ["bios-256k.bin", "kvmvapic.bin", "linuxboot_dma.bin"]
-# QEMU 7.2's AMD-V does not tell KVM of a guest's XSETBV, so KVM puts XCR0 back to 1 after the next exit.
-# AVX then faults, and XSAVE silently leaves out the SSE registers. Hiding only AVX is not enough.
-WITHOUT_XSAVE = "max,-xsave,-avx,-avx2"
 # The emulated TSCs are one counter. Linux distrusts them all the same, and KVM then lets its guests' drift.
 HOST_OPTIONS = "tsc=reliable"
 LINUX_OPTIONS = "console=ttyS0 loglevel=5 mitigations=off panic=-1"
@@ -40,7 +37,7 @@ class Guest:
     words: list
     files: dict = field(default_factory=dict)
     smp: object = 2  # A count, or one of QEMU's topologies.
-    cpu: str = WITHOUT_XSAVE
+    cpu: str = "max"
     memory: str = "256M"
     patience: int = PATIENCE
 

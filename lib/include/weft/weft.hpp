@@ -1,4 +1,4 @@
-// The whole native API, except the locks in <weft/locks/...>.
+// The whole native API, except <weft/machine.hpp> and the locks in <weft/locks/...>.
 #pragma once
 
 #include <weft/barrier.hpp>
