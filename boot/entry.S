@@ -73,6 +73,8 @@ weft_start:
     mov %ebx, boot_information
     mov $boot_stacks + WEFT_CPU_STACKS_SIZE, %esp
     lgdt gdt_pointer
+    ljmp $WEFT_PROTECTED_CS, $1f
+1:  load_data_segments
     fill_gates protected_gates, 8, protected_stubs, WEFT_PROTECTED_CS
     lidt protected_idt_pointer
     cld

@@ -10,7 +10,6 @@ namespace {
 #include <grub/ascii.h>
 
 constexpr unsigned glyph_width = 8, glyph_height = 16;
-constexpr unsigned max_columns = 256, max_rows = 96;
 constexpr uint8_t light_grey_on_black = 0x07;
 
 constinit Framebuffer display;

@@ -21,6 +21,8 @@ inline constexpr Framebuffer vga_text{0xb8000, 160, 80, 25, 16, true};
 
 namespace screen {
 
+inline constexpr unsigned max_columns = 256, max_rows = 96;
+
 // `pixels` is where the framebuffer is mapped.
 void init(const Framebuffer& framebuffer, void* pixels);
 void move_to(void* pixels);
@@ -31,6 +33,7 @@ Framebuffer in_use();
 void put(char character);
 
 // Video memory is slow, so it follows the text in steps of some 25,000 instructions.
+inline constexpr unsigned most_steps = max_columns * max_rows;  // For a whole screen.
 bool is_up_to_date();
 void paint_some();
 

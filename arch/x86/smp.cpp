@@ -50,6 +50,7 @@ using Next = Handshake::Next;
 
 constinit Handshake handshake;
 constinit Place* places = nullptr;
+constinit int64_t* adjustments = nullptr;  // What each CPU has in TSC_ADJUST.
 constinit void (*run_cpu)() = nullptr;
 constinit weft::Atomic<bool> released;
 
@@ -85,17 +86,30 @@ std::optional<calibration::Skew> measure_skew() {
     return skew;
 }
 
+bool adjust_tsc(int64_t cycles) {
+    handshake.skew = cycles;
+    adjustments[started_cpus] += cycles;
+    return carries_out(Next::adjust_tsc);
+}
+
+// The CPUs of a package share one counter, and could tell a difference too small to measure here.
+bool adjust_like_its_package() {
+    adjustments[started_cpus] = 0;
+    const Place* first = std::find_if(places, places + started_cpus, [](const Place& place) {
+        return place.package == handshake.place.package;
+    });
+    const int64_t cycles = adjustments[first - places];
+    return cycles == 0 || adjust_tsc(cycles);
+}
+
 // A TSC that was set by measurement is trusted only after a sharp look.
 bool compare_clocks() {
-    constexpr int most_adjustments = 3;
-    std::optional<calibration::Skew> skew = measure_skew();
+    std::optional<calibration::Skew> skew =
+        adjust_like_its_package() ? measure_skew() : std::nullopt;
     const bool agrees = skew && skew->may_be_none();
-    int adjustments = 0;
-    for (;
-         skew && !skew->may_be_none() && processor.has_tsc_adjust && adjustments < most_adjustments;
-         ++adjustments) {
-        handshake.skew = skew->estimate();
-        skew = carries_out(Next::adjust_tsc) ? measure_skew() : std::nullopt;
+    for (int tries = processor.has_tsc_adjust ? 3 : 0; tries > 0 && skew && !skew->may_be_none();
+         --tries) {
+        skew = adjust_tsc(skew->estimate()) ? measure_skew() : std::nullopt;
     }
     if (!skew) return false;
     handshake.skew = skew->estimate();
@@ -162,6 +176,7 @@ void start_cpus(base::Bytes madt, const CpuStartPlan& plan) {
     acpi::for_each_cpu(madt, [&](uint32_t) { ++listed; });
     auto* offsets = static_cast<uintptr_t*>(hooks::allocate_forever(listed * sizeof(uintptr_t)));
     places = static_cast<Place*>(hooks::allocate_forever(listed * sizeof(Place)));
+    adjustments = static_cast<int64_t*>(hooks::allocate_forever(listed * sizeof(int64_t)));
     offsets[0] = WEFT_CPU_WORD(offset);
     places[0] = locate(Cpuid(), processor, lapic::id());
     cpu_offsets = offsets;

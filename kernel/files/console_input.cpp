@@ -7,6 +7,8 @@
 #include "kernel/common/options.hpp"
 #include "kernel/files/readiness.hpp"
 #include "kernel/log/console.hpp"
+#include "kernel/sched/hooks.hpp"
+#include "kernel/sched/scheduler.hpp"
 #include "kernel/sync/spinlock.hpp"
 #include "kernel/time/poller.hpp"
 
@@ -21,7 +23,6 @@ constinit bool after_escape WEFT_GUARDED_BY(lock) = false;
 constinit bool after_return WEFT_GUARDED_BY(lock) = false;
 constinit bool has_ended WEFT_GUARDED_BY(lock) = false;
 constinit bool is_polled = false;
-constinit Atomic<int> waiting_readers;
 
 void accept(char byte) WEFT_REQUIRES(lock) {
     if (!options.framed_console) {
@@ -62,8 +63,10 @@ bool pump() {
     return has_found_some;
 }
 
+// Firmware may describe a device's interrupt wrongly, so that it never comes, and nothing shows
+// that. So the devices are polled as well, while a thread waits for them.
 constinit Poller poller([] {
-    if (waiting_readers.load(Order::relaxed) == 0) return Poller::Found::no_need;
+    if (!sched::has_input_waiters()) return Poller::Found::no_need;
     return pump() ? Poller::Found::work : Poller::Found::nothing;
 });
 
@@ -114,16 +117,11 @@ bool readable() {
     return taken < arrived || has_ended;
 }
 
-void begin_input_wait() {
-    waiting_readers.fetch_add(1, Order::relaxed);  // The request publishes it.
-    if (is_polled) poller.request(weft::milliseconds(1));
-}
-
-void end_input_wait() {
-    waiting_readers.fetch_sub(1, Order::relaxed);
-}
-
 }  // namespace kernel::console
+
+void kernel::hooks::on_input_wait() {
+    if (console::is_polled) console::poller.request(weft::milliseconds(1));
+}
 
 void arch::hooks::on_console_interrupt() {
     kernel::console::pump();

@@ -14,9 +14,4 @@ void start_input();
 Result<size_t> read(std::span<char> buffer);
 bool readable();
 
-// Around a wait for input. Firmware may describe a device's interrupt wrongly, so that it never
-// comes, and nothing shows that. So in between the devices are polled as well.
-void begin_input_wait();
-void end_input_wait();
-
 }  // namespace kernel::console

@@ -2,6 +2,7 @@
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/hooks.hpp"
+#include "arch/x86/screen.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/time/poller.hpp"
 #include "kernel/wait/mutex.hpp"
@@ -38,7 +39,10 @@ void send() {
 }
 
 void paint() {
-    while (wants_screen() && paint_some() == Step::taken) sched::pace(cost_of_painting);
+    for (unsigned steps = 0; wants_screen() && steps < arch::screen::most_steps; ++steps) {
+        if (paint_some() == Step::nothing_left) return;
+        sched::pace(cost_of_painting);
+    }
 }
 
 // Naps grow, since a virtual port is mostly busy for a moment, and sometimes for minutes. A stop

@@ -1,6 +1,7 @@
 #include "kernel/files/devices.hpp"
 
 #include "kernel/common/options.hpp"
+#include "kernel/files/console_input.hpp"
 #include "kernel/files/console_output.hpp"
 #include "kernel/files/readiness.hpp"
 #include "kernel/random/entropy.hpp"

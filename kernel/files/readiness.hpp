@@ -2,7 +2,6 @@
 // few of them, and the files then need no lists of watchers.
 #pragma once
 
-#include "kernel/files/console_input.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::readiness {
@@ -36,10 +35,7 @@ Status await(WaitTerms terms, Look look) {
         // Other files may change during every look, and then the thread never blocks.
         const auto has_changed = [&] { return changes.load(Order::seq_cst) != seen; };
         status = wait::may_go_on(terms);
-        if (status != Status::ok) break;
-        if (terms.for_input) console::begin_input_wait();
-        status = wait::until({&changes}, terms, has_changed);
-        if (terms.for_input) console::end_input_wait();
+        if (status == Status::ok) status = wait::until({&changes}, terms, has_changed);
     }
     watchers.fetch_sub(1, Order::seq_cst);
     return status;

@@ -19,7 +19,7 @@ constexpr size_t room_for_programs = 4 * base::kib, capacity = 64 * base::kib;
 constexpr size_t longest_encoding = 2 * longest_piece + 2;
 
 constexpr arch::CpuIndex nobody = -1;
-constinit Atomic<arch::CpuIndex> seizer{nobody};
+constinit Atomic<arch::CpuIndex> seizer{nobody}, holder{nobody};
 constinit bool is_buffered = false;
 constinit bool is_framed = false;
 constinit bool wants_carriage_return = false;
@@ -40,10 +40,14 @@ bool has_seized() {
 class Access {
 public:
     Access() {
-        if (!has_seized()) lock.lock();
+        if (has_seized()) return;
+        lock.lock();
+        holder.store(arch::this_cpu(), Order::relaxed);
     }
     ~Access() {
-        if (!has_seized()) lock.unlock();
+        if (has_seized()) return;
+        holder.store(nobody, Order::relaxed);
+        lock.unlock();
     }
     Access(const Access&) = delete;
     Access& operator=(const Access&) = delete;
@@ -121,9 +125,10 @@ void start_buffering() {
 // With the lock, no CPU is stopped between counting a byte and sending it. But the holder may be
 // this very CPU, or broken.
 void seize() {
-    const bool is_alone = arch::cpu_count() == 1;  // Then there may be no clock yet.
+    const bool is_in_vain =
+        arch::cpu_count() == 1 || holder.load(Order::relaxed) == arch::this_cpu();
     const weft::Instant limit = arch::now() + weft::seconds(1);
-    while (!lock.try_lock() && !is_alone && arch::now() < limit) weft::cpu_relax();
+    while (!lock.try_lock() && !is_in_vain && arch::now() < limit) weft::cpu_relax();
     seizer.store(arch::this_cpu(), Order::relaxed);
     last_channel = {};
 }

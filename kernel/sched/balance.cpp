@@ -77,8 +77,7 @@ bool may_overtake(const RunQueue& mine, const RunQueue& other) {
 }  // namespace
 
 bool has_better_place(const RunQueue& queue) {
-    if (arch::topology.is_uniform() || queue.ready != 0 || queue.running == queue.idle)
-        return false;
+    if (arch::topology.is_uniform() || queue.ready != 0) return false;
     const auto is_allowed = [&](CpuIndex cpu) { return queue.running->affinity.contains(cpu); };
     const auto stays_busy = [&](CpuIndex cpu) { return cpu != queue.cpu && is_busy(cpu); };
     return arch::topology.best_idle(queue.cpu, is_allowed, stays_busy) != queue.cpu;

@@ -11,4 +11,7 @@ void on_last_reference(Task& task);
 // Every CPU is idle, and no timer or input can ever end that.
 [[noreturn]] void on_deadlock();
 
+// The running thread is about to block for input, and has_input_waiters() says so already.
+void on_input_wait();
+
 }  // namespace kernel::hooks

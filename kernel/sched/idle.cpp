@@ -48,7 +48,7 @@ bool nothing_can_run(uint64_t halts_seen) {
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         if (timers::next_deadline(cpu) != never) return false;
     }
-    if (input_waiters.load(Order::seq_cst) != 0) return false;
+    if (has_input_waiters()) return false;
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         if (load(cpu) != 0) return false;
     }
@@ -91,8 +91,13 @@ void init(Policy& chosen) {
 
 void block_for_input() {
     input_waiters.fetch_add(1, Order::seq_cst);
+    hooks::on_input_wait();
     block();
     input_waiters.fetch_sub(1, Order::seq_cst);
+}
+
+bool has_input_waiters() {
+    return input_waiters.load(Order::seq_cst) != 0;
 }
 
 void run() {

@@ -116,7 +116,7 @@ void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish)
     WEFT_RELEASES(queue->lock);
 void pull(RunQueue& mine);
 void push(RunQueue& from);
-// Whether the running task, alone here, would do better on a CPU that is idle.
+// Whether the running thread is alone here, and would do better on a CPU that is idle.
 bool has_better_place(const RunQueue& queue) WEFT_REQUIRES(queue.lock);
 // The first from `first` on, in a locked queue, that may use `to`; or null.
 Task* first_fit(Task* first, const RunQueue& to);

@@ -21,14 +21,26 @@ bool is_timed(const Task& task) {
     return task.slice.ns != 0;
 }
 
+// For a task that has left this CPU, for its affinity or for a better place. It must not count
+// against the core that it comes from.
+[[gnu::noinline]] void place_afresh(Task& task, RunQueue& queue) WEFT_RELEASES(queue.lock) {
+    (void)queue.publish();  // A CPU need not notify itself.
+    admit(task, &queue, Occasion::woken, queue.cpu);
+}
+
+bool runs_in_slices(const RunQueue& queue) {
+    const Task& self = *queue.running;
+    return queue.running != queue.idle && self.sliced.load(Order::relaxed) && !self.is_on_errand;
+}
+
 // The second half of every switch, run by the task that arrives.
 [[gnu::always_inline]] inline void finish_switch(RunQueue& queue) WEFT_RELEASES(queue.lock) {
     Task& previous = *queue.previous;
     const ThreadState state = previous.state.load(Order::relaxed);
     const bool is_leaving =
         state == ThreadState::ready && !previous.queued && &previous != queue.idle;
-    if (is_leaving) [[unlikely]] {  // For its affinity, or for a better place.
-        return admit(previous, &queue, Occasion::woken, queue.cpu);
+    if (is_leaving) [[unlikely]] {
+        return place_afresh(previous, queue);
     }
     finish_change(queue);
     if (state == ThreadState::dying) {
@@ -141,12 +153,7 @@ CpuIndex next_placement() {
         }
         queue.lock.lock();
     }
-    reschedule(queue, slice_over, shares && has_better_place(queue));
-}
-
-bool runs_in_slices(const RunQueue& queue) {
-    const Task& self = *queue.running;
-    return queue.running != queue.idle && self.sliced.load(Order::relaxed) && !self.is_on_errand;
+    reschedule(queue, slice_over, shares && runs_in_slices(queue) && has_better_place(queue));
 }
 
 }  // namespace

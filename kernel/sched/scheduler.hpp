@@ -50,6 +50,7 @@ void announce_wait(const char* what);
 void block();
 // The same if input from outside the machine can end the wait, which is therefore no deadlock.
 void block_for_input();
+bool has_input_waiters();
 
 // Gives way to its equals on this CPU, as at the end of a slice.
 void yield();

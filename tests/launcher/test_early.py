@@ -50,14 +50,14 @@ class Early(Case):
         module = iso.payload(self.options)
         iso.make_iso(self.kit, self.elf, module, ["on_exit=halt", *words], self.folder, uefi=False)
 
-    def meddle(self, *words, at=None, depth=32, address=MODULE + OFFSET):
+    def meddle(self, *words, at=None, then=FAULT, depth=32, address=MODULE + OFFSET):
         """Returns the serial log, and a function that reads the screen."""
         for stale in ("screen", "serial", "gdb"):
             (self.folder / stale).unlink(missing_ok=True)
         pitch = WIDTH * depth // 8
         script = "set language c\ntarget remote ./gdb\nthbreak *weft_start\ncontinue\n"
         script += MOVE_SCREEN.format(address=address, pitch=pitch, width=WIDTH, height=HEIGHT, depth=depth)
-        script += f"thbreak {at}\ncontinue\n{FAULT}\n" if at else ""
+        script += f"thbreak {at}\ncontinue\n{then}\n" if at else ""
         self.write("script", script + "detach\n")
         debugger = ["-S", "-gdb", "unix:gdb,server=on,wait=off"]
         machine = self.start(*plain_qemu(2, *HIGH_SCREEN, "-serial", "stdio", *debugger, *words))
@@ -89,6 +89,10 @@ class Early(Case):
     def test_a_fault_before_long_mode(self):
         cause = "weft: panic: exception 0x06 before long mode, at 0x01[0-9a-f]{6}"
         self.expect(cause, "weft: exit 125", at="*fill_directories")
+
+    def test_an_nmi_is_ignored_from_the_start(self):
+        for function in ("*fill_directories", "*start_kernel"):
+            self.expect("Hello, thread!", "weft: exit 0", at=function, then="monitor nmi")
 
     def test_a_fault_in_each_step(self):
         for function in (

@@ -3,7 +3,7 @@
 import json
 import unittest
 
-from support import COMMAND, WEFT, Case
+from support import COMMAND, PATIENCE, WEFT, Case
 
 
 class Reports(Case):
@@ -86,6 +86,10 @@ class Reports(Case):
             r"\n +2 +1 ",
             r"#\d+ .* main ",
         )
+
+    def test_polling_for_input_does_not_hide_a_deadlock(self):
+        launcher = self.start(WEFT, "run", COMMAND, "--timeout", PATIENCE, "--", "stop-a-reader")
+        self.read_until(launcher.stdout, "weft: deadlock")  # Its input stays open.
 
 
 unittest.main()

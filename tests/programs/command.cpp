@@ -2,6 +2,7 @@
 #include <poll.h>
 #include <pthread.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -16,6 +17,7 @@
 #include <weft/locks/mcs.hpp>
 #include <weft/locks/park.hpp>
 #include <weft/mutex.hpp>
+#include <weft/thread.hpp>
 
 [[gnu::noinline]] void write_through(volatile int* pointer) {
     *pointer = 1;  // The crash.
@@ -78,6 +80,16 @@ void cat_beside_a_poller() {
     for (std::string line; std::getline(std::cin, line);) std::cout << line << std::endl;
 }
 
+// Input could no longer wake the child, so this is a deadlock.
+void stop_a_reader() {
+    const pid_t child = fork();
+    if (child == 0) _exit(getchar());
+    while (weft::thread_info(weft::ThreadId{child})->waits_for != std::string("input"))
+        usleep(1000);
+    kill(child, SIGSTOP);
+    waitpid(child, nullptr, 0);
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -104,6 +116,7 @@ int main(int argc, char** argv) {
     if (what == "crash") std::thread(write_through, nullptr).join();
     if (what == "abort") abort();
     if (what == "deadlock") deadlock();
+    if (what == "stop-a-reader") stop_a_reader();
     if (what == "spin") std::thread(spin_masked).join();
     if (what == "sleep") sleep(atoi(argv[2]));
     if (what == "panic") asm volatile("mov $-4096, %rsp; ud2");
