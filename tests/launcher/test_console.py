@@ -27,7 +27,7 @@ class StalledPort(Case):
         if ending == "spin":
             for command in ("qmp_capabilities", "inject-nmi"):
                 monitor.sendall(json.dumps({"execute": command}).encode())
-        log = self.read_until(near, until or f"\nline {written}.")
+        log = self.read_until(near, until)
         lines = [line for line in log.split("\n")[:-1] if line and not line.startswith("weft: ")]
         self.assertGreaterEqual(len(lines), written)
         self.assertEqual(lines, [f"line {number}{'.' * 60}" for number in range(len(lines))])
@@ -37,7 +37,7 @@ class StalledPort(Case):
     def test_others_go_on_and_the_rest_is_sent_by_itself(self):
         for cpus in (1, 2, 3, 4):
             with self.subTest(cpus):
-                self.stall(cpus, "wait", None)
+                self.stall(cpus, "wait", "invalid instruction in thread")
 
     def test_each_end_gets_everything_out(self):
         self.assertIn("weft: panic: invalid instruction", self.stall(4, "panic", "weft: exit 125\n"))

@@ -4,7 +4,7 @@ import re
 import struct
 import unittest
 
-from support import PATIENCE, ROOT, WEFT, Case
+from support import COMMAND, PATIENCE, ROOT, WEFT, Case
 
 
 def qemu(*words):
@@ -66,10 +66,11 @@ class Machines(Case):
         self.assertIn("Hello, thread!", self.boot("sh", *NO_ACPI, stdin=b"hello_thread\n").out)
 
     def test_serial_input_whose_interrupt_never_comes(self):
-        shell = self.start(WEFT, "run", "sh", "--timeout", PATIENCE, *qemu(*self.misroute(4)))
-        for _ in range(3):  # The first line may be there before the shell waits for it.
-            shell.stdin.write(b"hello_thread\n")
-            self.read_until(shell.stdout, "Hello, thread!")
+        words = ["--timeout", PATIENCE, *qemu(*self.misroute(4)), "--", "read-after-asking"]
+        launcher = self.start(WEFT, "run", COMMAND, *words)
+        self.read_until(launcher.stdout, "asleep")
+        launcher.stdin.write(b"A")
+        self.assertEqual(launcher.wait(), ord("A"))
 
     def test_the_topology_is_told(self):
         topology = ["--smp", "8,sockets=2,cores=2,threads=2"]

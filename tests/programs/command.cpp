@@ -80,12 +80,27 @@ void cat_beside_a_poller() {
     for (std::string line; std::getline(std::cin, line);) std::cout << line << std::endl;
 }
 
+void await_reader(pid_t child) {
+    while (weft::thread_info(weft::ThreadId{child})->waits_for != std::string("input"))
+        usleep(1000);
+}
+
+// The byte can only come while its reader sleeps.
+int read_after_asking() {
+    const pid_t child = fork();
+    if (child == 0) _exit(getchar());
+    await_reader(child);
+    std::cout << "asleep" << std::endl;
+    int status = 0;
+    waitpid(child, &status, 0);
+    return WEXITSTATUS(status);
+}
+
 // Input could no longer wake the child, so this is a deadlock.
 void stop_a_reader() {
     const pid_t child = fork();
     if (child == 0) _exit(getchar());
-    while (weft::thread_info(weft::ThreadId{child})->waits_for != std::string("input"))
-        usleep(1000);
+    await_reader(child);
     kill(child, SIGSTOP);
     waitpid(child, nullptr, 0);
 }
@@ -117,6 +132,7 @@ int main(int argc, char** argv) {
     if (what == "abort") abort();
     if (what == "deadlock") deadlock();
     if (what == "stop-a-reader") stop_a_reader();
+    if (what == "read-after-asking") return read_after_asking();
     if (what == "spin") std::thread(spin_masked).join();
     if (what == "sleep") sleep(atoi(argv[2]));
     if (what == "panic") asm volatile("mov $-4096, %rsp; ud2");

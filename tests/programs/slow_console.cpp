@@ -21,9 +21,13 @@ namespace {
 
 using weft::milliseconds;
 
-std::atomic<weft::ThreadId> writer;
-std::atomic<int> lines_written;
-std::atomic<bool> is_over;
+// The writer is a child, so that it can be killed.
+struct Shared {
+    std::atomic<int> lines_written;
+    std::atomic<bool> is_over;
+};
+Shared& shared = *new (*weft::mmap(sizeof(Shared), weft::Sharing::shared_with_children)) Shared;
+std::atomic<int>& lines_written = shared.lines_written;
 
 void write_line() {
     const std::string line = "line " + std::to_string(lines_written) + std::string(60, '.') + "\n";
@@ -35,15 +39,15 @@ void write_line() {
 void write_lines() {
     EXPECT(weft::pin_to_cpu(0) == weft::Status::ok);
     (void)weft::set_priority(weft::Priority::highest);
-    writer = weft::thread_self();
-    while (!is_over) write_line();
+    while (!shared.is_over) write_line();
 }
 
-bool waits_for_console(weft::ThreadId id) {
-    return id != weft::ThreadId::none && weft::thread_info(id)->waits_for == std::string("console");
+bool waits_for_console(pid_t child) {
+    return weft::thread_info(weft::ThreadId{child})->waits_for == std::string("console");
 }
 
-// Each round needs an answer from every CPU. Returns how long the slowest took.
+// Each round moves to the next CPU, and needs an answer from all that are busy. Returns how long
+// the slowest took.
 weft::Duration shoot_down_everywhere() {
     weft::Duration slowest;
     for (int round = 0; round < 4 * weft::cpu_count(); ++round) {
@@ -63,20 +67,19 @@ void crash_a_child() {
 }
 
 int stalled(const std::string& ending) {
-    std::thread flood(write_lines);
+    const pid_t writer = in_child(write_lines);
     for (int before = -1; before != lines_written || !waits_for_console(writer); usleep(100'000)) {
         before = lines_written;
     }
     EXPECT(socket(AF_INET, SOCK_STREAM, 0) == -1);  // Both write to the kernel's log.
     crash_a_child();
     shoot_down_everywhere();
+    if (ending == "wait") EXPECT(kill(writer, SIGKILL) == 0 && status_of(writer) == 128 + SIGKILL);
     for (const char byte : std::to_string(lines_written) + " lines\n") outb(byte, 0x2f8);
     if (ending == "panic") asm volatile("mov $-4096, %rsp; ud2");
     if (ending == "exit") _exit(0);
     if (ending == "spin") asm volatile("cli; 1: jmp 1b");
-    is_over = true;
-    flood.join();
-    pause();  // Nobody is left to send the rest, and no shutdown does.
+    sleep(1000);  // No writer is left to send the rest, and no shutdown does.
     return 0;
 }
 
@@ -87,14 +90,14 @@ int wire() {
     EXPECT(weft::now() - start < milliseconds(100));
     EXPECT(tcdrain(1) == 0);
     EXPECT(weft::now() - start > milliseconds(600));
-    std::thread flood(write_lines);
+    const pid_t writer = in_child(write_lines);
     while (!waits_for_console(writer)) usleep(1000);
     std::thread(crash_a_child).join();
     std::thread logger([] { socket(AF_INET, SOCK_STREAM, 0); });
     EXPECT(shoot_down_everywhere() < milliseconds(20));
     logger.join();
-    is_over = true;
-    flood.join();
+    shared.is_over = true;
+    EXPECT(status_of(writer) == 0);
     printf("%d lines\n", lines_written.load());
     return 0;
 }
