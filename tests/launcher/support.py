@@ -83,6 +83,13 @@ class Case(unittest.TestCase):
         stack.callback(process.kill)
         return process
 
+    def start_qemu(self, *words, **more):
+        """For a command from plain_qemu()."""
+        machine = self.start(*words, **more)
+        self.addCleanup(machine.wait)
+        self.addCleanup(machine.terminate)  # `timeout` passes this on, which it cannot do with a kill.
+        return machine
+
     def read_until(self, stream, wanted):
         text = b""
         deadline = time.monotonic() + PATIENCE

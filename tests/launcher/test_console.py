@@ -19,10 +19,9 @@ class StalledPort(Case):
             self.addCleanup(end.close)
         words = ["-chardev", f"socket,id=port,fd={far.fileno()}", "-serial", "chardev:port", "-serial", "stdio"]
         words += ["-chardev", f"socket,id=qmp,fd={far_monitor.fileno()}", "-mon", "qmp,mode=control"]
-        machine = self.start(
+        machine = self.start_qemu(
             *plain_qemu(cpus, *words), pass_fds=[far.fileno(), far_monitor.fileno()], stdin=subprocess.DEVNULL
         )
-        self.addCleanup(machine.terminate)
         written = int(self.read_until(machine.stdout, " lines\n").split()[-2])
         if ending == "spin":
             for command in ("qmp_capabilities", "inject-nmi"):

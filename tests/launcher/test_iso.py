@@ -17,9 +17,7 @@ class Iso(Case):
         self.read_until(machine.stdout, '"return"')
 
     def start_without_serial(self, *words):
-        machine = self.start(*QEMU, "-serial", "none", "-qmp", "stdio", *words)
-        self.addCleanup(machine.wait)
-        self.addCleanup(machine.terminate)  # `timeout` passes this on, which it cannot do with a kill.
+        machine = self.start_qemu(*QEMU, "-serial", "none", "-qmp", "stdio", *words)
         self.ask(machine, "qmp_capabilities")
         return machine
 

@@ -33,7 +33,7 @@ MATRIX = [
         (4, ["--cpu", cpu])
         for cpu in ("qemu64", "core2duo", "Nehalem", "Skylake-Server", "Opteron_G1", "EPYC")
     ),
-    *((4, ["--cpu", cpu]) for cpu in ("Nehalem,+xsave", "max,level=2")),
+    *((4, ["--cpu", cpu]) for cpu in ("Nehalem,+xsave", "max,level=2", "Opteron_G4")),
     (1, ["--boot-option", "smp=off"]),
 ]
 

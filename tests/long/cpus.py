@@ -10,8 +10,9 @@ from support import BUILD, Case
 CHANGES = [
     *(f"-{name}" for name in "xsave xgetbv1 avx avx512f x2apic tsc-deadline tsc-adjust invtsc".split()),
     *(f"-{name}" for name in "rdrand fsgsbase hypervisor ht topoext".split()),
-    *(f"level={leaf},full-cpuid-auto-level=off" for leaf in (1, 2, 4, 7, 10, 11, 12)),
+    *(f"level={leaf}" for leaf in (1, 2, 4, 7, 10, 11, 12)),
     *(f"xlevel={0x80000000 + leaf}" for leaf in (1, 4, 7)),
+    "-xsaveopt,-xgetbv1",
     "cpuid-0xb=off",
     "vendor=GenuineIntel",
     "vendor=GenuineIntel,level=2",
