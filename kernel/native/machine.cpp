@@ -72,9 +72,11 @@ void describe_time(Description& out) {
             processor.has_invariant_tsc ? ", invariant" : "",
             arch::lfence_waits ? "" : ", by mfence");
     out.begin("Timer:");
-    if (choices.deadline_timer == Use::used) out.add("TSC-deadline");
-    if (choices.deadline_timer != Use::used)
+    if (choices.deadline_timer == Use::used) {
+        out.add("TSC-deadline");
+    } else {
         out.add("one-shot, {} MHz", rates.lapic_hz / megahertz);
+    }
     out.add_why_not("TSC-deadline", choices.deadline_timer);
     if (choices.has_c1e) out.add("; C1E is on");
 }

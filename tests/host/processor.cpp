@@ -142,8 +142,9 @@ TEST(Errata, TheDeadlineTimerNeedsItsMicrocode) {
         EXPECT_FALSE(is_faulty(version, mended_in));
         EXPECT_FALSE(is_faulty(version, 0, is_guest));
     }
-    for (const uint32_t sound : {0x206a7, 0x306a9, 0x50657, 0x706e5})
+    for (const uint32_t sound : {0x206a7, 0x306a9, 0x50657, 0x706e5}) {
         EXPECT_FALSE(is_faulty(sound, 0));
+    }
 }
 
 TEST(Errata, LfenceIsMadeToWaitOrIsNotTrusted) {

@@ -60,7 +60,7 @@ class Case(unittest.TestCase):
         return path
 
     def misroute(self, irq):
-        """QEMU's words for a further MADT, which the kernel prefers, with `irq` on a pin that nothing drives."""
+        """QEMU's words for a further MADT, which the kernel prefers, with `irq` on a dead pin."""
         cpus = b"".join(struct.pack("<BBBBI", 0, 8, number, number, 1) for number in range(4))
         io_apic = struct.pack("<BBHII", 1, 12, 0, 0xFEC00000, 0)
         madt = self.write("madt", bytes(8) + cpus + io_apic + struct.pack("<BBBBIH", 2, 10, 0, irq, 22, 0xF))

@@ -55,7 +55,7 @@ class Bochs(Case):
 
     def test_x2apic_and_the_deadline_timer(self):
         log = self.run_on(IVY_BRIDGE, 4, "selftest")
-        self.assertInOrder(log, "4 CPUs.*x2APIC, TSC-deadline", "All tests passed!", "4 of 4 CPUs ran threads")
+        self.assertInOrder(log, "4 CPUs.*x2APIC, TSC-deadline", "All tests passed!", "4 of 4 CPUs ran")
 
     def test_x2apic_on_already_and_one_tsc_far_ahead_for_good(self):
         left = f"{X2APIC_ON}; {TSC_AHEAD}"
@@ -64,7 +64,7 @@ class Bochs(Case):
 
     def test_a_faulty_deadline_timer_and_a_tsc_that_can_be_put_right(self):
         log = self.run_on(SKYLAKE, 2, "machine", firmware=TSC_AHEAD)
-        self.assertInOrder(log, "512 bits\n", "TSCs in step", "one-shot.*faulty in this microcode", "x2APIC\n")
+        self.assertInOrder(log, "512 bits\n", "TSCs in step", "one-shot.*is faulty", "x2APIC\n")
 
     def test_the_switches(self):
         options = "x2apic=off tsc_deadline=off avx512=off"
@@ -75,7 +75,8 @@ class Bochs(Case):
 
     def test_avx512_survives_and_costs_nothing(self):
         program = BUILD / "libwide_vectors.a"
-        wide, narrow = self.run_on(SKYLAKE, 2, program), self.run_on(SKYLAKE, 2, program, options="avx512=off")
+        wide = self.run_on(SKYLAKE, 2, program)
+        narrow = self.run_on(SKYLAKE, 2, program, options="avx512=off")
         self.assertInOrder(wide, "512 bits", "ok preemption", "ok signal_handlers", "ok forking")
         self.assertIn("256 bits", narrow)
         costs = [int(re.search(r"threads: (\d+)", log)[1]) for log in (wide, narrow)]

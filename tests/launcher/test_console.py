@@ -17,7 +17,8 @@ class StalledPort(Case):
         (near, far), (monitor, far_monitor) = socket.socketpair(), socket.socketpair()
         for end in (near, far, monitor, far_monitor):
             self.addCleanup(end.close)
-        words = ["-chardev", f"socket,id=port,fd={far.fileno()}", "-serial", "chardev:port", "-serial", "stdio"]
+        words = ["-chardev", f"socket,id=port,fd={far.fileno()}"]
+        words += ["-serial", "chardev:port", "-serial", "stdio"]
         words += ["-chardev", f"socket,id=qmp,fd={far_monitor.fileno()}", "-mon", "qmp,mode=control"]
         machine = self.start_qemu(
             *plain_qemu(cpus, *words), pass_fds=[far.fileno(), far_monitor.fileno()], stdin=subprocess.DEVNULL
@@ -44,7 +45,8 @@ class StalledPort(Case):
         self.stall(3, "exit", "weft: exit 0\n")
 
     def test_a_flood_of_log_lines_loses_none(self):
-        self.write("calls.c", "#include <unistd.h>\nint main() { for (int i = 0; i < 5000; ++i) dup2(-1, i); }")
+        loop = "for (int i = 0; i < 5000; ++i) dup2(-1, i);"
+        self.write("calls.c", f"#include <unistd.h>\nint main() {{ {loop} }}")
         log = self.boot("calls.c", "--strace", "--checked").err
         numbers = [int(number, 0) for number in re.findall(r"dup2\(\w+, (\w+)\)", log)]
         self.assertEqual(numbers, list(range(5000)))

@@ -57,6 +57,7 @@ class Early(Case):
         pitch = WIDTH * depth // 8
         script = "set language c\ntarget remote ./gdb\nthbreak *weft_start\ncontinue\n"
         script += MOVE_SCREEN.format(address=address, pitch=pitch, width=WIDTH, height=HEIGHT, depth=depth)
+        at = f"'{at}'" if at and "::" in at else at
         script += f"thbreak {at}\ncontinue\n{then}\n" if at else ""
         self.write("script", script + "detach\n")
         debugger = ["-S", "-gdb", "unix:gdb,server=on,wait=off"]
@@ -107,10 +108,10 @@ class Early(Case):
             "kernel::files::init",
         ):
             with self.subTest(function):
-                self.expect(PANIC, "  at 0x", "weft: exit 125", at=function if "*" in function else f"'{function}'")
+                self.expect(PANIC, "  at 0x", "weft: exit 125", at=function)
 
     def test_a_fault_in_reading_the_boot_information(self):
-        log, _ = self.meddle(at="'boot::parse_boot_information'", address=0)
+        log, _ = self.meddle(at="boot::parse_boot_information", address=0)
         self.assertInOrder(log, PANIC, "weft: exit 125")
 
     def test_a_screen_that_faults_does_not_silence_the_port(self):

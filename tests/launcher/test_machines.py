@@ -78,7 +78,8 @@ class Machines(Case):
         self.assertIn("# topology: 2 packages, 4 cores, 8 CPUs; by core: 0+1 2+3 4+5 6+7\n", lab)
 
     def test_cpuid_is_read_in_one_place(self):
-        kernel = [path for folder in ("arch", "boot", "kernel", "lib") for path in (ROOT / folder).rglob("*.*")]
+        folders = [ROOT / name for name in ("arch", "boot", "kernel", "lib")]
+        kernel = [path for folder in folders for path in folder.rglob("*.*")]
         instruction = re.compile(r'"cpuid|^\s+cpuid$|__cpuid|__get_cpuid', re.M)
         readers = {path.name for path in kernel if instruction.search(path.read_text())}
         self.assertEqual(readers, {"cpuid.hpp", "entry.S"})  # The latter, before any C++ can run.

@@ -43,7 +43,7 @@ class Cpus(Case):
     def test_models(self):
         listing = self.call("qemu-system-x86_64", "-cpu", "help").out.partition("Recognized")[0]
         lines = [line for line in listing.splitlines()[1:] if line.strip() and "alias" not in line]
-        models = [name for line in lines if (name := line.removeprefix("x86").split()[0]) not in ("base", "host")]
+        models = sorted({line.removeprefix("x86").split()[0] for line in lines} - {"base", "host"})
         refused = self.try_all(models)
         self.assertGreater(len(models), 60)
         for model in refused:

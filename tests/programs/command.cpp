@@ -81,8 +81,9 @@ void cat_beside_a_poller() {
 }
 
 void await_reader(pid_t child) {
-    while (weft::thread_info(weft::ThreadId{child})->waits_for != std::string("input"))
+    while (weft::thread_info(weft::ThreadId{child})->waits_for != std::string("input")) {
         usleep(1000);
+    }
 }
 
 // The byte can only come while its reader sleeps.

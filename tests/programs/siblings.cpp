@@ -36,8 +36,9 @@ struct Spinner {
 
     void unpin() const { EXPECT(weft::pin_to_cpu(weft::any_cpu, id) == weft::Status::ok); }
     void await_asleep() const {
-        while (id == weft::ThreadId::none || weft::thread_info(id)->waits_for[0] == '\0')
+        while (id == weft::ThreadId::none || weft::thread_info(id)->waits_for[0] == '\0') {
             usleep(200);
+        }
     }
     int await_running() const {
         while (first_cpu < 0) weft::cpu_relax();
@@ -97,8 +98,9 @@ void spreading() {
         const auto look_later = [&] {
             usleep(100'000);
             std::vector<int> cpus;
-            for (const auto& spinner : spinners)
+            for (const auto& spinner : spinners) {
                 cpus.push_back(weft::thread_info(spinner->id)->cpu);
+            }
             return cpus;
         };
         const std::vector<int> cpus = look_later();
