@@ -24,8 +24,8 @@ constinit bool is_buffered = false;
 constinit bool is_framed = false;
 constinit bool wants_carriage_return = false;
 
-constinit arch::BackoffLock
-    lock;  // Of the rest. It needs no rank, since its holder takes no other.
+// It guards the rest, and needs no rank, since its holder takes no other.
+constinit arch::BackoffLock lock;
 constinit arch::Uart uart;
 constinit char ring[capacity] = {};
 constinit Atomic<uint64_t> queued, sent;  // These two may be read without it.
@@ -140,8 +140,7 @@ void write(Channel channel, std::string_view piece) {
         if (!has_seized()) arch::spin_once();
     }
     if (!is_buffered || has_seized()) return flush();
-    // A virtual port takes it all at once. Any lock may be held here, so an interrupt does the
-    // rest.
+    // A virtual port takes it all at once. Any lock may be held here, so an interrupt goes on.
     const uint64_t enough = bytes_sent() + longest_encoding;
     while (bytes_sent() < enough && send_some() == Step::taken) continue;
     if (backlog() != 0 || wants_screen()) {

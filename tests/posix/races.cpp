@@ -1,5 +1,6 @@
 // Races between processes, signals, clocks and memory calls whose outcome is fixed nevertheless.
 #include <fcntl.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 
 #include <atomic>
@@ -49,7 +50,8 @@ void no_fork_escapes_a_signal_to_the_group() {
         const pid_t leader = in_child([&] {
             if (is_caught) handle(SIGTERM, exit_at_once);
             EXPECT(setpgid(0, 0) == 0 && write(ends[1], "", 1) == 1);
-            for (int i = 0; i < 50 && fork() != 0; ++i) continue;
+            // From glibc 2.41 on fork() blocks signals, and one that comes just then is its alone.
+            for (int i = 0; i < 50 && syscall(SYS_fork) != 0; ++i) continue;
             sleep_forever();
         });
         EXPECT(close(ends[1]) == 0 && read(ends[0], &byte, 1) == 1);
