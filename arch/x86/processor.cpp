@@ -74,8 +74,7 @@ xsave::Layout extend(xsave::Layout layout, uint32_t wanted, const Cpuid& cpuid) 
 // Each needs the one before, or XSETBV faults.
 void read_vectors(const Cpuid& cpuid, Processor& cpu) {
     xsave::Layout layout;
-    // QEMU takes CR4.OSXSAVE for reserved if XSAVE has none of its extensions, and then hangs on
-    // it.
+    // QEMU takes CR4.OSXSAVE for reserved if XSAVE has none of its extensions, and hangs on it.
     const bool would_hang = cpu.host == Processor::Host::qemu_tcg && cpuid(0xd, 1).eax == 0;
     if (bit(cpuid(1).ecx, 26) && !would_hang) layout = extend(layout, xsave::x87_and_sse, cpuid);
     if (layout.components != 0 && bit(cpuid(1).ecx, 28)) layout = extend(layout, xsave::avx, cpuid);

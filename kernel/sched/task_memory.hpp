@@ -1,7 +1,6 @@
 // Where a task lives. One block holds, from the bottom: the vector registers, a canary, the kernel
 // stack, and the record, which is of a class derived from Task. The registers have room for AVX-512
-// on any machine, so a thread costs the same on all, and its stack is as deep as where it was
-// tested.
+// on any machine, so a thread costs the same on all, and has the stack that was tested.
 #pragma once
 
 #include "kernel/log/panic.hpp"

@@ -23,8 +23,7 @@ private:
     static void on_timer(Timer& timer);
 
     Found (*look_)();
-    // Since the looks began. Whoever raises it from 0 owns the rest, and passes that on to the
-    // timer.
+    // Since the looks began. Whoever raises it from 0 owns the rest, and hands it to the timer.
     Atomic<uint64_t> requests_;
     Timer timer_;
     Duration soon_, interval_;
