@@ -53,8 +53,10 @@ void chain() {
     auto* mutexes = new Mutex[length + 1];
     mutexes[0].lock();
     {
+        Barrier all_hold_one(length);  // They need not get here in order: starting takes the heap.
         const Team team(length, [&](int i) {
             const LockGuard own(mutexes[i + 1]);
+            all_hold_one.arrive_and_wait();
             const LockGuard next(mutexes[i]);
             WEFT_EXPECT(priority_of() == 60);
         });
