@@ -48,6 +48,7 @@ bool apply(std::string_view word, BootOptions& options) {
     if (name == "terminals") return set_number(options.terminals, value, 0, 7);
     if (name == "seed") return set_number(options.seed, value, 0, INT64_MAX);
     if (name == "runs") return set_number(options.runs, value, 1, INT64_MAX);
+    if (name == "cpus") return set_number(options.imagined_cpus, value, 1, 64);
     if (name != "baud" || 115200 % std::max(base::parse_number(value).value_or(0), 1UL) != 0) {
         return false;
     }
@@ -78,6 +79,8 @@ bool parse_payload(base::Bytes module, BootOptions& options) {
         if (letter == 'A') options.arguments = body.text();
         if (letter == 'E') options.environment = body.text();
         if (letter == 'F') options.files = body;
+        if (letter == 'I') options.input = body.text();
+        if (letter == 'B') options.breakpoints = body;
         rest = rest.part(9 + length);
     }
     return true;

@@ -8,7 +8,8 @@ namespace boot {
 inline constexpr std::string_view known_options =
     "app=NAME sched=NAME serial=PORT|off baud=N on_exit=auto|halt|poweroff "
     "on_nmi=ignore|report console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N "
-    "x2apic=auto|off tsc_deadline=auto|off avx512=auto|off smp=auto|off strace trace verbose";
+    "cpus=N x2apic=auto|off tsc_deadline=auto|off avx512=auto|off smp=auto|off strace trace "
+    "verbose";
 
 // Returns the first word that is no valid option, or nothing; the others still take effect.
 std::string_view parse_command_line(std::string_view line, kernel::BootOptions& options);
@@ -17,6 +18,7 @@ std::string_view parse_command_line(std::string_view line, kernel::BootOptions& 
 //   A  the arguments, each ended by a zero byte
 //   E  the environment, likewise
 //   F  files: for each a 64-bit length, then that many bytes of path, a zero byte and contents
+//   I  standard input, and B the breakpoints, of a seeded run
 // So users' text never passes through a GRUB script. False if the module is not like that.
 bool parse_payload(base::Bytes module, kernel::BootOptions& options);
 

@@ -22,7 +22,7 @@ header:
     .long 8
 header_end:
 
-/* A warm restart resets the kernel's data, but not this. */
+/* A checkpoint holds the kernel's data, but not this. */
     .section .kept, "aw", @nobits
     .balign 4096
     .globl boot_root
@@ -37,13 +37,14 @@ screen_directories:
     .skip 2 * 4096
 protected_gates:
     .skip WEFT_EXCEPTIONS * 8
-    .globl boot_magic, boot_information, restarts
+    .globl boot_magic, boot_information, boot_stacks
 boot_magic:
     .skip 4
 boot_information:
     .skip 4
-restarts:
-    .skip 8
+    .balign 16
+boot_stacks:
+    .skip WEFT_CPU_STACKS_SIZE
 
     .section .rodata
 too_old:
@@ -100,11 +101,6 @@ weft_start:
     call fill_directories
     fill_gates first_gates, 16, interrupt_stubs, WEFT_KERNEL_CS
 
-    mov $weft_kernel_data_start, %esi
-    mov $weft_kernel_data_copy, %edi
-    mov $weft_kernel_data_size, %ecx
-    rep movsb
-
     enable_long_mode $boot_root, WEFT_EFER_LONG_MODE
     ljmp $WEFT_KERNEL_CS, $in_long_mode
 
@@ -119,28 +115,20 @@ fill_directories:
     ret
 
     .code64
-/* Boots again without the firmware and the boot loader, with the kernel's data as it was loaded. */
-    .globl restart_kernel
-restart_kernel:
-    mov $boot_root, %eax
-    mov %rax, %cr3
-    mov $WEFT_CR4_PAE, %eax /* Drops the global translations. */
-    mov %rax, %cr4
-    incq restarts
-    mov $weft_kernel_data_copy, %esi
-    mov $weft_kernel_data_start, %edi
-    mov $weft_kernel_data_size, %ecx
-    rep movsb
-    mov $weft_kernel_bss_start, %edi
-    mov $weft_kernel_bss_words, %ecx
-    xor %eax, %eax
-    rep stosq
-
-in_long_mode:
+.macro take_boot_stack
     movabs $WEFT_DIRECT_MAP + WEFT_CPU_STACKS_SIZE, %rsp
     add $boot_stacks, %rsp
+.endm
+
+in_long_mode:
+    take_boot_stack
     catch_exceptions
     load_data_segments
     call start_kernel
+
+    .globl restart_kernel
+restart_kernel:
+    take_boot_stack
+    call start_next_run
 
     .section .note.GNU-stack, "", @progbits

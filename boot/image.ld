@@ -22,16 +22,29 @@ SECTIONS {
         weft_text_start = .;
         *.weftkernel(.text .text.*)
         weft_libc_text_start = .;
-        */libc.a:*(.text .text.*)
+        */libc.a:pthread_cond_wait.o(.text .text.*)
+        weft_condition_wait_end = .;
+        */libc.a:*(EXCLUDE_FILE(*.a:pthread_spin_lock.o) .text .text.*)
         weft_libc_text_end = .;
-        */libstdc++.a:*(.text .text.*)
+        */libc.a:*(__libc_freeres_fn)
+        */libstdc++.a:*(EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text.*)
         */libgcc*.a:*(.text .text.*)
-        weft_library_text_end = .;
+        */libm-*.a:*(.text .text.*)
+        */libhooks.a:*(.text .text.*)
+        */crt1.o(.text .text.*)
+        */crtbeginT.o(.text .text.*)
     } :text
     .init : { KEEP(*(SORT_NONE(.init))) }
     .fini : { KEEP(*(SORT_NONE(.fini))) }
     .iplt : { *(.iplt) }
-    .text : { *(.text .text.*) }
+    /* The explorer takes a call into the libraries above for one step. What spins or links a program's own
+     * nodes is left out of them, and is watched like the program. */
+    .text : {
+        weft_apps_text_start = .;
+        INCLUDE app_text.ld
+        weft_program_text_start = .;
+        *(.text .text.*)
+    }
 
     .rodata ALIGN(4K) : {
         weft_rodata_start = .;
@@ -55,21 +68,17 @@ SECTIONS {
         . = ALIGN(64);
         weft_percpu_end = .;
     } :kernel
-    weft_kernel_data_size = SIZEOF(.weft.data);
     .weft.bss (NOLOAD) : {
-        weft_kernel_bss_start = .;
         *.weftkernel(.bss .bss.*)
         . = ALIGN(64);
-        weft_kernel_bss_end = .;
         weft_boot_percpu = .;
         . += weft_percpu_end - weft_percpu_start;
-        weft_kernel_data_copy = .;
-        . += weft_kernel_data_size;
+        . = ALIGN(4K);
+        weft_kernel_state_end = .;
         *(.kept)
         . = ALIGN(4K);
         weft_kernel_data_end = .;
     } :kernel
-    weft_kernel_bss_words = (weft_kernel_bss_end - weft_kernel_bss_start) / 8;
 
     .weft.apps ALIGN(2M) : {
         weft_globals_start = .;

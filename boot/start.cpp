@@ -29,12 +29,10 @@
 
 extern "C" {
 // From entry.S and the linker script.
-extern const uint64_t restarts;
 extern const char boot_root[];
 extern char weft_boot_percpu[];
-[[noreturn]] void restart_kernel();
-
-constinit arch::CpuStacks boot_stacks = {};
+extern arch::CpuStacks boot_stacks;
+[[noreturn]] void restart_kernel();  // Goes to start_next_run().
 }
 
 namespace boot {
@@ -44,6 +42,7 @@ using namespace kernel;
 using arch::hooks::Caching;
 
 constinit RangeSet ram, free_ram;
+constinit PhysicalRange explorer_memory;
 
 PhysicalAddress loaded_at(const void* part_of_image) {
     return {reinterpret_cast<uintptr_t>(part_of_image)};
@@ -54,8 +53,7 @@ base::Bytes bytes_of(PhysicalRange range) {
 }
 
 // Tells the launcher which step begins, so that it can name the one that never ends, or else
-// the user who asks. A warm restart says the same again: the UART's state is part of what a seeded
-// run depends on.
+// the user who asks.
 void mark(std::string_view step) {
     if (options.verbose && console::wants_screen()) return log("starting: {}", step);
     char line[24];
@@ -95,6 +93,19 @@ void leave_boot_page_tables() {
     arch::screen::move_to(pixels);
 }
 
+PhysicalRange set_aside_for_explorer() {
+    size_t total = 0;
+    for (const PhysicalRange range : free_ram.ranges()) total += range.size();
+    const size_t needed = explore::memory_needed(total);
+    for (const PhysicalRange range : free_ram.ranges()) {
+        if (range.size() < needed) continue;
+        const PhysicalRange taken{range.begin, range.begin + needed};
+        free_ram.remove(taken);
+        return taken;
+    }
+    refuse_to_boot("too little memory: a seeded run needs {} KiB in one piece", needed / base::kib);
+}
+
 // Returns a page below 1 MiB, for the other CPUs to start in.
 PhysicalAddress set_up_memory(const Handover& handover) {
     const BootInformation& information = handover.information;
@@ -115,6 +126,7 @@ PhysicalAddress set_up_memory(const Handover& handover) {
     }
     const PhysicalAddress low_page = free_ram.ranges()[0].begin;
     free_ram.remove({{0}, {base::mib}});
+    if (explore::enabled()) explorer_memory = set_aside_for_explorer();
     memory::init(ram.ranges(), free_ram.ranges());
     leave_boot_page_tables();
     memory::add_high_memory(free_ram.ranges());
@@ -188,6 +200,22 @@ void greet() {
         arch::tsc_agreement() == arch::TscAgreement::differ ? ", over TSCs that differ" : "");
 }
 
+// All that each seeded run does afresh. Those say nothing here, since every byte takes time.
+[[noreturn]] void start_run() {
+    const bool is_seeded = explore::enabled();
+    latency::init();
+    trace::init();
+    if (!is_seeded) mark("files");
+    files::init();
+    is_seeded ? explore::begin_run() : mark("program");
+    entropy::init();
+    processes::start_first();
+    if (!is_seeded) console::write(console::Channel::control, "ready\n");
+    console::start_buffering();
+    arch::release_cpus();
+    sched::run();
+}
+
 }  // namespace
 
 extern "C" [[noreturn]] void start_kernel() {
@@ -210,21 +238,17 @@ extern "C" [[noreturn]] void start_kernel() {
     mark("CPUs");
     start_other_cpus(low_page);
     greet();
-    sched::init(explore::policy_around(*policies::find(options.scheduler)));
+    sched::init(*policies::find(options.scheduler));
     timers::start_heartbeat();
-    latency::init();
-    trace::init();
-    mark("files");
-    files::init();
-    mark("program");
     linux_abi::init();
     console::start_input();
-    explore::begin_run(restarts, restart_kernel);
-    entropy::init();
-    processes::start_first();
-    console::start_buffering();
-    arch::release_cpus();
-    sched::run();
+    if (explore::enabled()) explore::init(explorer_memory, free_ram.ranges(), restart_kernel);
+    start_run();
+}
+
+extern "C" [[noreturn]] void start_next_run() {
+    explore::rewind();
+    start_run();
 }
 
 }  // namespace boot

@@ -6,12 +6,13 @@ set(prelink_sources tools/weft/prelink.py tools/weft/link.py)
 
 configure_file(boot/image.ld "${sdk}/image.ld" COPYONLY)
 configure_file(cmake/native.flags "${sdk}/native.flags" COPYONLY)
+configure_file(cmake/hooks.flags "${sdk}/hooks.flags" COPYONLY)
 configure_file(iso/direct.cfg "${sdk}/direct.cfg" COPYONLY)
 configure_file(iso/menu.cfg "${sdk}/menu.cfg" COPYONLY)
 file(CONFIGURE OUTPUT "${sdk}/compiler" CONTENT "${CMAKE_CXX_COMPILER}")
 file(CREATE_LINK "${PROJECT_SOURCE_DIR}/lib/include" "${sdk}/include" SYMBOLIC)
 file(CREATE_LINK "${PROJECT_SOURCE_DIR}/bench" "${sdk}/bench" SYMBOLIC)
-file(MAKE_DIRECTORY "${sdk}/apps")
+file(MAKE_DIRECTORY "${sdk}/apps/hooked")
 
 find_file(linux_calls asm/unistd_64.h PATH_SUFFIXES x86_64-linux-gnu REQUIRED)
 file(STRINGS "${linux_calls}" call_names REGEX "^#define __NR_")
@@ -54,21 +55,36 @@ add_library(runtime STATIC ${runtime_sources} $<TARGET_OBJECTS:kernel_strings>)
 target_compile_options(runtime PRIVATE ${native_flags})
 set_target_properties(runtime PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
 
-# Each folder of apps/ that has a main.cpp is an app.
+file(GLOB hook_sources CONFIGURE_DEPENDS lib/hooks/*.cpp)
+add_library(hooks STATIC ${hook_sources})
+target_compile_options(hooks PRIVATE ${native_flags} -mcx16 -mno-red-zone)
+set_target_properties(hooks PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
+
+function(add_app target file sources)
+    add_library(${target} OBJECT ${sources})
+    target_compile_options(${target} PRIVATE ${native_flags} ${ARGN})
+    add_custom_command(OUTPUT "${file}"
+        COMMAND ${prelink} "${file}" $<TARGET_OBJECTS:${target}> $<TARGET_FILE:hooks>
+        DEPENDS ${target} $<TARGET_OBJECTS:${target}> runtime hooks ${prelink_sources} COMMAND_EXPAND_LISTS VERBATIM)
+endfunction()
+
+# Each folder of apps/ that has a main.cpp is an app. Seeded runs take a second build of it, with hooks.
+file(READ cmake/hooks.flags hook_flags)
+string(REPLACE "\n" " " hook_flags "SHELL:${hook_flags}")
 file(GLOB app_mains CONFIGURE_DEPENDS apps/*/main.cpp)
 foreach(main IN LISTS app_mains)
     cmake_path(GET main PARENT_PATH folder)
     cmake_path(GET folder FILENAME app)
     file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
-    add_library(app_${app} OBJECT ${sources})
-    target_compile_options(app_${app} PRIVATE ${native_flags})
-    add_custom_command(OUTPUT "${sdk}/apps/${app}.weftapp"
-        COMMAND ${prelink} "${sdk}/apps/${app}.weftapp" $<TARGET_OBJECTS:app_${app}>
-        DEPENDS app_${app} $<TARGET_OBJECTS:app_${app}> runtime ${prelink_sources} COMMAND_EXPAND_LISTS VERBATIM)
+    add_app(app_${app} "${sdk}/apps/${app}.weftapp" "${sources}")
+    add_app(hooked_${app} "${sdk}/apps/hooked/${app}.weftapp" "${sources}" "${hook_flags}")
+    set_target_properties(hooked_${app} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
     list(APPEND app_files "${sdk}/apps/${app}.weftapp")
+    list(APPEND hooked_files "${sdk}/apps/hooked/${app}.weftapp")
     string(APPEND app_names "${app}\n")
 endforeach()
 file(CONFIGURE OUTPUT "${sdk}/apps/list" CONTENT "${app_names}")
 
 add_custom_target(sdk ALL DEPENDS ${app_files})
-add_dependencies(sdk fast_kernel runtime)
+add_dependencies(sdk fast_kernel runtime hooks)
+add_custom_target(hooked_apps ALL DEPENDS ${hooked_files})

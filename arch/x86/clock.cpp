@@ -94,6 +94,10 @@ void set_timer(weft::Instant deadline) {
     lapic::start_countdown(static_cast<uint32_t>(std::min<uint64_t>(ns_to_lapic(ns) + 1, ~0U)));
 }
 
+void stop_timer() {
+    uses_deadline_timer() ? write_msr(Msr::tsc_deadline, 0) : lapic::start_countdown(0);
+}
+
 bool timer_has_fired() {
     return lapic::is_pending(Vector::timer);
 }

@@ -34,6 +34,8 @@ weft::Duration read_date();
 // Asks for hooks::on_timer() on this CPU at `deadline`, in place of any earlier request. It comes
 // at once if the deadline has passed, and may come early.
 void set_timer(weft::Instant deadline);
+// Withdraws that request, unless the interrupt has been raised.
+void stop_timer();
 // Whether that interrupt has been raised, and waits only for interrupts to come on.
 bool timer_has_fired();
 

@@ -5,6 +5,7 @@
 #include "arch/x86/entry.hpp"
 #include "arch/x86/fpu.hpp"
 #include "arch/x86/machine.hpp"
+#include "arch/x86/page_table.hpp"
 #include "arch/x86/registers.hpp"
 
 extern "C" const char weft_percpu_start[], weft_percpu_end[];
@@ -114,7 +115,7 @@ uintptr_t set_up_cpu(CpuIndex index, void* data, CpuStacks& stacks) {
         reinterpret_cast<uintptr_t>(data) - reinterpret_cast<uintptr_t>(weft_percpu_start);
     auto* own = reinterpret_cast<CpuWords*>(reinterpret_cast<uintptr_t>(&words) + offset);
     own->offset = offset;
-    own->index = index;
+    own->index = own->apparent_index = index;
     write_msr(Msr::gs_base, reinterpret_cast<uintptr_t>(own));
 
     if (index == 0) fill_gates();
@@ -127,6 +128,11 @@ uintptr_t set_up_cpu(CpuIndex index, void* data, CpuStacks& stacks) {
     if (processor.has_wrfsbase) cr4::enable(cr4::segment_bases);
     init_fpu();
     return offset;
+}
+
+void forget_all_translations() {
+    cr4::disable(cr4::global_pages);
+    cr4::enable(cr4::global_pages);
 }
 
 }  // namespace arch

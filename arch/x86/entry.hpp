@@ -4,6 +4,7 @@
 #include <weft/detail/calls.hpp>
 
 #include "arch/x86/frame.hpp"
+#include "lib/hooks/abi.hpp"
 
 extern "C" {
 
@@ -32,7 +33,7 @@ namespace arch {
 // Whether an application is in the first instructions of weft_enter_kernel(). Unlike the other ways
 // in, that one does not clear the trap flag.
 inline bool is_entering_kernel(const Frame& frame) {
-    return frame.rip >= reinterpret_cast<uintptr_t>(weft_enter_kernel) &&
+    return frame.rip >= reinterpret_cast<uintptr_t>(weft_enter_unseen) &&
            frame.rip < reinterpret_cast<uintptr_t>(native_gate_closed);
 }
 

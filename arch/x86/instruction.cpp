@@ -56,6 +56,10 @@ uintptr_t address_of(base::Bytes code, size_t at, uint8_t rex, int immediate, co
 
 }  // namespace
 
+uint64_t register_of(const Frame& frame, unsigned number) {
+    return frame.*registers[number % std::size(registers)];
+}
+
 Instruction decode(const uint8_t (&code)[16], const Frame& frame) {
     size_t at = 0;
     while (at < 4 && other_prefixes.find(static_cast<char>(code[at])) != std::string_view::npos) {

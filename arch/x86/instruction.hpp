@@ -23,6 +23,11 @@ struct Instruction {
     MemoryOperand updated;  // What it reads, changes and writes without a lock, if it has a size.
 };
 
+inline constexpr uint8_t breakpoint = 0xcc;
+
+// By its number in an instruction's encoding.
+uint64_t register_of(const Frame& frame, unsigned number);
+
 // `code` is the start of the instruction that `frame` is about to execute.
 Instruction decode(const uint8_t (&code)[16], const Frame& frame);
 

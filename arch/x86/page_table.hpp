@@ -9,7 +9,8 @@
 
 namespace arch {
 
-// Entries are made with the accessed and dirty bits set, so the CPU never writes to one.
+// Entries are made with the accessed and dirty bits set, so the CPU never writes to one unless
+// it is asked to.
 class PageEntry {
 public:
     struct Rights {
@@ -22,7 +23,7 @@ public:
 
     // Without `read` the entry keeps its page, but the CPU cannot reach it.
     PageEntry(base::PhysicalAddress page, Rights rights)
-        : bits_(page.value | accessed_and_dirty | (rights.read ? present : 0) |
+        : bits_(page.value | accessed | dirty | (rights.read ? present : 0) |
                 (rights.write ? writable : 0) | (rights.execute ? 0 : no_execute)) {}
 
     // For mappings that are the same in every view.
@@ -31,6 +32,14 @@ public:
         return with(global_page | by_caching[static_cast<int>(caching)]);
     }
     PageEntry large() const { return with(large_page); }
+
+    // The CPU marks it again at the next write that it has no translation for.
+    PageEntry unwritten() const {
+        PageEntry entry;
+        entry.bits_ = bits_ & ~dirty;
+        return entry;
+    }
+    bool is_written() const { return (bits_ & dirty) != 0; }
 
     bool empty() const { return bits_ == 0; }
     bool is_large() const { return (bits_ & large_page) != 0; }
@@ -44,7 +53,7 @@ public:
 
 private:
     static constexpr uint64_t present = 1, writable = 2, write_through = 8, cache_disable = 0x10;
-    static constexpr uint64_t accessed_and_dirty = 0x60, large_page = 0x80, global_page = 0x100;
+    static constexpr uint64_t accessed = 0x20, dirty = 0x40, large_page = 0x80, global_page = 0x100;
     static constexpr uint64_t no_execute = 1UL << 63, address_mask = 0x000f'ffff'ffff'f000;
 
     PageEntry with(uint64_t bits) const {
@@ -134,6 +143,9 @@ struct PageTable {
 inline void load_root(const PageTable& root) {
     asm volatile("mov %0, %%cr3" ::"r"(to_physical(&root).value) : "memory");
 }
+
+// The global ones too (Intel SDM vol. 3, 4.10.4.1).
+void forget_all_translations();
 
 inline void invalidate_page(uintptr_t address) {
     asm volatile("invlpg (%0)" ::"r"(address) : "memory");

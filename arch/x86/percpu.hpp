@@ -15,11 +15,12 @@ struct CpuWords {
     // Compilers take the word at GS:0 for a self-pointer, so C++ never reads it.
     uintptr_t scratch;
     int32_t thread_id;  // Applications read this word and the next.
-    CpuIndex index;
+    CpuIndex apparent_index;
     uintptr_t kernel_stack;  // The top of the running thread's.
     uintptr_t offset;        // From a per-CPU variable's address to this CPU's copy of it.
     int64_t tsc_skew;
     void* task;  // The scheduler's record of what runs; null until the scheduler starts.
+    CpuIndex index;
 };
 static_assert(offsetof(CpuWords, kernel_stack) == WEFT_CPU_KERNEL_STACK);
 static_assert(offsetof(CpuWords, scratch) == WEFT_CPU_SCRATCH);

@@ -18,6 +18,9 @@ extern const char weft_kernel_data_end[];
 extern const char weft_globals_start[];
 extern const char weft_image_end[];  // Zeroed globals follow, and take no room in the image.
 extern const char weft_globals_end[];
+
+// Within the code: where the libraries end, and the bundled apps and the program follow.
+extern const char weft_apps_text_start[];
 }
 
 namespace kernel {

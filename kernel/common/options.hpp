@@ -16,6 +16,7 @@ struct BootOptions {
     std::string_view scheduler = "priority";  // sched=NAME
     std::optional<uint64_t> seed;             // seed=N
     uint64_t runs = 1;                        // runs=N
+    int imagined_cpus = 1;                    // cpus=N, which a seeded run shows to its programs
     uint8_t terminals = 7;         // terminals=MASK, a bit for each of stdin, stdout and stderr
     bool verbose = false;          // verbose
     bool strace = false;           // strace
@@ -38,6 +39,10 @@ struct BootOptions {
 
     // Files to put in the file system, as boot/command_line.hpp lays them out.
     base::Bytes files;
+
+    // For a seeded run: all of standard input, and the table of kernel/explore/breakpoints.cpp.
+    std::optional<std::string_view> input;
+    std::optional<base::Bytes> breakpoints;
 };
 
 inline constinit BootOptions options;

@@ -5,6 +5,7 @@
 #include "arch/x86/cpu.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/diagnostics/unwind.hpp"
+#include "kernel/explore/explore.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/sched/task.hpp"
 
@@ -29,25 +30,29 @@ std::optional<uint32_t> peek_word(const Task* thread, uintptr_t address) {
     return *reinterpret_cast<const uint32_t*>(word);
 }
 
-void log_backtrace(const arch::Frame& frame, const Task* thread) {
+namespace {
+
+// Calls `visit` with an address in each call, from the innermost on.
+template <class Visit>
+void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
     arch::excuse_stretch();
     const auto peek = [&](uintptr_t address) {
         return uint64_t{peek_word(thread, address + 4).value_or(0)} << 32 |
                peek_word(thread, address).value_or(0);
     };
     // Of a return address, the byte before it is the one that belongs to the call.
-    uintptr_t at = frame.rip - (frame.cause >= arch::Cause::linux_call ? 1 : 0);
+    uintptr_t at = explore::origin_of(frame.rip) - (frame.cause >= arch::Cause::linux_call ? 1 : 0);
     uintptr_t stack = frame.rsp;
     uintptr_t frame_pointer = frame.rbp;
     for (int calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
-        log("  at 0x{x}", at);
+        visit(at);
         // A call through a bad pointer has left just its return address.
         const std::optional<unwind::Rule> rule =
             is_code(at) ? unwind::rule_at(weft_unwind_index, at) : unwind::Rule{.offset = 8};
         if (!rule || rule->is_outermost) return;
         if (rule->is_signal_frame) {
             const uintptr_t registers = stack + offsetof(ucontext_t, uc_mcontext);
-            at = peek(registers + REG_RIP * sizeof(greg_t));
+            at = explore::origin_of(peek(registers + REG_RIP * sizeof(greg_t)));
             frame_pointer = peek(registers + REG_RBP * sizeof(greg_t));
             stack = peek(registers + REG_RSP * sizeof(greg_t));
             continue;
@@ -56,6 +61,19 @@ void log_backtrace(const arch::Frame& frame, const Task* thread) {
         if (rule->saved_frame_pointer != 0) frame_pointer = peek(stack + rule->saved_frame_pointer);
         at = peek(stack - 8) - 1;
     }
+}
+
+}  // namespace
+
+void log_backtrace(const arch::Frame& frame, const Task* thread) {
+    walk_calls(frame, thread, [](uintptr_t at) { log("  at 0x{x}", at); });
+}
+
+bool is_called_from(VirtualRange code, const Task& thread) {
+    bool is_found = false;
+    walk_calls(thread.context.frame(), &thread,
+               [&](uintptr_t at) { is_found |= code.contains(at); });
+    return is_found;
 }
 
 void log_kernel_backtrace(const arch::Frame& frame, const Task* thread) {

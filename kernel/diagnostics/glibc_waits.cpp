@@ -6,6 +6,9 @@
 #include "kernel/diagnostics/backtrace.hpp"
 #include "kernel/process/thread_table.hpp"
 
+// Around the code of pthread_cond_wait() and its kin; see boot/image.ld.
+extern "C" const char weft_libc_text_start[], weft_condition_wait_end[];
+
 namespace kernel::reports {
 
 void explain_wait(const Thread& thread, WaitTerms& terms) {
@@ -29,6 +32,14 @@ void explain_wait(const Thread& thread, WaitTerms& terms) {
         ((terms.expected == 2 && (waits_plainly || terms.deadline != never)) ||
          terms.expected == (owner | FUTEX_WAITERS))) {
         return blame("mutex", owner, terms.address);
+    }
+    const VirtualRange condition_wait{reinterpret_cast<uintptr_t>(weft_libc_text_start),
+                                      reinterpret_cast<uintptr_t>(weft_condition_wait_end)};
+    if (!waits_plainly && is_called_from(condition_wait, thread)) {
+        // The word is one of two, and the first of them is aligned as the whole is.
+        constexpr size_t words = offsetof(pthread_cond_t, __data.__g_signals);
+        return blame("condition variable", 0,
+                     base::align_down(terms.address - words, alignof(pthread_cond_t)));
     }
     for (const size_t offset : {offsetof(pthread_rwlock_t, __data.__wrphase_futex),
                                 offsetof(pthread_rwlock_t, __data.__writers_futex)}) {

@@ -4,12 +4,16 @@
 #include "kernel/diagnostics/backtrace.hpp"
 #include "kernel/diagnostics/glibc_waits.hpp"
 #include "kernel/diagnostics/latency.hpp"
+#include "kernel/explore/explore.hpp"
+#include "kernel/explore/hooks.hpp"
+#include "kernel/log/console.hpp"
 #include "kernel/log/hooks.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/log/stop.hpp"
 #include "kernel/process/ending.hpp"
 #include "kernel/process/hooks.hpp"
 #include "kernel/process/thread_table.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/hooks.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sched/trace.hpp"
@@ -54,7 +58,7 @@ void log_wait(const Thread& thread, const WaitTerms& terms, const Thread* other)
 }
 
 void log_thread(Thread& thread) {
-    const CpuIndex cpu = thread.cpu.load(Order::relaxed);
+    const CpuIndex cpu = apparent_cpus::of(thread);
     if (thread.queue.load(Order::relaxed) != nullptr) {
         log_wait(thread, explain(thread), blocker_of(thread));
     } else {
@@ -126,7 +130,7 @@ void on_panic(const arch::Frame& where) {
 void on_crash(std::string_view cause) {
     const Thread& thread = current_thread();
     log("{} in thread {} ({}) of process {} on CPU {}", cause, thread.id, thread.name,
-        thread.process->id, arch::this_cpu());
+        thread.process->id, apparent_cpus::of(thread));
     log_backtrace(thread.context.frame(), &thread);
 }
 
@@ -134,6 +138,16 @@ void on_deadlock() {
     stop_other_cpus();
     log("deadlock: no thread can ever run again");
     reports::log_threads_and_end(status_deadlock);
+}
+
+void on_hang(Duration span, bool is_spinning) {
+    stop_other_cpus();
+    const bool is_long = span >= weft::seconds(10);
+    log("hang: no progress in {} {} of virtual time, in which {}",
+        span / (is_long ? weft::seconds(1) : weft::milliseconds(1)), is_long ? "s" : "ms",
+        is_spinning ? "threads only spun" : "only timers woke a thread");
+    reports::log_thread(current_thread());
+    reports::log_threads_and_end(status_timeout);
 }
 
 // Logs the cycle, and ends the process with the deadlock status.
@@ -161,6 +175,7 @@ void on_mutex_cycle() {
 void on_shut_down() {
     trace::flush();
     latency::report();
+    if (explore::enabled()) explore::report_run();
 }
 
 }  // namespace kernel::hooks
@@ -171,6 +186,7 @@ void arch::hooks::on_nmi(Frame& frame) {
     using namespace kernel;
     if (!(is_stopping() || options.report_on_nmi) || !note_nmi(frame)) return;
     stop_other_cpus();
+    console::set_muted(false);
     log("timeout: this is what the machine was doing");
     for (CpuIndex cpu = 0; cpu < cpu_count(); ++cpu) reports::log_cpu(cpu);
     reports::log_threads_and_end(status_timeout);

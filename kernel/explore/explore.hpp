@@ -1,10 +1,19 @@
-// Seeded schedules. With a seed the machine has one CPU and counts time in instructions, and the
-// choice among equal threads is made here: each has a lot, and the lowest lot runs.
+// Seeded schedules. With a seed the machine has one CPU and counts time in instructions. Each
+// thread stops before whatever another could notice, an event, and a search says who goes on.
+//
+//   runs.cpp         the sequence of runs: a few to learn from, then one for each seed
+//   sources.cpp      where events come from: the compiler's hooks, breakpoints.cpp, stepping.cpp
+//   sites.cpp        which visits to a site are events
+//   events.cpp       what is done with an event
+//   turns.cpp        who runs next, among those that cpus.cpp allows
+//   hangs.cpp        when nobody gets anywhere
 #pragma once
+
+#include <span>
 
 #include "arch/x86/frame.hpp"
 #include "kernel/common/options.hpp"
-#include "kernel/sched/policy.hpp"
+#include "kernel/common/prelude.hpp"
 
 namespace kernel::explore {
 
@@ -12,17 +21,30 @@ inline bool enabled() {
     return options.seed.has_value();
 }
 
-// The policy to schedule by: `chosen`, with its turns and slices left to the seed if there is one.
-sched::Policy& policy_around(sched::Policy& chosen);
+// All the rest only if enabled.
 
-// Just before the first process starts. `restart` boots the kernel again, with `run` one higher.
-void begin_run(uint64_t run, void (*restart)());
+size_t memory_needed(size_t ram_bytes);
 
-// These two only if enabled.
+// Once, after the scheduler has started. `own` is that much memory, outside the page allocator's
+// `managed`. After each run `restart` is called, and must get to rewind() on the boot stack.
+void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*restart)());
+// Takes the kernel back to the end of init().
+void rewind();
+// Just before the first process starts.
+void begin_run();
+// Just before the run's last line.
+void report_run();
 
-// As the running thread returns to the application: decides whether it goes step by step.
+// For a debug trap or a breakpoint. False if it is the application's own.
+bool on_trap(arch::Frame& frame);
+// On the way back to the application: returns when it is the thread's turn, or it is killed.
 void on_return(arch::Frame& frame);
-// It has made one step, and may be preempted there.
-void on_step(arch::Frame& frame);
+// The same, after it has then been stopped or has taken a signal.
+void on_return_again();
+// Last of all.
+void on_leaving(arch::Frame& frame);
+
+// Where in the program an instruction belongs, if it has been moved for a breakpoint.
+uintptr_t origin_of(uintptr_t instruction);
 
 }  // namespace kernel::explore

@@ -72,22 +72,30 @@ constinit Poller poller([] {
 
 Result<size_t> take(std::span<char> buffer) {
     const Guard guard(lock);
+    if (options.input) {
+        const size_t count = std::min(buffer.size(), options.input->size() - taken);
+        __builtin_memcpy(buffer.data(), options.input->data() + taken, count);
+        arrived = taken += count;
+        return count;
+    }
     size_t count = 0;
     while (count < buffer.size() && taken < arrived) buffer[count++] = ring[taken++ % sizeof ring];
     if (count == 0 && !has_ended) return Status::try_again;
     return count;
 }
 
-// The launcher leaves its own input alone until a program wants some.
+// The launcher leaves its own input alone until a program wants some. For a seeded run it then
+// starts afresh, with all of it in the boot module.
 void ask_for_input() {
     constinit static Atomic<bool> has_asked;
+    if (options.input) return;
     if (!has_asked.exchange(true, Order::relaxed)) write(Channel::control, "input\n");
 }
 
 }  // namespace
 
 void start_input() {
-    if (options.seed) {  // Input would make a schedule depend on the host.
+    if (options.seed) {  // The port would make a schedule depend on the host.
         const Guard guard(lock);
         has_ended = true;
         return;

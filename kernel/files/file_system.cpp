@@ -2,6 +2,7 @@
 
 #include "kernel/common/options.hpp"
 #include "kernel/log/shutdown.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "lib/base/text.hpp"
 
@@ -121,7 +122,7 @@ void init() {
     char cpus[16];
     for (const char* path :
          {"/sys/devices/system/cpu/online", "/sys/devices/system/cpu/possible"}) {
-        install(path, S_IFREG | 0444, base::format(cpus, "0-{}\n", arch::cpu_count() - 1));
+        install(path, S_IFREG | 0444, base::format(cpus, "0-{}\n", apparent_cpus::count() - 1));
     }
     for (base::Bytes rest = options.files; rest.size() > 8;) {
         const base::Bytes file = rest.part(8, rest.get<uint64_t>(0));

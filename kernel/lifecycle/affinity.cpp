@@ -1,8 +1,8 @@
 // Affinity masks between application memory and the scheduler.
 #include "kernel/lifecycle/threads.hpp"
 #include "kernel/memory/heap.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "kernel/sched/scheduler.hpp"
 #include "kernel/space/app_memory.hpp"
 
 namespace kernel::threads {
@@ -15,7 +15,8 @@ Status set_affinity(ThreadId id, uintptr_t mask, size_t bytes) {
     WEFT_TRY(app_memory::read(copy.data(), mask, std::min(bytes, words * 8)));
     const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
-    return sched::set_affinity(*thread, {reinterpret_cast<const uint64_t*>(copy.data()), words});
+    return apparent_cpus::set_affinity(*thread,
+                                       {reinterpret_cast<const uint64_t*>(copy.data()), words});
 }
 
 Status get_affinity(ThreadId id, uintptr_t mask, size_t words) {
@@ -23,7 +24,8 @@ Status get_affinity(ThreadId id, uintptr_t mask, size_t words) {
     const Ref<Thread> thread = thread_table::find_living(id);
     if (!thread) return Status::no_such_id;
     for (size_t i = 0; i < words; ++i) {
-        const uint64_t word = i < CpuSet::words_needed() ? thread->affinity.word(i) : 0;
+        const uint64_t word =
+            i < CpuSet::words_needed() ? apparent_cpus::affinity_word(*thread, i) : 0;
         WEFT_TRY(app_memory::put(mask + 8 * i, word));
         sched::pace(100);
     }

@@ -4,7 +4,6 @@
 #include "kernel/futex/thread_exit.hpp"
 #include "kernel/lifecycle/loader.hpp"
 #include "kernel/lifecycle/threads.hpp"
-#include "kernel/log/console.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/memory.hpp"
@@ -127,7 +126,6 @@ void start_first() {
     if (status != Status::ok) {
         refuse_to_boot("cannot start {}: {}", app->name, weft::describe(status));
     }
-    console::write(console::Channel::control, "ready\n");
 }
 
 Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group) {

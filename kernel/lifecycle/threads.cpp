@@ -1,6 +1,8 @@
 #include "kernel/lifecycle/threads.hpp"
 
+#include "kernel/common/options.hpp"
 #include "kernel/futex/thread_exit.hpp"
+#include "kernel/lifecycle/hooks.hpp"
 #include "kernel/lifecycle/processes.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/process/family.hpp"
@@ -83,6 +85,7 @@ void launch(Thread& thread) {
         states::add_thread(process, thread);
         signals::on_thread_start(process, thread);
     }
+    if (options.seed) hooks::on_thread_launch(thread);
     sched::start(thread);
 }
 
@@ -117,6 +120,7 @@ void exit(void* result) {
         forget_ended(process);
         processes::finish(process);
     }
+    if (options.seed) hooks::on_thread_exit();
     sched::exit();
 }
 

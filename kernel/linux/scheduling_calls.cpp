@@ -4,6 +4,7 @@
 
 #include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/donation.hpp"
@@ -98,7 +99,7 @@ Result<size_t> sched_getaffinity(ThreadId id, unsigned bytes, Pointer mask) {
 
 Status getcpu(Pointer cpu, Pointer node) {
     WEFT_TRY(put_if_wanted(node, 0));
-    return put_if_wanted(cpu, arch::this_cpu());
+    return put_if_wanted(cpu, apparent_cpus::of(current_task()));
 }
 
 // The result is 20 - nice, so that it is never negative.

@@ -22,6 +22,7 @@ constexpr arch::CpuIndex nobody = -1;
 constinit Atomic<arch::CpuIndex> seizer{nobody}, holder{nobody};
 constinit bool is_buffered = false;
 constinit bool is_framed = false;
+constinit bool drops_text = false;
 constinit bool wants_carriage_return = false;
 
 // It guards the rest, and needs no rank, since its holder takes no other.
@@ -86,6 +87,7 @@ void encode_plain(Channel channel, std::string_view piece, Put put) {
 // A piece counts only once it is whole, so an NMI never leaves half an escape in the queue.
 bool enqueue(Channel channel, std::string_view piece, size_t longest_backlog) {
     WEFT_ASSERT(piece.size() <= longest_piece);
+    if (drops_text && channel != Channel::control) return true;
     const Access access;
     if (backlog() > longest_backlog) return false;
     uint64_t end = queued.load(Order::relaxed);
@@ -131,6 +133,14 @@ void seize() {
     while (!lock.try_lock() && !is_in_vain && arch::now() < limit) weft::cpu_relax();
     seizer.store(arch::this_cpu(), Order::relaxed);
     last_channel = {};
+}
+
+void set_muted(bool muted) {
+    drops_text = muted;
+}
+
+bool is_muted() {
+    return drops_text;
 }
 
 void write(Channel channel, std::string_view piece) {

@@ -30,6 +30,10 @@ arch::Uart& serial_port();
 void start_buffering();
 void seize();
 
+// While it is muted, all but the control channel is dropped.
+void set_muted(bool muted);
+bool is_muted();
+
 inline constexpr size_t longest_piece = 512;
 
 // A line of the kernel's own, from anywhere. It waits only if such lines have filled the queue.

@@ -14,7 +14,7 @@ void on_panic(const arch::Frame& where);
 // Before the last line of a run: sends what has been gathered during it.
 void on_shut_down();
 
-// After the last line. It may boot the kernel again, and then does not return.
+// After the last line. It may begin another run, and then does not return.
 void on_run_over(int status);
 
 }  // namespace kernel::hooks

@@ -2,6 +2,7 @@
 
 #include "arch/x86/cpu.hpp"
 #include "arch/x86/screen.hpp"
+#include "kernel/log/console.hpp"
 #include "kernel/log/hooks.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/log/stop.hpp"
@@ -17,6 +18,7 @@ void panic_at(const arch::Frame* where, std::string_view pattern, base::FormatAr
     if (++depth > 2) arch::halt_forever();
     arch::screen::abandon_if_at_fault();
     hooks::open_console();
+    console::set_muted(false);
     char cause[200];
     log("panic: {}", base::format_list(cause, pattern, arguments));
     if (depth == 1) hooks::on_panic(where != nullptr ? *where : arch::here());

@@ -4,7 +4,6 @@
 #include "kernel/log/shutdown.hpp"
 #include "kernel/sync/spinlock.hpp"
 #include "kernel/sync/work.hpp"
-#include "lib/base/buddy.hpp"
 
 namespace kernel::pages {
 namespace {
@@ -104,6 +103,10 @@ size_t total_count() {
 
 size_t free_count() {
     return buddy.free_pages();
+}
+
+const base::Buddy& allocator() {
+    return buddy;
 }
 
 bool plan_failure(uint64_t nth) {

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "kernel/common/prelude.hpp"
+#include "lib/base/buddy.hpp"
 
 namespace kernel::pages {
 
@@ -27,6 +28,15 @@ bool is_shared(PhysicalAddress page);
 
 size_t total_count();
 size_t free_count();
+
+// For a checkpoint: the memory that holds the state of the pages in `range`, while no CPU
+// allocates.
+const base::Buddy& allocator();
+template <class Visit>
+void for_each_live_piece(PhysicalRange range, Visit visit) {
+    allocator().for_each_live_piece(range.begin.value / page_size, range.end.value / page_size,
+                                    visit);
+}
 
 // For tests; see calls::fail_allocation(). Every allocator asks failure_is_due() first.
 bool plan_failure(uint64_t nth);

@@ -67,6 +67,13 @@ void init(std::span<const PhysicalRange> ram) {
     WEFT_CHECK(address_of(weft_globals_start) < PageTable::span(2));
 }
 
+void map_code(VirtualRange range, PhysicalAddress source) {
+    for (size_t offset = 0; offset < range.size(); offset += page_size) {
+        boot_entry(range.begin + offset)
+            .set(PageEntry(source + offset, {.execute = true}).global());
+    }
+}
+
 PageTable& shared() {
     return *shared_root;
 }

@@ -13,4 +13,7 @@ using arch::PageTable;
 void init(std::span<const PhysicalRange> ram);
 PageTable& shared();
 
+// During start-up: makes `range`, which lies below the image, show code from `source` on.
+void map_code(VirtualRange range, PhysicalAddress source);
+
 }  // namespace kernel::view

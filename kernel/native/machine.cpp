@@ -12,6 +12,7 @@
 #include "kernel/files/console_output.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/memory.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/space/app_memory.hpp"
 
 namespace weft::calls {
@@ -107,7 +108,10 @@ void describe_cpus(Description& out) {
 }  // namespace
 
 Status cpu_place(int cpu, CpuPlace* place) {
-    if (cpu < 0 || cpu >= arch::cpu_count()) return Status::invalid;
+    if (!apparent_cpus::has(cpu)) return Status::invalid;
+    if (apparent_cpus::are_imagined()) {
+        return app_memory::put(app_memory::address(place), CpuPlace{.core = cpu});
+    }
     const arch::Place& found = arch::topology[cpu];
     return app_memory::put(
         app_memory::address(place),

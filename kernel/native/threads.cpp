@@ -8,6 +8,7 @@
 #include "kernel/futex/word.hpp"
 #include "kernel/lifecycle/loader.hpp"
 #include "kernel/process/thread_table.hpp"
+#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/space/app_memory.hpp"
@@ -41,8 +42,8 @@ Status apply(Thread& thread, const ThreadOptions& options) {
         sched::ask_priority(thread, options.priority);
     }
     if (options.cpu != any_cpu) {
-        if (options.cpu < 0 || options.cpu >= arch::cpu_count()) return Status::invalid;
-        sched::pin(thread, options.cpu);
+        if (!apparent_cpus::has(options.cpu)) return Status::invalid;
+        apparent_cpus::pin(thread, options.cpu);
     }
     if (options.detached) thread.member.join = Membership::Join::detached;
     return Status::ok;
@@ -56,7 +57,7 @@ ThreadInfo info_of(Thread& thread) {
                     .priority = thread.priority.load(Order::relaxed),
                     .nice = thread.nice.load(Order::relaxed),
                     .recent_cpu = sched::policy->usage(thread).recent_cpu,
-                    .cpu = thread.cpu.load(Order::relaxed),
+                    .cpu = apparent_cpus::of(thread),
                     .cpu_time = sched::cpu_time(thread),
                     .kernel_calls = thread.kernel_calls,
                     .blocks = thread.waits};
@@ -183,12 +184,12 @@ Status get_affinity(ThreadId id, uint64_t* mask, size_t words) {
 }
 
 int cpu_count() {
-    return arch::cpu_count();
+    return apparent_cpus::count();
 }
 
 Status cpu_info(int cpu, CpuInfo* info) {
-    if (cpu < 0 || cpu >= arch::cpu_count()) return Status::invalid;
-    return app_memory::put(address(info), sched::cpu_info(cpu));
+    if (!apparent_cpus::has(cpu)) return Status::invalid;
+    return app_memory::put(address(info), apparent_cpus::info(cpu));
 }
 
 int load_average() {

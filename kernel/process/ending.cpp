@@ -2,6 +2,7 @@
 
 #include <csignal>
 
+#include "kernel/common/options.hpp"
 #include "kernel/process/hooks.hpp"
 #include "kernel/process/states.hpp"
 
@@ -14,6 +15,7 @@ void kill(Process& process, ExitStatus status) {
 }
 
 void exit(ExitStatus status) {
+    if (options.seed) hooks::on_exit_call();
     Process& process = current_process();
     const Guard guard(process.lock);
     if (process.execing == nullptr) states::end(process, status, states::haste());

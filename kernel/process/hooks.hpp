@@ -11,6 +11,9 @@ namespace kernel::hooks {
 // continued it.
 void on_child_news(Process& parent, ProcessId child, ExitStatus status, int change);
 
+// In a seeded run: the running thread is about to end its process in good order. It holds no lock.
+void on_exit_call();
+
 // The running thread brings its process down. It holds no lock.
 void on_crash(std::string_view cause);
 

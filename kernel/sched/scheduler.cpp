@@ -249,6 +249,26 @@ void end_slice() {
     queue.attention.store(true, Order::relaxed);
 }
 
+Task* next_ready(Task* task) WEFT_UNCHECKED_LOCKING("there is one CPU, with interrupts off") {
+    return task != nullptr ? RunQueue::Tree::next(*task) : run_queues.local().best();
+}
+
+void run_now(Task& task) {
+    RunQueue& queue = run_queues.local();
+    Task& self = *queue.running;
+    queue.lock.lock();
+    if (&task != &self) {
+        queue.remove(task);
+        update_rank(self);
+        if (runs_in_slices(queue)) queue.give_turn(self, Occasion::gave_way);
+        self.state.store(ThreadState::ready, Order::relaxed);
+        queue.add(self);
+    }
+    if (const Task* best = queue.best()) task.rank = std::max(task.rank, best->rank);
+    if (&task != &self) return switch_to(task, queue);
+    queue.lock.unlock();
+}
+
 void on_timer(Instant now) {
     RunQueue& queue = run_queues.local();
     watchdog::on_timer(queue);

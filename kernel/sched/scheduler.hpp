@@ -67,6 +67,12 @@ void preempt_if_due();
 // Makes the running thread give way to its equals as it leaves the kernel.
 void end_slice();
 
+// These two are for the explorer, on a machine with one CPU.
+// The ready threads in the order in which they would run: the first, or that after `task`.
+Task* next_ready(Task* task = nullptr);
+// Runs `task`, which is ready or running, whatever its priority, until a higher one becomes ready.
+void run_now(Task& task);
+
 // From the timer interrupt.
 void on_timer(Instant now);
 

@@ -72,6 +72,8 @@ struct Task {
     Atomic<bool> sliced{true};      // False for SCHED_FIFO.
     Atomic<int> nice;
     RefCount references;
+    CpuIndex imagined_cpu = 0;  // See apparent_cpus.hpp.
+    uint64_t imagined_affinity = 0;
 
     // Set before it starts, and from then on its own.
     ThreadId id = ThreadId::none;

@@ -141,6 +141,12 @@ Instant next_deadline(CpuIndex cpu) {
     return queue.pending.empty() ? never : queue.pending.first()->deadline();
 }
 
+Instant last_deadline(CpuIndex cpu) {
+    TimerQueue& queue = queues.of(cpu);
+    const Guard guard(queue.lock);
+    return queue.pending.empty() ? Instant{} : queue.pending.last()->deadline();
+}
+
 }  // namespace timers
 }  // namespace kernel
 

@@ -51,6 +51,8 @@ void before_halting();
 
 // When the next timer of `cpu` is due, which is long ago while one acts.
 Instant next_deadline(CpuIndex cpu);
+// When its last one is, or long ago if it has none.
+Instant last_deadline(CpuIndex cpu);
 
 }  // namespace timers
 }  // namespace kernel

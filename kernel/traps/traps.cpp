@@ -110,6 +110,26 @@ void on_kernel_exception(arch::Frame& frame, uintptr_t address) {
     threads::exit(nullptr);
 }
 
+[[gnu::always_inline]] inline void attend_to_all(Thread& self, arch::Frame& frame,
+                                                 bool preemptible) {
+    for (;;) {
+        if (preemptible) sched::preempt_if_due();
+        states::heed(self);
+        if (self.interruptions.load(Order::seq_cst) == 0) return;
+        handle_interruptions(self, frame);
+    }
+}
+
+// Others run meanwhile, and may stop, signal or kill the thread.
+[[gnu::noinline]] void await_turn(Thread& self, arch::Frame& frame) {
+    explore::on_return(frame);
+    for (states::heed(self); self.interruptions.load(Order::seq_cst) != 0; states::heed(self)) {
+        handle_interruptions(self, frame);
+        explore::on_return_again();
+    }
+    explore::on_leaving(frame);
+}
+
 }  // namespace
 }  // namespace kernel
 
@@ -129,7 +149,7 @@ void on_exception(Frame& frame, uintptr_t address) {
         return on_kernel_exception(frame, address);
     }
     if (frame.cause == Cause::page_fault) return on_page_fault(frame, address);
-    if (frame.cause == Cause::debug && explore::enabled()) return explore::on_step(frame);
+    if (explore::enabled() && explore::on_trap(frame)) return;
     const Fault fault = describe(frame.cause);
     if (!signals::catch_fault(frame, fault.signal, fault.code,
                               fault.code == SI_KERNEL ? 0 : frame.rip)) {
@@ -143,14 +163,9 @@ void on_return_to_app(Frame& frame) {
     self.kernel_calls += was_call ? 1 : 0;
     // A thread that had interrupts off when it faulted keeps its CPU.
     const bool preemptible = was_call || (frame.rflags & flags::interrupts) != 0;
-    for (;;) {
-        if (preemptible) sched::preempt_if_due();
-        states::heed(self);
-        if (self.interruptions.load(Order::seq_cst) == 0) break;
-        handle_interruptions(self, frame);
-    }
+    attend_to_all(self, frame, preemptible);
     if (explore::enabled()) [[unlikely]] {
-        explore::on_return(frame);
+        await_turn(self, frame);
     }
     work::forget();
     if constexpr (base::checked_build) on_interrupts_on();

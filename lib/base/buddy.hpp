@@ -1,7 +1,9 @@
 // A buddy allocator of pages.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <span>
 
 #include "lib/base/address.hpp"
 #include "lib/base/list.hpp"
@@ -22,6 +24,21 @@ public:
     void free(void* block, unsigned order);
 
     size_t free_pages() const { return __atomic_load_n(&free_pages_, __ATOMIC_RELAXED); }
+
+    // Calls `visit(bytes)` for all that, beside this object, makes up the state of these pages: the
+    // marks of their blocks, the links in free ones, and allocated ones whole. A mark inside a
+    // block is always written before it is read, and so is no part of the state.
+    template <class Visit>
+    void for_each_live_piece(size_t page, size_t end_page, Visit visit) const {
+        while (page < end_page) {
+            const uint8_t mark = marks_[page];
+            auto* block = reinterpret_cast<std::byte*>(&block_at(page));
+            visit(std::span(reinterpret_cast<std::byte*>(marks_ + page), 1));
+            if (mark != untouched)
+                visit(std::span(block, mark == 0 ? page_size : sizeof(FreeBlock)));
+            page += size_t{1} << (mark == untouched ? max_order : std::max(mark - 1, 0));
+        }
+    }
 
 private:
     struct FreeBlock {

@@ -57,6 +57,11 @@ template <class T, TreeLink T::*Link, class Before>
 class Tree : public TreeShape {
 public:
     T* first() const { return owner_of(first_, Link); }
+    T* last() const {
+        TreeLink* link = root_;
+        while (link != nullptr && link->child[1] != nullptr) link = link->child[1];
+        return owner_of(link, Link);
+    }
     static T* next(T& item) { return owner_of(step(item.*Link, 1), Link); }
     static T* previous(T& item) { return owner_of(step(item.*Link, 0), Link); }
 

@@ -25,6 +25,7 @@ class Display:
         self.sdk = sdk
         self.elf = elf
         self.keep_log = keep_log
+        self.is_silent = False
         self.log = bytearray()  # All channels together, as a plain console would show them.
         self.trace: list[bytes] = []
         self.places: dict[bytes, bytes] = {}
@@ -34,11 +35,14 @@ class Display:
             self.trace.append(data)
             return
         if channel == framing.CONTROL:
+            if not data.startswith(b"exit "):
+                return
             data = b"weft: " + data
         else:
             match = BACKTRACE_LINE.fullmatch(data) if channel == framing.LOG else None
             data = self.place(match[1]) if match else data
-            write_all(1 if channel == framing.OUTPUT else 2, data)
+            if not self.is_silent:
+                write_all(1 if channel == framing.OUTPUT else 2, data)
         if self.keep_log:
             starts_line = channel in (framing.LOG, framing.CONTROL) and self.log[-1:] not in (b"", b"\n")
             self.log += b"\n" * starts_line + data
@@ -56,5 +60,6 @@ class Display:
                 text += f"weft:   at {address.decode() if function == '??' else function}" + (
                     f" ({where})\n" if has_line else "\n"
                 )
-            self.places[address] = text.encode()
+            is_in_hook = lines[-2].startswith("__tsan_")
+            self.places[address] = b"" if is_in_hook else text.encode()
         return self.places[address]

@@ -25,13 +25,21 @@ def sized(body: bytes) -> bytes:
     return struct.pack("<Q", len(body)) + body
 
 
+def record(letter: bytes, body: bytes) -> bytes:
+    return letter + sized(body)
+
+
+def file_limit(options: Options) -> int:
+    """The kernel copies the files out of the module, so they are in memory twice."""
+    return min(FILE_LIMIT, options.memory_mib * MIB // 4)
+
+
 def pack_files(options: Options) -> bytes:
     for host in options.files.values():
         if not host.is_file():
             raise Failure(f"--file {host}: {'not a regular file' if host.exists() else 'no such file'}")
     total = sum(host.stat().st_size for host in options.files.values())
-    # The kernel copies the files out of the module, so they are in memory twice.
-    limit = min(FILE_LIMIT, options.memory_mib * MIB // 4)
+    limit = file_limit(options)
     if total > limit:
         raise Failure(
             f"the files take {total} bytes, and the limit is {limit // MIB} MiB: "
@@ -46,7 +54,7 @@ def payload(options: Options) -> bytes:
     environment = strings([f"{name}={value}" for name, value in options.environment.items()])
     if len(arguments) + len(environment) > ARGUMENT_LIMIT:
         raise Failure(f"the arguments and environment are over the limit of {ARGUMENT_LIMIT // MIB} MiB")
-    return b"WEFTPAY1A" + sized(arguments) + b"E" + sized(environment) + b"F" + sized(pack_files(options))
+    return b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment) + record(b"F", pack_files(options))
 
 
 def grub_mark(name: str) -> str:

@@ -13,7 +13,10 @@ from typing import Optional, Sequence
 from weft.host import Failure, Word, call
 from weft.sdk import Sdk
 
-KERNEL_EXPORTS = ["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"]
+KERNEL_EXPORTS = [
+    *["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"],
+    *["weft_enter_unseen", "weft_announce", "weft_countdowns"],  # For lib/hooks.
+]
 
 # Offsets in the ELF header. The number of sections follows the second.
 E_SHOFF, E_SHENTSIZE = 40, 58
@@ -81,8 +84,8 @@ def prelink_app(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> None:
 
 
 def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
-    """What boot/image.ld includes: each app's globals, and its kernel::App. None is the POSIX one."""
-    names, records, data, bss = [], [], [], []
+    """What boot/image.ld includes: each app's code and globals, and its kernel::App. None is the POSIX one."""
+    names, records, code, data, bss = [], [], [], [], []
     for index, (name, file) in enumerate(apps.items()):
         text = " ".join(f"BYTE({byte})" for byte in os.fsencode(name) + b"\0")
         names.append(f"weft_name_{index} = .; {text}")
@@ -98,6 +101,8 @@ def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
         else:
             app, part = f"weft_{file.stem}", f"*/{file.name}"
             fields = ["0", f"{app}_start", f"{app}_data", f"{app}_data_end", f"{app}_bss", f"{app}_bss_end"]
+            if index != 0:  # The first app's code counts as the program's.
+                code.append(f"{part}(.text .text.*)")
             data.append(
                 f"{app}_data = .; {part}(.data .data.*) . = ALIGN(8); {app}_init_start = .; "
                 f"KEEP({part}(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array)) "
@@ -106,7 +111,7 @@ def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
             bss.append(f"{app}_bss = .; {part}(.bss .bss.*) . = ALIGN(4K); {app}_bss_end = .;")
         records.append(" ".join(f"QUAD({field})" for field in [f"weft_name_{index}", *fields]))
     table = [*names, ". = ALIGN(8); weft_apps_start = .;", *records, "weft_apps_end = .;"]
-    for script, lines in (("table", table), ("data", data), ("bss", bss)):
+    for script, lines in (("table", table), ("text", code), ("data", data), ("bss", bss)):
         (folder / f"app_{script}.ld").write_text("\n".join(lines) + "\n")
 
 

@@ -1,5 +1,6 @@
 """The launcher's command line."""
 
+import os
 import posixpath
 import re
 from dataclasses import dataclass, field
@@ -42,6 +43,7 @@ class Options:
     trace: Optional[Path] = None
     check: Optional[Path] = None
     junit: Optional[Path] = None
+    stdin: Optional[Path] = None
 
 
 def whole_number(text: str, lowest: int, highest: int = 2**62) -> int:
@@ -69,6 +71,12 @@ def seconds(text: str) -> float:
     if float(matching(text, r"[0-9]{1,9}(\.[0-9]+)?", wanted)) == 0:
         raise ValueError(wanted)
     return float(text)
+
+
+def readable(text: str) -> Path:
+    if Path(text).is_dir() or not os.access(text, os.R_OK):
+        raise ValueError("a file that can be read")
+    return Path(text)
 
 
 def add_file(options: Options, text: str) -> None:
@@ -196,12 +204,14 @@ FLAGS = [
     ),
     Flag("--case", "NAME", "bench", "measure only this; may be repeated", lambda o, t: o.cases.append(t)),
     Flag("--trace", "FILE", "run", "write a Chrome trace of the scheduler", store("trace", Path)),
-    Flag("--check", "FILE", "run", "assert on the serial log with FileCheck", store("check", Path)),
-    Flag("--junit", "FILE", "run test", "write the results as JUnit XML", store("junit", Path)),
+    Flag("--check", "FILE", "run explore", "assert on the serial log with FileCheck", store("check", Path)),
+    Flag("--junit", "FILE", "run explore test", "write the results as JUnit XML", store("junit", Path)),
+    Flag("--stdin", "FILE", "run explore debug", "take standard input from this file", store("stdin", readable)),
     Flag("--long", "", "test", "add the soak, long fuzzing and libstdc++'s tests", store("long")),
     Flag("-o", "FILE", "iso bench locks", "where the result goes", store("output", Path)),
 ]
 
+MOST_IMAGINED_CPUS = 64
 TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
 LINK_PREFIXES = ("-L", "-l", "-Wl,")
 COMPILE_PREFIXES = tuple("-I -D -U -O -std= -f -W -w -g -m -i -pedantic -pthread".split())
@@ -251,8 +261,9 @@ def parse(command: str, words: list[str]) -> Options:
             raise Failure(
                 f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}"
             )
-    if options.seed is not None and options.smp not in (None, "1"):
-        raise Failure("a seeded schedule runs on one CPU, so --seed cannot go with --smp")
+    is_seeded = options.seed is not None or command == "explore"
+    if is_seeded and int((options.smp or "1").partition(",")[0]) > MOST_IMAGINED_CPUS:
+        raise Failure(f"a seeded schedule can show a program {MOST_IMAGINED_CPUS} CPUs at most")
     if "--accel" in flags:
         options.accelerator = accelerators.settle(options.accelerator, what_needs_emulation(command, options))
     return options

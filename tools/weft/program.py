@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Optional
 
-from weft import link
+from weft import breakpoints, hooks, link
+from weft.disassembly import Image
 from weft.host import Failure, Word, call, cores
 from weft.options import Options
 from weft.sdk import Sdk
@@ -55,11 +56,16 @@ def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Pa
     # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
     compiler = "g++" if "-fopenmp" in flags else sdk.compiler
     name = f"./{source}" if str(source).startswith(("-", "@")) else str(source)
-    call(
-        [compiler, *flags, "-c", "-x", language, name, "-o", output],
-        f"cannot compile {source}",
-        show_warnings=True,
-    )
+    failure = f"cannot compile {source}"
+    if options.seed is None or language not in ("c", "c++"):
+        call([compiler, *flags, "-c", "-x", language, name, "-o", output], failure, show_warnings=True)
+        return output
+    assembly = output.with_suffix(".s")
+    for_assembler = [flag for flag in options.compile_flags if flag.startswith("-Wa,")]
+    flags += hooks.flags(sdk, compiler == "g++", options.compile_flags)
+    call([compiler, *flags, "-S", "-x", language, name, "-o", assembly], failure, show_warnings=True)
+    hooks.mark_assembly(assembly)
+    call([compiler, *for_assembler, "-c", assembly, "-o", output], failure)
     return output
 
 
@@ -75,7 +81,9 @@ def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
 
     with ThreadPoolExecutor(cores()) as pool:
         objects = list(pool.map(to_object, range(len(paths))))
-    return [*objects, *options.link_flags, *(["-lgomp"] if "-fopenmp" in options.compile_flags else [])]
+    libraries: list[Word] = ["-lgomp"] if "-fopenmp" in options.compile_flags else []
+    libraries += [sdk.folder / "libhooks.a"] if options.seed is not None else []
+    return [*objects, *options.link_flags, *libraries]
 
 
 def chosen_app(sdk: Sdk, options: Options) -> Optional[str]:
@@ -94,16 +102,24 @@ def chosen_app(sdk: Sdk, options: Options) -> Optional[str]:
     return None
 
 
+def name_of(options: Options) -> str:
+    return options.name or Path((options.inputs or [DEFAULT_APP])[0]).stem
+
+
+def find_breakpoints(sdk: Sdk, elf: Path) -> breakpoints.Table:
+    return breakpoints.make_table(Image(sdk, elf))
+
+
 def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
     """Returns the ELF, with its symbols."""
-    bundled = sdk.apps()
+    bundled = sdk.apps(hooked=options.seed is not None)
     first = chosen_app(sdk, options)
     posix_inputs: list[Word] = []
     file: Optional[Path] = None
     if first is not None:
         file = bundled[first]
     else:
-        first = options.name or Path(options.inputs[0]).stem
+        first = name_of(options)
         inputs = compile_inputs(sdk, options, folder)
         if options.native:
             file = folder / "program.weftapp"

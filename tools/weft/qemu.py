@@ -14,7 +14,14 @@ def time_shift(options: Options) -> Optional[int]:
     return options.time_shift if options.virtual_time else None
 
 
+def imagined_cpus(options: Options) -> int:
+    """What the programs of a seeded run see."""
+    return int((options.smp or DEFAULT_CPUS).partition(",")[0])
+
+
 def cpus(options: Options) -> str:
+    if options.seed is not None:
+        return "1"
     return options.smp or ("1" if time_shift(options) is not None else DEFAULT_CPUS)
 
 

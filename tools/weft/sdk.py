@@ -32,9 +32,9 @@ class Sdk:
             packages.require({f"llvm-{version}-tools": f"/usr/lib/llvm-{version}/bin/FileCheck"})
             return self.tool("FileCheck")
 
-    def apps(self) -> dict[str, Path]:
+    def apps(self, hooked: bool = False) -> dict[str, Path]:
         names = (self.folder / "apps/list").read_text().split()
-        return {name: self.folder / f"apps/{name}.weftapp" for name in names}
+        return {name: self.folder / ("apps/hooked" if hooked else "apps") / f"{name}.weftapp" for name in names}
 
 
 def is_checkout() -> bool:
@@ -60,12 +60,12 @@ def build(targets: list[str], with_tests: bool = False) -> None:
         call(["cmake", "--build", folder, "--target", *targets], "cannot build Weft")
 
 
-def find(checked: bool = False) -> Sdk:
+def find(checked: bool = False, hooked: bool = False) -> Sdk:
     """Brings a checkout's up to date first, unless WEFT_SDK names one to use as it is."""
     if "WEFT_SDK" in os.environ:
         return Sdk(Path(os.environ["WEFT_SDK"]))
     if not is_checkout():
         packages.require(packages.RUN)
         return Sdk(HOME / "sdk")
-    build(["sdk", "checked_kernel"] if checked else ["sdk"])
+    build(["sdk", *(["checked_kernel"] if checked else []), *(["hooked_apps"] if hooked else [])])
     return Sdk(build_folder() / "sdk")

@@ -13,40 +13,66 @@ from weft import framing, iso, qemu, stages
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
 from weft.machine import Machine, with_fallback
 from weft.options import Options
+from weft.replayed_input import ReplayedInput
 from weft.sdk import Sdk
 from weft.watchdog import Watchdog
 
 SECONDS_FOR_REPORT = 20
+LEAST_SECONDS_FOR_LEARNING = 20
 ALL_BUT_INPUT = 0b110
 
 
-class Session:
-    """`listener` gets each channel's bytes. With `runs`, it also gets each run's CONTROL exit line."""
+class InputArrived(Exception):
+    """A seeded run has asked for input, and must begin again with it."""
 
-    def __init__(self, options: Options, folder: Path, listener: Callable[[str, bytes], None]) -> None:
+
+class Session:
+    """`listener` gets each channel's bytes. Of the CONTROL lines it gets each run's `exit`, and those
+    of kernel/explore/runs.cpp."""
+
+    def __init__(
+        self,
+        options: Options,
+        folder: Path,
+        listener: Callable[[str, bytes], None],
+        replayed_input: Optional[ReplayedInput] = None,
+    ) -> None:
         self.options = options
         self.folder = folder
         self.listener = listener
+        self.replayed_input = replayed_input
         self.stdin: Optional[int] = None
         self.cancelled = threading.Event()
-        self.runs_left = 1
+        self.runs = self.runs_left = 1
         self.firmware = b""
         self.timeout_covers_boot = True
+        self.has_timed_out = False
+        self.is_learning = False
         self.wants_input = False
         self.unsent = b""
         self.status: Optional[int] = None
         self.deadline = float("inf")
+        # Of the present run: how much the listener has had, and how much of that is to come again.
+        self.bytes_told = self.bytes_to_skip = 0
 
     def prepare(self, sdk: Sdk, elf: Path, module: bytes, terminals: int = 0, runs: int = 1) -> None:
+        self.runs = self.runs_left = runs
+        self.image = (sdk, elf, module, terminals)
+        self.make_iso()
+
+    def make_iso(self) -> None:
         options = self.options
-        self.runs_left = runs
+        sdk, elf, module, terminals = self.image
         words = ["console=framed", "on_exit=halt", "on_nmi=report"]
         words += ["clock=virtual"] if qemu.time_shift(options) is not None else []
         words += ["trace"] if options.trace else []
         if options.seed is not None:
             # libc buffers by whether it has a terminal, which must not change the schedule.
             terminals = ALL_BUT_INPUT
-            words += [f"seed={options.seed}", f"runs={runs}"]
+            words += [f"seed={options.seed + self.runs - self.runs_left}", f"runs={self.runs_left}"]
+            words += [f"cpus={qemu.imagined_cpus(options)}"]
+        if self.replayed_input is not None and self.replayed_input.data:
+            module += iso.record(b"I", self.replayed_input.data)
         iso.make_iso(
             sdk,
             elf,
@@ -59,8 +85,13 @@ class Session:
 
     def run(self, extra: Sequence[str] = ()) -> int:
         """Returns the status of the last run, or of the first that fails."""
-        # Input is read only once the program asks for it, so a failed attempt has taken none.
-        return with_fallback(self.options, lambda: self.boot(extra, trial=False))
+        try:
+            # Input is read only once the program asks for it, so a failed attempt has taken none.
+            return with_fallback(self.options, lambda: self.boot(extra, trial=False))
+        except InputArrived:
+            self.bytes_to_skip, self.deadline = self.bytes_told, float("inf")
+            self.make_iso()
+            return self.boot(extra, trial=False)
 
     def settle_accelerator(self) -> None:
         """Boots as far as the kernel, for a caller that could not follow a later fallback."""
@@ -87,16 +118,15 @@ class Session:
             status = self.watch(source, machine, trial)
         return status
 
-    def restart_timeout(self) -> None:
-        if self.options.timeout is not None:
-            self.deadline = time.monotonic() + self.options.timeout
+    def restart_timeout(self, at_least: float = 0) -> None:
+        if self.options.timeout is not None and not self.has_timed_out:
+            self.deadline = time.monotonic() + max(self.options.timeout, at_least)
 
     def watch(self, console: int, machine: Machine, trial: bool) -> int:
         decoder = framing.Decoder()
         watchdog = machine.watchdog
         if self.timeout_covers_boot:
             self.restart_timeout()
-        timed_out = False
         while self.status is None and not self.cancelled.is_set():
             has_ended = machine.has_ended()
             data = self.exchange(console)
@@ -108,14 +138,15 @@ class Session:
             if not data and has_ended:
                 raise machine.explain_end()
             if time.monotonic() > self.deadline and self.status is None:
-                if timed_out or watchdog.stage != stages.RUNNING:
-                    what = "the kernel does not answer" if timed_out else "the machine had not booted"
+                if self.has_timed_out or watchdog.stage != stages.RUNNING:
+                    what = "the kernel does not answer" if self.has_timed_out else "the machine had not booted"
                     self.listener(framing.LOG, f"weft: timeout: {what}\n".encode())
-                    return STATUS_TIMEOUT
-                timed_out = True
+                    self.status = STATUS_TIMEOUT
+                    break
+                self.has_timed_out = True
                 self.deadline = time.monotonic() + SECONDS_FOR_REPORT
                 machine.monitor.ask("inject-nmi")
-            if not timed_out and self.status is None:
+            if not self.has_timed_out and self.status is None:
                 watchdog.check()
         return STATUS_FAILURE if self.status is None else self.status
 
@@ -150,7 +181,11 @@ class Session:
                 raise Failure(causes.rpartition(b"weft: ")[2].decode(errors="replace").strip())
         elif channel != framing.CONTROL:
             watchdog.note_life()
-            self.listener(channel, text)
+            skipped = min(self.bytes_to_skip, len(text))
+            self.bytes_to_skip -= skipped
+            self.bytes_told += len(text)
+            if text[skipped:]:
+                self.listener(channel, text[skipped:])
         elif text.startswith(framing.MARK):
             watchdog.reach(stages.of_mark(text[len(framing.MARK) :].decode(errors="replace").strip()))
         elif text == b"ready\n":
@@ -160,9 +195,25 @@ class Session:
         elif text == b"input\n" and self.options.seed is None:
             self.wants_input = True
             self.unsent = framing.END_OF_INPUT if self.stdin is None else b""
-        elif text.startswith(b"exit "):
+        elif text == b"input\n":
+            if self.replayed_input is not None and self.replayed_input.fetch():
+                raise InputArrived()
+        elif text.startswith((b"learning", b"learnt ")):
+            self.is_learning = text.startswith(b"learning")
+            self.restart_timeout(LEAST_SECONDS_FOR_LEARNING if self.is_learning else 0)
+            if not self.is_learning:
+                self.listener(channel, text)
+        elif text.startswith(b"ran "):
             self.listener(channel, text)
-            self.runs_left -= 1
-            self.restart_timeout()
-            if int(text[5:]) != 0 or self.runs_left == 0:
-                self.status = int(text[5:])
+        elif text.startswith(b"exit ") and not self.is_learning:
+            self.end_run(int(text[5:]))
+
+    def end_run(self, status: int) -> None:
+        if self.has_timed_out and self.options.seed is not None:
+            status = status or STATUS_TIMEOUT  # Or the next seed would get the blame.
+        self.listener(framing.CONTROL, b"exit %d\n" % status)
+        self.runs_left -= 1
+        self.bytes_told = 0
+        self.restart_timeout()
+        if self.status is None and (status != 0 or self.runs_left == 0):
+            self.status = status

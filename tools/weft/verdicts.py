@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from weft.host import Failure
 from weft.sdk import Sdk
 
+STATUS_MISMATCH = 1
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

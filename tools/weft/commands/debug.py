@@ -6,11 +6,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from weft import iso, packages, program, sdk
+from weft import packages, sdk
+from weft.commands.run import prepare_session
 from weft.display import Display
 from weft.host import HOME
 from weft.options import Options
-from weft.session import ALL_BUT_INPUT, Session
+from weft.session import ALL_BUT_INPUT
 from weft.watchdog import NoSignOfLife
 
 GDB_SCRIPT = HOME / "tools/weft/threads.gdb"
@@ -18,11 +19,10 @@ GDB_SCRIPT = HOME / "tools/weft/threads.gdb"
 
 def main(options: Options, folder: Path) -> int:
     packages.require(packages.DEBUG)
-    module = iso.payload(options)
-    kit = sdk.find(options.checked)
-    elf = program.build_image(kit, options, folder)
-    session = Session(options, folder, Display(kit, elf))
-    session.prepare(kit, elf, module, terminals=ALL_BUT_INPUT)
+    kit = sdk.find(options.checked, hooked=options.seed is not None)
+    elf = folder / "weft.elf"
+    session = prepare_session(options, kit, Display(kit, elf), folder, ALL_BUT_INPUT)
+    session.replayed_input = session.replayed_input if options.stdin else None  # Ours is for gdb.
     session.settle_accelerator()
     socket = folder / "gdb"
     with ThreadPoolExecutor(1) as pool:

@@ -12,9 +12,8 @@ from weft import iso, program, sdk, trace, verdicts
 from weft.display import Display
 from weft.host import Failure, check_writable, say
 from weft.options import Options
-from weft.session import Session
-
-STATUS_MISMATCH = 1
+from weft.replayed_input import ReplayedInput
+from weft.session import ALL_BUT_INPUT, Session
 
 
 @contextlib.contextmanager
@@ -30,17 +29,26 @@ def keys_as_typed() -> Iterator[None]:
         termios.tcsetattr(0, termios.TCSANOW, saved)
 
 
-def boot(options: Options, kit: sdk.Sdk, display: Display, folder: Path) -> int:
+def prepare_session(options: Options, kit: sdk.Sdk, display: Display, folder: Path, terminals: int) -> Session:
     module = iso.payload(options)
-    session = Session(options, folder, display)
-    session.stdin = 0 if sys.stdin is not None else None
-    session.prepare(
-        kit,
-        program.build_image(kit, options, folder),
-        module,
-        terminals=sum(os.isatty(stream) << stream for stream in range(3)),
-    )
-    with keys_as_typed() if options.inputs == ["sh"] and os.isatty(0) else contextlib.nullcontext():
+    session = Session(options, folder, display, None if options.seed is None else ReplayedInput(options))
+    if options.stdin is not None and options.seed is None:
+        session.stdin = os.open(options.stdin, os.O_RDONLY)
+        terminals &= ALL_BUT_INPUT
+    elf = program.build_image(kit, options, folder)
+    if options.seed is not None:
+        module += iso.record(b"B", program.find_breakpoints(kit, elf).data)
+    session.prepare(kit, elf, module, terminals)
+    return session
+
+
+def boot(options: Options, kit: sdk.Sdk, display: Display, folder: Path) -> int:
+    terminals = sum(os.isatty(stream) << stream for stream in range(3))
+    session = prepare_session(options, kit, display, folder, terminals)
+    if options.stdin is None and sys.stdin is not None:
+        session.stdin = 0
+    is_typed = options.inputs == ["sh"] and os.isatty(0) and options.stdin is None
+    with keys_as_typed() if is_typed else contextlib.nullcontext():
         return session.run()
 
 
@@ -48,7 +56,7 @@ def main(options: Options, folder: Path) -> int:
     check_writable(options.trace)
     check_writable(options.junit)
     expectations = verdicts.read_expectations(options.check) if options.check else None
-    kit = sdk.find(options.checked)
+    kit = sdk.find(options.checked, hooked=options.seed is not None)
     display = Display(kit, folder / "weft.elf", keep_log=bool(options.check or options.junit))
     started = time.monotonic()
     failure = None
@@ -61,12 +69,12 @@ def main(options: Options, folder: Path) -> int:
             sys.stderr.write(complaint)
             say(f"the serial log does not match {options.check}")
             failure = failure or complaint
-            status = status or STATUS_MISMATCH
+            status = status or verdicts.STATUS_MISMATCH
         return status
     except Failure as error:
         failure = str(error)
         raise
     finally:
         if options.junit:
-            name = options.name or Path((options.inputs or [program.DEFAULT_APP])[0]).stem
+            name = program.name_of(options)
             verdicts.write_junit(options.junit, name, bytes(display.log), failure, time.monotonic() - started)

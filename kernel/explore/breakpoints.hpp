@@ -1,0 +1,24 @@
+// Events from code that has no hooks. The launcher lists its accesses, and all the program's calls
+// into the libraries. Each gets an `int3`, and runs from a copy, so that the code stays as it is.
+#pragma once
+
+#include "kernel/explore/run.hpp"
+
+namespace kernel::explore::breakpoints {
+
+size_t memory_needed();
+void init();
+
+// Outside of a run's time, since what these have to do depends on the run before.
+void begin_run();
+void end_run();
+
+// False if `frame` is not from one of them.
+bool on_hit(arch::Frame& frame);
+
+// One that has used up its ration is taken out. The first puts such back at once, and the second
+// after ever longer times.
+void put_back();
+void on_interrupt();
+
+}  // namespace kernel::explore::breakpoints

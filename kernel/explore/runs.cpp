@@ -1,0 +1,191 @@
+// Every boot begins with the same few silent runs, the profile, so a seed means the same wherever
+// its range began. What the launcher is told, on the control channel:
+//
+//   learning                     a run of the profile begins
+//   learnt RUNS PARTIAL          the profile is over
+//   ran HASH THINNED LATENESS    before each seed's `exit`; the last is in milliseconds
+#include "kernel/explore/runs.hpp"
+
+#include "arch/x86/clock.hpp"
+#include "arch/x86/cpu.hpp"
+#include "kernel/explore/breakpoints.hpp"
+#include "kernel/explore/events.hpp"
+#include "kernel/explore/explore.hpp"
+#include "kernel/explore/hangs.hpp"
+#include "kernel/explore/sources.hpp"
+#include "kernel/explore/turns.hpp"
+#include "kernel/log/console.hpp"
+#include "kernel/log/hooks.hpp"
+#include "kernel/log/shutdown.hpp"
+#include "kernel/memory/checkpoint.hpp"
+#include "kernel/sched/policy.hpp"
+#include "kernel/search/portfolio.hpp"
+
+namespace kernel::explore {
+namespace {
+
+using search::Script;
+
+// The profile ends after so many runs, or when they have cost so much. One is cut at twice that.
+constexpr uint64_t most_profile_runs = 8;
+constexpr Duration profile_budget = weft::milliseconds(100);
+constexpr uint64_t ticks_in_a_profile_run = 20'000;
+
+constexpr size_t most_scripts = 4, most_lines = 8192;
+
+// All that one run hands to the next.
+struct Diary {
+    search::Profile profile;
+    Lessons lessons;
+    bool is_learning = true;
+    bool was_cut = false;
+    uint64_t profile_runs = 0, seeds_done = 0;
+    Duration spent;
+    Script scripts[most_scripts];
+    Script::Family roles[most_scripts][Script::most_roles];
+    Script::Line lines[most_scripts][most_lines];
+};
+
+constinit Diary* diary = nullptr;
+constinit void (*restart_kernel)() = nullptr;
+
+template <class... Arguments>
+void tell(std::string_view pattern, const Arguments&... arguments) {
+    char line[64];
+    console::write(console::Channel::control, base::format(line, pattern, arguments...));
+}
+
+size_t profile_capacity(size_t ram_bytes) {
+    return std::clamp<size_t>(ram_bytes / page_size, 8192, 262'144);
+}
+
+void plan_profile_run() {
+    // Their seeds are beyond any that a user can give.
+    options.seed = uint64_t{INT64_MAX} + 1 + diary->profile_runs;
+    dice = base::Random(*options.seed);
+    diary->profile.clear();
+    plan = {.search = &search::search_for(*options.seed, {}, 0, arena), .profile = &diary->profile};
+    console::set_muted(true);
+    tell("learning\n");
+}
+
+void plan_run() {
+    const uint64_t seed = *options.seed + diary->seeds_done;
+    options.seed = seed;
+    dice = base::Random(~seed * 3);
+    const std::span<const Script> scripts(diary->scripts,
+                                          std::min(diary->profile_runs, most_scripts));
+    const auto globals_end = reinterpret_cast<uintptr_t>(weft_globals_end);
+    plan = {.search = &search::search_for(seed, scripts, globals_end, arena),
+            .lessons = diary->lessons,
+            // In blocks of seeds, since each change makes an emulator translate the program again.
+            .trusts_profile = !diary->lessons.is_partial && seed % 24 < 19,
+            .starts_at_once = dice.below(4) != 0,
+            .exits_last = dice.below(4) != 0,
+            .lets_time_pass = dice.below(2) == 0,
+            .stepping = dice.below(6) == 0 ? dice.next() : 0};
+    events::begin_run(dice.below(4) == 0);
+}
+
+void learn(int status) {
+    Effort effort = hangs::effort();
+    effort.events = turns::events();
+    diary->profile.conclude();
+    const size_t slot = diary->profile_runs++ % most_scripts;
+    diary->scripts[slot] = diary->profile.write_script(diary->roles[slot], diary->lines[slot]);
+
+    Lessons& lessons = diary->lessons;
+    lessons.is_partial |= diary->profile.has_overflowed();
+    if (status == 0) {
+        lessons.has_passed = true;
+        lessons.most = {std::max(lessons.most.events, effort.events),
+                        std::max(lessons.most.ticks, effort.ticks),
+                        std::max(lessons.most.time, effort.time),
+                        std::max(lessons.most.busy_time, effort.busy_time)};
+    }
+    diary->spent += effort.busy_time;
+    // A run that is cut short may only have hung, so there is another try.
+    const Duration budget = profile_budget * (lessons.has_passed ? 1 : 3);
+    if (diary->profile_runs < most_profile_runs && diary->spent < budget) return;
+    lessons.is_partial |= diary->was_cut && !lessons.has_passed;
+    diary->is_learning = false;
+    tell("learnt {} {}\n", diary->profile_runs, lessons.is_partial ? 1 : 0);
+}
+
+}  // namespace
+
+size_t memory_needed(size_t ram_bytes) {
+    constexpr size_t bytes_an_access = 32, for_checkpoint = base::mib;
+    // A thread takes two pages at least. The checkpoint grows with the page tables and the marks.
+    const size_t for_runners = ram_bytes / (2 * page_size) * sizeof(Runner);
+    return base::align_up(sizeof(Diary) + profile_capacity(ram_bytes) * bytes_an_access +
+                              sites::memory_needed() + breakpoints::memory_needed() +
+                              for_checkpoint + ram_bytes / 16384 + for_runners,
+                          page_size);
+}
+
+void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*restart)()) {
+    if (arch::cpu_count() != 1 || !options.virtual_clock) {
+        refuse_to_boot("seed=N needs one CPU and clock=virtual");
+    }
+    sched::traits.turns_are_ages = sched::traits.turns_preempt = false;
+    restart_kernel = restart;
+    arena = base::Arena({arch::to_virtual<std::byte>(own.begin), own.size()});
+    size_t ram_bytes = 0;
+    for (const PhysicalRange range : managed) ram_bytes += range.size();
+    diary = new (arena.take<Diary>(1).data())
+        Diary{.profile = search::Profile(arena, profile_capacity(ram_bytes)),
+              .is_learning = options.breakpoints.has_value()};
+    sites::init();
+    breakpoints::init();
+    sources::init();
+    tell("ready\n");
+    if (!diary->is_learning) tell("learnt 0 1\n");
+    checkpoint::take(managed, arena);
+}
+
+void rewind() {
+    // The last run's timer may be on its way, and must not reach the next.
+    arch::stop_timer();
+    checkpoint::restore();
+}
+
+void begin_run() {
+    diary->is_learning ? plan_profile_run() : plan_run();
+    turns::begin_run();
+    breakpoints::begin_run();
+    // From here on a run must not depend on whether another came before it.
+    arch::admit_interrupts();
+    arch::reset_clock();
+}
+
+void runs::on_interrupt() {
+    if (plan.profile == nullptr) return;
+    const Effort effort = hangs::effort();
+    if (effort.busy_time < profile_budget * 2 && effort.ticks < ticks_in_a_profile_run) return;
+    diary->was_cut = true;
+    shut_down(status_timeout);
+}
+
+void report_run() {
+    if (diary == nullptr || plan.search == nullptr || console::is_muted()) return;
+    // A panic, or the launcher's timeout, ends the profile and all that would have followed.
+    if (plan.profile != nullptr) return tell("learnt {} 1\n", diary->profile_runs);
+    tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
+         turns::lateness() / weft::milliseconds(1));
+}
+
+}  // namespace kernel::explore
+
+void kernel::hooks::on_run_over(int status) {
+    using namespace explore;
+    if (diary == nullptr) return;
+    if (console::is_muted()) {
+        learn(status);
+    } else if (status != 0 || ++diary->seeds_done == options.runs) {
+        return;
+    }
+    sites::renew();
+    breakpoints::end_run();
+    restart_kernel();
+}

@@ -1,0 +1,88 @@
+#include "kernel/explore/sites.hpp"
+
+#include <bit>
+
+#include "kernel/common/image.hpp"
+#include "kernel/explore/hangs.hpp"
+#include "lib/hooks/abi.hpp"
+
+constinit weft::hooks::Countdowns weft_countdowns = {};
+
+namespace kernel::explore::sites {
+namespace {
+
+constinit std::span<Site> calls;
+constinit Site* last_visited = nullptr;
+constinit bool has_thinned = false;
+
+size_t call_count() {
+    constexpr size_t most = 1 << 21;
+    return std::min(std::bit_ceil<size_t>((weft_rodata_start - weft_apps_text_start) / 4), most);
+}
+
+// Look-alike threads all come by the same sites.
+uint64_t ration_of(const Site& site, bool synchronises) {
+    if (threads_born == 1) return 0;
+    const uint64_t for_threads = 4 * std::min<uint64_t>(threads_born, 4096);
+    if (site.sharing == Sharing::alone && plan.profile == nullptr) return for_threads;
+    return for_threads + (synchronises ? 2048 : 256);
+}
+
+}  // namespace
+
+size_t memory_needed() {
+    return call_count() * (sizeof(Site) + sizeof *weft_countdowns.counts);
+}
+
+void init() {
+    calls = arena.make<Site>(call_count());
+    weft_countdowns = {arena.make<uint16_t>(calls.size()).data(), calls.size() - 1};
+}
+
+Site& at_call(uintptr_t address) {
+    return calls[weft_countdowns.index_of(address)];
+}
+
+bool is_quiet(const Site& site) {
+    return plan.trusts_profile && site.sharing == Sharing::alone;
+}
+
+Admission admit(Site& site, bool synchronises) {
+    if (site.visits == 0) site.visited_before = std::exchange(last_visited, &site);
+    if (site.visits != UINT16_MAX) ++site.visits;
+    if (is_quiet(site)) return {false, false, most_skips};
+    if (threads_born == 1 && plan.profile != nullptr)
+        site.sharing = std::max(site.sharing, Sharing::alone);
+    const uint64_t ration = ration_of(site, synchronises);
+    if (site.visits <= ration || hangs::is_frozen()) return {true, true, 0};
+
+    const bool is_alone = site.sharing == Sharing::alone && plan.profile == nullptr;
+    if (is_alone && !plan.lessons.is_partial) return {false, false, most_skips};
+    has_thinned |= !is_alone && threads_born > 1;
+    // The gaps double with every few events. A loop that may be a spin is kept in sight.
+    const uint64_t doublings = std::min<uint64_t>(1 + (site.visits - ration) / 16, 12);
+    const uint64_t gap = current_runner().spin.repeats != 0 ? std::min(doublings, 6UL) : doublings;
+    return {true, false, static_cast<uint16_t>(dice.below(uint64_t{1} << gap))};
+}
+
+bool admit_call(uintptr_t address, bool synchronises) {
+    const Admission admission = admit(at_call(address), synchronises);
+    weft_countdowns.counts[weft_countdowns.index_of(address)] = admission.skips;
+    return admission.is_event;
+}
+
+void renew() {
+    while (Site* site = last_visited) {
+        last_visited = site->visited_before;
+        site->visits = 0;
+        if (site >= calls.data() && site < calls.data() + calls.size()) {
+            weft_countdowns.counts[site - calls.data()] = 0;
+        }
+    }
+}
+
+bool have_thinned() {
+    return has_thinned;
+}
+
+}  // namespace kernel::explore::sites

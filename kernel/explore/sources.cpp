@@ -1,0 +1,118 @@
+#include "kernel/explore/sources.hpp"
+
+#include <sys/syscall.h>
+
+#include "arch/x86/entry.hpp"
+#include "arch/x86/instruction.hpp"
+#include "kernel/explore/breakpoints.hpp"
+#include "kernel/explore/events.hpp"
+#include "kernel/explore/explore.hpp"
+#include "kernel/explore/hangs.hpp"
+#include "kernel/explore/runs.hpp"
+#include "kernel/explore/stepping.hpp"
+#include "kernel/explore/turns.hpp"
+#include "kernel/process/hooks.hpp"
+#include "kernel/space/app_memory.hpp"
+
+namespace kernel::explore {
+namespace {
+
+constexpr uint64_t no_call = UINT64_MAX;
+
+template <class Function>
+uintptr_t address_of(Function* function) {
+    return reinterpret_cast<uintptr_t>(function);
+}
+
+// The gate has the call in RDI, and what it acts on, if anything, in RSI.
+void on_native_call(arch::Frame& frame) {
+    namespace calls = weft::calls;
+    const uintptr_t call = frame.rdi;
+    uintptr_t site = 0;
+    (void)app_memory::read(&site, frame.rsp, sizeof site);
+    const bool commutes = call == address_of(calls::thread_create) ||
+                          call == address_of(calls::thread_join) ||
+                          call == address_of(calls::thread_exit) || call == address_of(calls::exit);
+    const bool yields = call == address_of(calls::yield);
+    if (!yields) hangs::on_call();
+    if (commutes && (plan.trusts_profile || plan.profile != nullptr)) return;
+
+    // All calls that name no word count as changing this one.
+    constexpr uintptr_t kernel_word = 8;
+    const bool names_word = frame.rsi >= address_of(weft_image_start) && !commutes && !yields;
+    events::announce({.kind = yields ? Kind::yield : Kind::call,
+                      .site = static_cast<uint32_t>(site),
+                      .address = names_word ? frame.rsi : kernel_word,
+                      .size = yields ? 0U : 4U},
+                     commutes || yields ? nullptr : &sites::at_call(site));
+}
+
+}  // namespace
+
+void sources::init() {
+    *arch::to_virtual<uint8_t>({address_of(weft_enter_kernel)}) = arch::breakpoint;
+}
+
+bool on_trap(arch::Frame& frame) {
+    if (frame.cause == arch::Cause::debug) return stepping::on_step(frame), true;
+    if (frame.cause != arch::Cause::breakpoint) return false;
+    if (frame.rip - 1 != address_of(weft_enter_kernel)) return breakpoints::on_hit(frame);
+    --frame.rip;
+    on_native_call(frame);
+    frame.rip = address_of(weft_enter_unseen);
+    return true;
+}
+
+void on_return(arch::Frame& frame) {
+    using arch::Cause;
+    Runner& self = current_runner();
+    if (self.thread->has(Interruption::kill)) return;
+    if (frame.cause >= Cause::first_interrupt && frame.cause < Cause::linux_call) {
+        runs::on_interrupt();
+        breakpoints::on_interrupt();
+        return turns::wait_after_interrupt(self);
+    }
+    if (frame.cause >= Cause::linux_call) stepping::on_return();
+    const bool is_linux = frame.cause == Cause::linux_call || frame.cause == Cause::libc_call;
+    const uint64_t call = is_linux ? frame.detail : no_call;
+    if (call == SYS_sched_yield) {
+        return events::announce({.kind = Kind::yield, .site = static_cast<uint32_t>(frame.rip)},
+                                nullptr);
+    }
+    if (call != no_call && call != SYS_futex) hangs::on_call();
+    turns::wait(self);
+}
+
+void on_return_again() {
+    turns::wait(current_runner());
+}
+
+void on_leaving(arch::Frame& frame) {
+    stepping::on_leaving(frame);
+}
+
+}  // namespace kernel::explore
+
+void weft_announce(uintptr_t site, uintptr_t address, size_t size, weft::hooks::Access access,
+                   uint64_t flags) {
+    using namespace kernel::explore;
+    using weft::hooks::Access;
+    // The gate would turn interrupts on, where the program has turned them off.
+    if ((flags & arch::flags::interrupts) == 0) {
+        arch::Frame& frame = kernel::current_task().context.frame();
+        arch::widen_frame(frame);
+        frame.detail = no_call;
+        frame.rflags &= ~arch::flags::interrupts;
+    }
+    if (!sites::admit_call(site, access >= Access::atomic_read)) return;
+    const bool reads = access == Access::read || access == Access::atomic_read;
+    events::announce({.kind = reads ? Kind::read : Kind::write,
+                      .site = static_cast<uint32_t>(site),
+                      .address = address,
+                      .size = static_cast<uint32_t>(std::min<size_t>(size, UINT32_MAX))},
+                     &sites::at_call(site));
+}
+
+void kernel::hooks::on_exit_call() {
+    explore::events::announce({.kind = explore::Kind::exit}, nullptr);
+}

@@ -1,0 +1,252 @@
+#include "kernel/explore/turns.hpp"
+
+#include "arch/x86/clock.hpp"
+#include "kernel/explore/cpus.hpp"
+#include "kernel/explore/hangs.hpp"
+#include "kernel/sched/scheduler.hpp"
+#include "kernel/time/timer.hpp"
+
+namespace kernel::explore::turns {
+namespace {
+
+using search::Actor;
+using search::Actors;
+
+// A choice costs by the number of threads that are looked at. So in a crowd, or when a run has
+// looked at very many, it is made at random among the few that have waited longest.
+constexpr size_t most_in_view = 1024, in_view_of_a_crowd = 16;
+constexpr uint64_t most_looks = 8'000'000;
+
+// A thread that makes no events is interrupted this often, if others are ready.
+constexpr Duration glance = weft::milliseconds(1);
+
+constinit Runner* chosen = nullptr;
+constinit uint64_t event_count = 0, switch_count = 0, looks = 0;
+constinit uint64_t changed = 0;  // As Spin::watched.
+constinit Duration late;
+
+// A search may hold a thread back for ever, and a spin may go unnoticed. So after this much the
+// thread is overdue and runs anyway, and the next has to wait only half as long.
+constinit uint64_t patience_in_events = 0;
+constinit Duration patience_in_time;
+
+constinit Actor *ready[most_in_view + 1], *allowed[most_in_view + 1], *offered[most_in_view + 1];
+
+Runner& as_runner(Actor* actor) {
+    return *static_cast<Runner*>(actor);
+}
+
+void begin_to_wait(Runner& runner) {
+    runner.ready_at_event = event_count;
+    runner.ready_at = hangs::running_time();
+}
+
+void give_event(Runner& runner) {
+    runner.is_under_way = false;
+    plan.search->on_arrival(runner);
+}
+
+// What it does first after a wait happens inside the library, at the place of its last event.
+void notice_waking(Runner& runner) {
+    if (std::exchange(runner.waits, runner.thread->waits) == runner.thread->waits) return;
+    begin_to_wait(runner);
+    runner.next.kind = Kind::wake;
+    give_event(runner);
+    if (runner.thread->outcome != Status::ok) hangs::on_tick();
+}
+
+bool is_crowded() {
+    return static_cast<size_t>(sched::load(0)) > most_in_view || looks > most_looks;
+}
+
+std::span<Actor*> gather() {
+    const size_t most = is_crowded() ? in_view_of_a_crowd : most_in_view;
+    size_t count = 0;
+    for (Task* task = sched::next_ready(); task != nullptr && count < most;
+         task = sched::next_ready(task)) {
+        ready[count++] = &runner_of(*task);
+    }
+    ready[count++] = &current_runner();
+    looks += count;
+    for (Actor* actor : std::span(ready, count)) {
+        Runner& runner = as_runner(actor);
+        notice_waking(runner);
+        if ((runner.spin.watched & changed) != 0 && &runner != chosen) runner.spin.stop();
+    }
+    changed = 0;
+    return {ready, count};
+}
+
+template <class Test>
+Runner* first_of(Actors actors, Test test) {
+    for (Actor* actor : actors) {
+        if (test(as_runner(actor))) return &as_runner(actor);
+    }
+    return nullptr;
+}
+
+template <class Test>
+Actors offer(Actors actors, Test test) {
+    return {offered, std::copy_if(actors.begin(), actors.end(), offered,
+                                  [&](Actor* actor) { return test(as_runner(actor)); })};
+}
+
+Runner& any_of(Actors actors) {
+    return as_runner(actors[dice.below(actors.size())]);
+}
+
+Runner* find_overdue(Actors actors) {
+    Runner* oldest = nullptr;
+    for (Actor* actor : actors) {
+        Runner& runner = as_runner(actor);
+        if (&runner == chosen) continue;
+        if (oldest == nullptr || runner.ready_at < oldest->ready_at) oldest = &runner;
+    }
+    if (oldest == nullptr) return nullptr;
+    // The dice keep two threads from falling into a step in which one never gets its lock.
+    const uint64_t events = std::max(patience_in_events, 32 * actors.size()) + dice.below(16);
+    if (event_count - oldest->ready_at_event > events) {
+        patience_in_events /= 2;
+        return oldest;
+    }
+    const Duration waited = hangs::running_time() - oldest->ready_at;
+    if (waited <= glance * static_cast<int64_t>(actors.size() - 1)) return nullptr;
+    // A timer may be a timeout, which must not expire for want of the CPU.
+    if (waited > most_lateness && timers::next_deadline(0) != never) {
+        patience_in_time = std::min(patience_in_time, most_lateness);
+    }
+    if (waited <= patience_in_time) return nullptr;
+    patience_in_time = patience_in_time / 2;
+    return oldest;
+}
+
+// Lets the next timer go first, if the search would like that and there is time for it.
+bool dawdle(const Runner& runner) {
+    if (!plan.lets_time_pass || runner.thread->priority.load(Order::relaxed) > Priority::normal) {
+        return false;
+    }
+    if (runner.next.kind != Kind::exit && !plan.search->is_stalling(runner)) return false;
+    const Instant start = arch::now(), timer = timers::next_deadline(0);
+    if (timer == never || timer - start > most_lateness - late) return false;
+    do {
+        hangs::pause(timer);
+    } while (arch::now() < timer);
+    late += arch::now() - start;
+    return true;
+}
+
+// Null if it has to be asked again.
+Runner* choose_among(Actors actors) {
+    const auto is_free = [](const Runner& runner) { return !runner.spin.is_spinning; };
+    const auto goes_on = [&](const Runner& runner) {
+        return runner.is_under_way && is_free(runner);
+    };
+    if (is_crowded()) return &any_of(actors);
+    if (Runner* overdue = find_overdue(actors)) return overdue;
+    if (chosen != nullptr && goes_on(*chosen) &&
+        std::find(actors.begin(), actors.end(), chosen) != actors.end()) {
+        return chosen;
+    }
+    if (Runner* runner = first_of(actors, goes_on)) return runner;
+
+    Actors offers = offer(actors, [&](const Runner& runner) {
+        return is_free(runner) && !(runner.next.kind == Kind::exit && plan.exits_last);
+    });
+    if (offers.empty()) offers = offer(actors, is_free);
+    if (offers.empty()) return hangs::on_standstill(actors) ? nullptr : &any_of(actors);
+    Runner& runner = as_runner(&plan.search->choose(offers));
+    return dawdle(runner) ? nullptr : &runner;
+}
+
+void choose() {
+    std::span<Actor*> all;
+    Runner* next = nullptr;
+    while (next == nullptr) {
+        all = gather();
+        next = first_of(all, [](Runner& runner) { return runner.thread->has(Interruption::kill); });
+        if (next == nullptr) next = choose_among({allowed, cpus::select(all, allowed)});
+    }
+    if (next != chosen) {
+        if (chosen != nullptr) begin_to_wait(*chosen);
+        ++switch_count;
+        chosen = next;
+    }
+    if (!next->spin.is_spinning) hangs::on_step(*next);
+    if (std::exchange(next->is_under_way, true)) return;
+    ++event_count;
+    plan.search->on_step(*next, all);
+}
+
+bool choice_holds() {
+    if (chosen == nullptr) return false;
+    const Thread& thread = *chosen->thread;
+    if (thread.waits == chosen->waits) return cpus::surely_has_one(thread);
+    return false;
+}
+
+void pass_on(Runner& self) {
+    for (;; choice_holds() ? void() : choose()) {
+        sched::run_now(*chosen->thread);
+        if (self.thread->has(Interruption::kill)) return;
+        if (chosen == &self) break;
+    }
+    WEFT_CPU_WORD(apparent_index) = self.thread->imagined_cpu;
+    if (sched::load(0) > 1 && !hangs::is_frozen()) timers::interrupt_by(arch::now() + glance);
+}
+
+}  // namespace
+
+void begin_run() {
+    // No passing run of the profile has had as many events, or taken as long.
+    const Lessons& lessons = plan.lessons;
+    patience_in_events = 1000 + 2 * lessons.most.events;
+    patience_in_time = lessons.is_partial ? weft::seconds(2) : lessons.most.busy_time * 2 + glance;
+}
+
+void add(Runner& runner, Runner* parent) {
+    plan.search->on_birth(runner, parent);
+    begin_to_wait(runner);
+    give_event(runner);
+    runner.is_under_way = plan.starts_at_once;
+}
+
+void remove(Runner& runner) {
+    plan.search->on_death(runner);
+    if (chosen == &runner) chosen = nullptr;
+}
+
+bool wait_with_event(Runner& self) {
+    if (self.thread->has(Interruption::kill)) return false;
+    const uint64_t switches_before = switch_count;
+    self.waits = self.thread->waits;
+    give_event(self);
+    choose();
+    pass_on(self);
+    return switch_count != switches_before;
+}
+
+void wait_after_interrupt(Runner& self) {
+    choose();
+    pass_on(self);
+}
+
+void wait(Runner& self) {
+    if (self.thread->has(Interruption::kill)) return;
+    // A spinner that has just woken another thread gives way to it, or might never.
+    if (!choice_holds() || (self.spin.is_spinning && chosen == &self)) choose();
+    pass_on(self);
+}
+
+void note_change(uintptr_t address) {
+    changed |= search::Spin::bit_of(address);
+}
+
+uint64_t events() {
+    return event_count;
+}
+
+Duration lateness() {
+    return late;
+}
+
+}  // namespace kernel::explore::turns

@@ -1,0 +1,28 @@
+// One recorded run, cut down to the events that may matter. Searches take it for a forecast.
+#pragma once
+
+#include <span>
+
+#include "kernel/search/event.hpp"
+
+namespace kernel::search {
+
+struct Script {
+    static constexpr size_t most_roles = 2048;
+
+    struct Family {
+        Role parent = no_role, first_child = no_role, next_sibling = no_role;
+    };
+    struct Line {
+        uintptr_t address;
+        uint32_t site;
+        Role role;
+        Kind kind;
+        bool is_contested;  // Another thread's event in this very run conflicts with it.
+    };
+
+    std::span<const Family> roles;
+    std::span<const Line> lines;
+};
+
+}  // namespace kernel::search

@@ -1,0 +1,77 @@
+#include "kernel/search/search.hpp"
+
+#include <algorithm>
+
+namespace kernel::search {
+
+Actor& Search::choose(Actors offered) {
+    return **std::max_element(offered.begin(), offered.end(),
+                              [](const Actor* a, const Actor* b) { return a->lot < b->lot; });
+}
+
+void PartialOrder::on_arrival(Actor& actor) {
+    actor.lot = dice_.next();
+}
+
+void PartialOrder::on_step(Actor& actor, Actors ready) {
+    for (Actor* other : ready) {
+        if (other != &actor && other->next.conflicts_with(actor.next)) other->lot = dice_.next();
+    }
+}
+
+ChangePoints::ChangePoints(uint64_t seed, size_t expected_steps) : Search(seed) {
+    const uint64_t count = 1 + dice_.below(most_points);
+    for (uint64_t i = 0; i < count; ++i) points_[i] = 1 + dice_.below(expected_steps + 1);
+}
+
+void ChangePoints::on_birth(Actor& child, Actor* /*parent*/) {
+    child.lot = most_points + dice_.next() / 2;
+}
+
+Actor& ChangePoints::choose(Actors offered) {
+    for (uint64_t i = 0; i < most_points; ++i) {
+        if (points_[i] == 0 || points_[i] > steps_) continue;
+        points_[i] = 0;
+        Search::choose(offered).lot = i;
+    }
+    return Search::choose(offered);
+}
+
+void ChangePoints::on_step(Actor& actor, Actors /*ready*/) {
+    if (actor.next.touches_memory()) ++steps_;
+}
+
+bool ChangePoints::is_stalling(const Actor& actor) const {
+    return actor.lot < most_points;
+}
+
+SiteOrder::SiteOrder(uint64_t seed, Grain grain)
+    : PartialOrder(seed),
+      grain_(grain),
+      salt_(dice_.next()),
+      stalling_below_(UINT64_MAX >> (1 + dice_.below(5))) {}
+
+uint64_t SiteOrder::lot_of_site(const Actor& actor) const {
+    const uint64_t details[] = {0, actor.next.address, actor.name};
+    const uint64_t site = uint64_t{actor.next.site} << 32 | uint64_t{actor.next.depth} << 8 |
+                          static_cast<uint8_t>(actor.next.kind);
+    return mix(salt_ + details[static_cast<int>(grain_)], site);
+}
+
+Actor& SiteOrder::choose(Actors offered) {
+    Actor* best = nullptr;
+    std::pair<uint64_t, uint64_t> highest;
+    for (Actor* actor : offered) {
+        const std::pair lots(lot_of_site(*actor), actor->lot);
+        if (best != nullptr && lots <= highest) continue;
+        best = actor;
+        highest = lots;
+    }
+    return *best;
+}
+
+bool SiteOrder::is_stalling(const Actor& actor) const {
+    return lot_of_site(actor) < stalling_below_;
+}
+
+}  // namespace kernel::search

@@ -1,0 +1,60 @@
+// Telling when a thread is spinning: it goes round a loop, and finds every place as it was.
+//
+// That is a guess, since a loop that computes in registers looks the same. A wrong one costs the
+// search a little, for the thread then runs only when the others have had their turn.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "kernel/search/event.hpp"
+
+namespace kernel::search {
+
+// One thread's.
+struct Spin {
+    bool is_spinning = false;
+    uint16_t events = 0;
+    uint16_t repeats = 0;  // Events in a row that found nothing new.
+    uint16_t began = 0;    // Tells one spin from the next.
+    uint64_t watched = 0;  // A bit for each of their places.
+
+    static uint64_t bit_of(uintptr_t address) { return uint64_t{1} << mix(address / 8, 0) % 64; }
+    void stop() { *this = {.events = events, .began = events}; }
+};
+
+class SpinWatch {
+public:
+    // A patient watch heeds only loops that leave the registers as they were, and those late.
+    constexpr void be_patient() { is_patient_ = true; }
+
+    // `actor` is at its next event, whose place holds `value`. Both numbers may be hashes.
+    void note(Spin& spin, const Actor& actor, uint64_t value, uint64_t registers) {
+        const Event& event = actor.next;
+        const uint64_t where = mix(actor.name + event.site, event.address);
+        const Sight sight{static_cast<uint32_t>(mix(where, value)),
+                          static_cast<uint16_t>(mix(registers, 0)), ++spin.events};
+        const Sight last = std::exchange(sights_[where % std::size(sights_)], sight);
+        if (sight.value != last.value) return spin.stop();
+        const bool is_full_lap = static_cast<uint16_t>(sight.event - last.event) <= spin.repeats;
+        spin.repeats = std::min(spin.repeats + 1, INT16_MAX);
+        spin.watched |= Spin::bit_of(event.address);
+        if (!is_full_lap) return;
+        const bool is_idle = sight.registers == last.registers || event.kind == Kind::yield;
+        const bool is_long = spin.repeats >= long_streak;
+        spin.is_spinning |= is_patient_ ? is_idle && is_long : is_idle || is_long;
+    }
+
+private:
+    static constexpr uint16_t long_streak = 32;
+
+    struct Sight {
+        uint32_t value;
+        uint16_t registers, event;
+    };
+
+    bool is_patient_ = false;
+    Sight sights_[2048] = {};  // By thread, site and place. A collision hides a spin.
+};
+
+}  // namespace kernel::search

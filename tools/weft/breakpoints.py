@@ -1,0 +1,221 @@
+"""Where a seeded run needs breakpoints: at the accesses of code that has no hooks, and at calls into
+the libraries. kernel/explore/breakpoints.cpp has the layout of the table."""
+
+import enum
+import re
+import struct
+from dataclasses import dataclass, field, replace
+from typing import Iterator, Optional
+
+from weft import hooks
+from weft.disassembly import Image, Instruction
+from weft.library_calls import MAY_FAIL_TO_LOCK, Effect, effect_of
+
+ENTRY = struct.Struct("<IiBBBBBBBB24s")
+CODE_OFFSET = 16
+PAGE = 4096
+MOST_ENTRIES = 300_000  # They lie below the image, and leave the first 4 MiB unmapped.
+
+REGISTERS = {name: number for number, name in enumerate("rax rcx rdx rbx rsp rbp rsi rdi".split())}
+REGISTERS |= {f"r{number}": number for number in range(8, 16)}
+NO_REGISTER = 0xFF
+SIZES = {"byte": 1, "word": 2, "dword": 4, "qword": 8, "tbyte": 10, "xmmword": 16, "ymmword": 32}
+SIZES |= {"zmmword": 64}
+OPERAND = re.compile(r"(\w+) ptr (\w\w:)?\[([^\]]*)\]")
+ONLY_READS = re.compile(
+    r"cmp|cmps[bwdq]|test|bt|push|call|jmp|i?mul|i?div|v?ldmxcsr|f(?!i?st|nst|bst|x?save)\w+"
+)
+UPDATES = re.compile(r"add|adc|sub|sbb|and|or|xor|inc|dec|neg|not|sh[lr]|sar|ro[lr]|xadd|cmpxchg")
+NO_ACCESS = re.compile(r"nop|prefetch\w*|clflush\w*|ud1")
+JUMP, PUSH = b"\xe9", b"\x68"
+
+
+class Use(enum.IntEnum):
+    READ = 0
+    WRITE = 1
+    UPDATE = 2
+    ATOMIC = 3
+    LOCK = 4
+    CALL = 5
+
+
+class Flag(enum.IntFlag):
+    MAY_BE_STEPPED = 1
+    READS_RSI_TOO = 2
+    SIZED_BY_RDX = 4
+    COMMUTES = 8
+
+
+@dataclass(frozen=True)
+class Access:
+    use: Use
+    size: int
+    flags: Flag = Flag(0)
+    base: int = REGISTERS["rdi"]
+    index: int = NO_REGISTER
+    scale: int = 1
+    displacement: int = 0
+
+
+CALLS = {
+    Effect.COMMUTES: Access(Use.CALL, 0, Flag.COMMUTES, NO_REGISTER),
+    Effect.RELEASES: Access(Use.LOCK, 4, Flag.COMMUTES),
+    Effect.SYNCHRONISES: Access(Use.LOCK, 4),
+    Effect.FILLS: Access(Use.WRITE, 0, Flag.MAY_BE_STEPPED | Flag.SIZED_BY_RDX),
+    Effect.COPIES: Access(Use.WRITE, 0, Flag.MAY_BE_STEPPED | Flag.SIZED_BY_RDX | Flag.READS_RSI_TOO),
+    Effect.COPIES_TEXT: Access(Use.WRITE, 8, Flag.MAY_BE_STEPPED | Flag.READS_RSI_TOO),
+    Effect.COMPARES: Access(Use.READ, 8, Flag.MAY_BE_STEPPED | Flag.READS_RSI_TOO),
+    Effect.READS: Access(Use.READ, 8, Flag.MAY_BE_STEPPED),
+    Effect.CHANGES: Access(Use.CALL, 16, Flag.MAY_BE_STEPPED),
+    Effect.FREES: Access(Use.CALL, 24),
+    Effect.UNKNOWN: Access(Use.CALL, 4, Flag.MAY_BE_STEPPED, NO_REGISTER, displacement=8),
+}
+
+
+@dataclass
+class Table:
+    data: bytes = b""
+    unwatched: list[str] = field(default_factory=list)  # The functions that it had to leave out.
+
+
+def access_of(instruction: Instruction) -> Optional[Access]:
+    """None too for thread-local memory, and for the rare operands that the kernel cannot follow."""
+    operand = OPERAND.search(instruction.operands)
+    mnemonic = instruction.mnemonic
+    if not operand or operand[2] in ("fs:", "gs:") or NO_ACCESS.fullmatch(mnemonic):
+        return None
+    size = SIZES.get(operand[1], 8)
+    if "lock" in instruction.prefixes or mnemonic == "xchg":
+        use = Use.ATOMIC
+    elif operand.start() != 0 or ONLY_READS.fullmatch(mnemonic):
+        use = Use.READ
+    else:
+        use = Use.UPDATE if UPDATES.fullmatch(mnemonic) and size <= 8 else Use.WRITE
+    base, index, scale, displacement = NO_REGISTER, NO_REGISTER, 1, 0
+    for term in operand[3].replace(" - ", " + -").split(" + "):
+        factor, times, name = term.rpartition("*")
+        if name == "rip":
+            displacement += instruction.end
+        elif name in REGISTERS and (times or base != NO_REGISTER):
+            index, scale = REGISTERS[name], int(factor or 1)
+        elif name in REGISTERS:
+            base = REGISTERS[name]
+        elif re.fullmatch(r"-?(\d+|0x[0-9a-f]+)", name):
+            displacement += int(name, 0)
+        else:
+            return None
+    if not -(2**31) <= displacement < 2**31:
+        return None
+    return Access(use, size, Flag(0), base, index, scale, displacement)
+
+
+def private_registers(body: list[Instruction]) -> set[int]:
+    """Those that point at the function's frame, if it never lets an address within that out."""
+    has_frame_pointer = any(each.mnemonic == "mov" and each.operands == "rbp, rsp" for each in body[:8])
+    names = ["rsp", "rbp"] if has_frame_pointer else ["rsp"]
+    for each in body:
+        to, _, source = each.operands.partition(", ")
+        if to not in names and (source in names or (each.mnemonic == "lea" and source[1:4] in names)):
+            return set()
+    return {REGISTERS[name] for name in names}
+
+
+def moved(instruction: Instruction, to: int) -> bytes:
+    """The same effect from another address. A call still leaves its own return address."""
+    code = PUSH + struct.pack("<I", instruction.end) if instruction.mnemonic == "call" else b""
+    if (target := instruction.target) is not None:
+        if instruction.mnemonic not in ("call", "jmp"):
+            code = instruction.code[:2]
+            return branch(JUMP, to + 6, instruction.end, branch(code, to, target))
+        return branch(JUMP, to + len(code), target, code)
+    own = bytearray(instruction.code)
+    if code:  # `call [operand]` becomes `jmp [operand]`.
+        own[own.index(0xFF) + 1] ^= 0b110_000
+    if relative := re.search(r"\[rip(?: ([-+]) (\w+))?\]", instruction.operands):
+        distance = int(relative[1] + relative[2], 0) if relative[1] else 0
+        at = next(
+            at
+            for at in range(2, len(own))
+            if own[at - 1] & 0xC7 == 5 and own[at : at + 4] == struct.pack("<i", distance)
+        )
+        struct.pack_into("<i", own, at, instruction.end + distance - (to + len(code) + len(own)))
+    if code:
+        return code + own
+    return branch(JUMP, to + len(own), instruction.end, bytes(own))
+
+
+def branch(opcode: bytes, at: int, target: int, before: bytes = b"") -> bytes:
+    return before + opcode + struct.pack("<i", target - (at + len(opcode) + 4))
+
+
+class Scan:
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.begin = image.addresses["weft_program_text_start"]
+        self.constants = range(image.addresses["weft_image_start"], image.addresses["weft_globals_start"])
+        self.effects: dict[int, Effect] = {}
+        self.has_try_lock = False
+
+    def is_hook(self, address: Optional[int]) -> bool:
+        return any(name.startswith("__tsan_") for name in self.image.names.get(address or 0, []))
+
+    def effect_of_call(self, target: int) -> Effect:
+        if target not in self.effects:
+            names = self.image.names.get(target, [])
+            self.effects[target] = effect_of(names)
+            self.has_try_lock |= any(MAY_FAIL_TO_LOCK.fullmatch(name) for name in names)
+        return self.effects[target]
+
+    def sites_in(self, body: list[Instruction]) -> Iterator[tuple[Instruction, Access]]:
+        has_hooks = any(self.is_hook(each.target) for each in body if each.mnemonic in ("call", "jmp"))
+        private = private_registers(body)
+        in_assembly = False
+        for each in body:
+            if each.code in (hooks.ASSEMBLY_BEGINS, hooks.ASSEMBLY_ENDS):
+                in_assembly = each.code == hooks.ASSEMBLY_BEGINS
+            elif (target := each.target) is not None:
+                is_far = len(each.code) == (5 if each.mnemonic in ("call", "jmp") else 6)
+                if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
+                    yield each, call
+            elif (access := self.access_of(each, in_assembly or not has_hooks)) and access.base not in private:
+                yield each, access
+
+    def access_of(self, instruction: Instruction, is_unhooked: bool) -> Optional[Access]:
+        # Hooks stand for all of the language's atomics, so one that is left is assembly.
+        if not (is_unhooked or instruction.prefixes or instruction.mnemonic == "xchg"):
+            return None
+        access = access_of(instruction)
+        if access is None or (instruction.mnemonic == "call" and access.base == REGISTERS["rsp"]):
+            return None
+        is_constant = access.base == NO_REGISTER and access.displacement in self.constants
+        return None if is_constant else access
+
+
+def make_table(image: Image) -> Table:
+    scan = Scan(image)
+    table = Table()
+    sites: list[tuple[Instruction, Access]] = []
+    for body in image.functions(scan.begin, image.addresses["weft_rodata_start"]):
+        if not body or scan.is_hook(body[0].address):
+            continue
+        found = list(scan.sites_in(body))
+        # After an instruction that LLVM does not know, it may have lost its place.
+        if any(each.mnemonic == "<unknown>" for each in body) or len(sites) + len(found) > MOST_ENTRIES:
+            table.unwatched.append(image.names.get(body[0].address, [hex(body[0].address)])[0])
+        else:
+            sites += found
+    sites.sort(key=lambda site: site[0].address)
+    start = (image.addresses["weft_image_start"] - len(sites) * ENTRY.size) // PAGE * PAGE
+    entries = []
+    for index, (instruction, access) in enumerate(sites):
+        if access is CALLS[Effect.RELEASES] and scan.has_try_lock:
+            access = replace(access, flags=Flag(0))
+        entries.append(
+            ENTRY.pack(
+                *(instruction.address, access.displacement, access.base, access.index, access.scale),
+                *(access.size, access.use, access.flags, len(instruction.code), instruction.code[0]),
+                moved(instruction, start + index * ENTRY.size + CODE_OFFSET),
+            )
+        )
+    table.data = b"".join(entries)
+    return table

@@ -1,0 +1,64 @@
+"""What a clean exploration has covered, and what it could not."""
+
+from dataclasses import dataclass
+from typing import Iterator
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One that has passed."""
+
+    seed: int
+    interleaving: int
+    is_thinned: bool
+    output: bytes  # A digest.
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Coverage:
+    """Takes schedules in any order."""
+
+    def __init__(self, seeds: range) -> None:
+        self.seeds = seeds
+        self.count = 0
+        self.thinned = 0
+        self.first_seeds: dict[int, int] = {}  # By interleaving.
+        self.outputs: dict[bytes, int] = {}  # Likewise.
+
+    def add(self, schedule: Schedule) -> None:
+        self.count += 1
+        self.thinned += schedule.is_thinned
+        seed = schedule.seed
+        self.first_seeds[schedule.interleaving] = min(seed, self.first_seeds.get(schedule.interleaving, seed))
+        self.outputs[schedule.output] = min(seed, self.outputs.get(schedule.output, seed))
+
+    def growth(self) -> str:
+        latest = self.seeds[len(self.seeds) // 2 :]
+        new = sum(seed in latest for seed in self.first_seeds.values())
+        if new:
+            return f"new ones were still appearing: {new:,} in the last {counted(len(latest), 'schedule')}"
+        since = self.seeds[-1] - max(self.first_seeds.values())
+        return f"none was new in the last {counted(since, 'schedule')}"
+
+    def lines(self, is_profile_partial: bool, unwatched: list[str]) -> Iterator[str]:
+        if len(self.outputs) > 1:
+            first, second = sorted(self.outputs.values())[:2]
+            yield (
+                f"the output differs between schedules, in {len(self.outputs):,} ways: "
+                f"compare --seed {first} with --seed {second}"
+            )
+        yield f"{counted(len(self.first_seeds), 'distinct interleaving')}; {self.growth()}"
+        yield "not seen: weak memory, races that change no result, and most steps inside libc and libstdc++"
+        if self.thinned:
+            yield (
+                f"not seen: in {counted(self.thinned, 'schedule')}, most turns of loops that come to shared "
+                "memory many hundreds of times"
+            )
+        if is_profile_partial:
+            yield "not seen: which memory is shared late in the run, which is too long to learn all that from"
+        if unwatched:
+            names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
+            yield f"not seen: the inside of {counted(len(unwatched), 'function')} with no breakpoints ({names})"
