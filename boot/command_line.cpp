@@ -31,6 +31,7 @@ bool apply(std::string_view word, BootOptions& options) {
     if (word == "strace") return options.strace = true;
     if (word == "trace") return options.trace = true;
     if (word == "verbose") return options.verbose = true;
+    if (word == "keep_going") return options.keep_going = true;
     if (word == "serial=off") return set_number(options.serial_port, "0", 0, 0);
     std::string_view value = word;
     const std::string_view name = base::take_until(value, '=');
@@ -48,6 +49,7 @@ bool apply(std::string_view word, BootOptions& options) {
     if (name == "terminals") return set_number(options.terminals, value, 0, 7);
     if (name == "seed") return set_number(options.seed, value, 0, INT64_MAX);
     if (name == "runs") return set_number(options.runs, value, 1, INT64_MAX);
+    if (name == "slowdown") return set_number(options.slowdown, value, 1, 16);
     if (name == "cpus") return set_number(options.imagined_cpus, value, 1, 64);
     if (name != "baud" || 115200 % std::max(base::parse_number(value).value_or(0), 1UL) != 0) {
         return false;

@@ -8,8 +8,8 @@ namespace boot {
 inline constexpr std::string_view known_options =
     "app=NAME sched=NAME serial=PORT|off baud=N on_exit=auto|halt|poweroff "
     "on_nmi=ignore|report console=plain|framed terminals=MASK clock=real|virtual seed=N runs=N "
-    "cpus=N x2apic=auto|off tsc_deadline=auto|off avx512=auto|off smp=auto|off strace trace "
-    "verbose";
+    "cpus=N slowdown=N x2apic=auto|off tsc_deadline=auto|off avx512=auto|off smp=auto|off "
+    "keep_going strace trace verbose";
 
 // Returns the first word that is no valid option, or nothing; the others still take effect.
 std::string_view parse_command_line(std::string_view line, kernel::BootOptions& options);

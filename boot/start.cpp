@@ -150,8 +150,8 @@ void read_acpi(base::Bytes root_pointer) {
 }
 
 void start_clock() {
-    const arch::ClockRates rates =
-        options.virtual_clock ? arch::virtual_rates : arch::calibrate(arch::platform);
+    const arch::ClockRates rates = options.virtual_clock ? arch::virtual_rates(options.slowdown)
+                                                         : arch::calibrate(arch::platform);
     using arch::calibration::Verdict;
     switch (rates.verdict) {
         case Verdict::sound: break;
@@ -206,7 +206,7 @@ void greet() {
     latency::init();
     trace::init();
     if (!is_seeded) mark("files");
-    files::init();
+    files::unpack();
     is_seeded ? explore::begin_run() : mark("program");
     entropy::init();
     processes::start_first();
@@ -240,6 +240,7 @@ extern "C" [[noreturn]] void start_kernel() {
     greet();
     sched::init(*policies::find(options.scheduler));
     timers::start_heartbeat();
+    files::init();
     linux_abi::init();
     console::start_input();
     if (explore::enabled()) explore::init(explorer_memory, free_ram.ranges(), restart_kernel);

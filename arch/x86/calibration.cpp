@@ -109,4 +109,12 @@ ClockRates calibrate(const acpi::Platform& platform) {
     return rates;
 }
 
+void stop_pit() {
+    constexpr uint16_t channel_0 = 0x40, command = 0x43;
+    constexpr uint8_t channel_0_counts_once = 0x30;
+    write_port(command, channel_0_counts_once);
+    write_port(channel_0, 1);
+    write_port(channel_0, 0);
+}
+
 }  // namespace arch

@@ -19,9 +19,11 @@ struct BootOptions {
     int imagined_cpus = 1;                    // cpus=N, which a seeded run shows to its programs
     uint8_t terminals = 7;         // terminals=MASK, a bit for each of stdin, stdout and stderr
     bool verbose = false;          // verbose
+    bool keep_going = false;       // keep_going, to the next of `runs` after one that fails
     bool strace = false;           // strace
     bool trace = false;            // trace
     bool virtual_clock = false;    // clock=virtual
+    uint8_t slowdown = 1;          // slowdown=N
     bool framed_console = false;   // console=plain|framed
     uint16_t serial_port = 0x3f8;  // serial=PORT|off
     uint32_t baud = 115200;        // baud=N

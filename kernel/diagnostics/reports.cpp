@@ -110,8 +110,7 @@ void log_cycle_from(Thread& start) {
     }
 }
 
-[[noreturn]] void log_threads_and_end(int status) {
-    log_threads_off_cpu();
+[[noreturn]] void log_cycles_and_end(int status) {
     for_each_living(log_cycle_from);
     shut_down(status);
 }
@@ -137,7 +136,8 @@ void on_crash(std::string_view cause) {
 void on_deadlock() {
     stop_other_cpus();
     log("deadlock: no thread can ever run again");
-    reports::log_threads_and_end(status_deadlock);
+    reports::log_threads_off_cpu();
+    reports::log_cycles_and_end(status_deadlock);
 }
 
 void on_hang(Duration span, bool is_spinning) {
@@ -146,8 +146,9 @@ void on_hang(Duration span, bool is_spinning) {
     log("hang: no progress in {} {} of virtual time, in which {}",
         span / (is_long ? weft::seconds(1) : weft::milliseconds(1)), is_long ? "s" : "ms",
         is_spinning ? "threads only spun" : "only timers woke a thread");
+    reports::log_threads_off_cpu();
     reports::log_thread(current_thread());
-    reports::log_threads_and_end(status_timeout);
+    reports::log_cycles_and_end(status_timeout);
 }
 
 // Logs the cycle, and ends the process with the deadlock status.
@@ -189,5 +190,6 @@ void arch::hooks::on_nmi(Frame& frame) {
     console::set_muted(false);
     log("timeout: this is what the machine was doing");
     for (CpuIndex cpu = 0; cpu < cpu_count(); ++cpu) reports::log_cpu(cpu);
-    reports::log_threads_and_end(status_timeout);
+    reports::log_threads_off_cpu();
+    reports::log_cycles_and_end(status_timeout);
 }

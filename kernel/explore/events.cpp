@@ -1,38 +1,15 @@
 #include "kernel/explore/events.hpp"
 
+#include "kernel/explore/peephole.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/search/interleaving.hpp"
 #include "kernel/space/app_memory.hpp"
-#include "lib/base/bytes.hpp"
 
 namespace kernel::explore::events {
 namespace {
 
 constinit search::SpinWatch spin_watch;
 constinit search::Interleaving reads_from;
-
-// The first bytes of an event's place. It takes no fault, and a page that is absent reads as zero.
-class Peephole {
-public:
-    explicit Peephole(const Event& event) {
-        if (event.size == 0 || event.address >= arch::lower_half_end) return;
-        bytes_ = current_task().root->translate(event.address);
-        size_ = std::min<size_t>({event.size, 8, page_size - event.address % page_size});
-    }
-
-    uint64_t value() const {
-        if (bytes_ == nullptr) return 0;
-        if (size_ == 4) return base::Bytes(bytes_, 4).get<uint32_t>(0);
-        if (size_ == 8) return base::Bytes(bytes_, 8).get<uint64_t>(0);
-        uint64_t value = 0;
-        for (size_t i = 0; i < size_; ++i) value = value << 8 | static_cast<uint8_t>(bytes_[i]);
-        return value;
-    }
-
-private:
-    const std::byte* bytes_ = nullptr;
-    size_t size_ = 0;
-};
 
 }  // namespace
 
@@ -61,14 +38,15 @@ void announce(Event event, Site* site) {
     if (turns::wait_with_event(self) && Peephole(event).value() != value) {
         spin_watch.note(self.spin, self, Peephole(event).value(), registers);
     }
-    if (event.changes() && !self.spin.is_spinning) turns::note_change(event.address);
+    // Two threads that poll under a lock must not keep each other looking.
+    if (event.changes() && self.spin.stale < 4) turns::note_write(event);
     if (site == nullptr || threads_born == 1) return;
     if (plan.profile != nullptr) {
         constexpr uint16_t most_recorded = 4096;
         if (site->visits > most_recorded + 4 * threads_born) return;
         return plan.profile->add_event(self.recorded_role, event, site->sharing);
     }
-    const bool is_idle = self.spin.repeats > (event.kind == Kind::read ? 0 : 1);
+    const bool is_idle = self.spin.stale > (event.kind == Kind::read ? 0 : 1);
     if (site->sharing != Sharing::alone && !is_idle) reads_from.add(event, self.past);
 }
 

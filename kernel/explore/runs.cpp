@@ -6,6 +6,7 @@
 //   ran HASH THINNED LATENESS    before each seed's `exit`; the last is in milliseconds
 #include "kernel/explore/runs.hpp"
 
+#include "arch/x86/calibration.hpp"
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
 #include "kernel/explore/breakpoints.hpp"
@@ -136,6 +137,7 @@ void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*rest
     diary = new (arena.take<Diary>(1).data())
         Diary{.profile = search::Profile(arena, profile_capacity(ram_bytes)),
               .is_learning = options.breakpoints.has_value()};
+    arch::stop_pit();
     sites::init();
     breakpoints::init();
     sources::init();
@@ -168,7 +170,7 @@ void runs::on_interrupt() {
 }
 
 void report_run() {
-    if (diary == nullptr || plan.search == nullptr || console::is_muted()) return;
+    if (plan.search == nullptr || console::is_muted()) return;
     // A panic, or the launcher's timeout, ends the profile and all that would have followed.
     if (plan.profile != nullptr) return tell("learnt {} 1\n", diary->profile_runs);
     tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
@@ -179,10 +181,11 @@ void report_run() {
 
 void kernel::hooks::on_run_over(int status) {
     using namespace explore;
-    if (diary == nullptr) return;
+    if (plan.search == nullptr) return;
     if (console::is_muted()) {
         learn(status);
-    } else if (status != 0 || ++diary->seeds_done == options.runs) {
+    } else if (plan.profile != nullptr || (status != 0 && !options.keep_going) ||
+               ++diary->seeds_done == options.runs) {
         return;
     }
     sites::renew();

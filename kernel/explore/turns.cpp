@@ -3,6 +3,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/explore/cpus.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/explore/peephole.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/time/timer.hpp"
 
@@ -22,8 +23,14 @@ constexpr Duration glance = weft::milliseconds(1);
 
 constinit Runner* chosen = nullptr;
 constinit uint64_t event_count = 0, switch_count = 0, looks = 0;
-constinit uint64_t changed = 0;  // As Spin::watched.
 constinit Duration late;
+
+// The last event, if it may have ended somebody's spin.
+constinit struct {
+    uint64_t bit = 0;  // As in Spin::watched.
+    Peephole place;
+    uint64_t old_value = 0;
+} last_write;
 
 // A search may hold a thread back for ever, and a spin may go unnoticed. So after this much the
 // thread is overdue and runs anyway, and the next has to wait only half as long.
@@ -52,7 +59,9 @@ void notice_waking(Runner& runner) {
     begin_to_wait(runner);
     runner.next.kind = Kind::wake;
     give_event(runner);
-    if (runner.thread->outcome != Status::ok) hangs::on_tick();
+    if (runner.thread->outcome == Status::ok) return;
+    runner.spin.stop();  // One that sleeps between its looks holds nobody up.
+    hangs::on_tick();
 }
 
 bool is_crowded() {
@@ -68,12 +77,13 @@ std::span<Actor*> gather() {
     }
     ready[count++] = &current_runner();
     looks += count;
+    uint64_t changed = std::exchange(last_write.bit, 0);
+    if (changed != 0 && last_write.place.still_holds(last_write.old_value)) changed = 0;
     for (Actor* actor : std::span(ready, count)) {
         Runner& runner = as_runner(actor);
         notice_waking(runner);
         if ((runner.spin.watched & changed) != 0 && &runner != chosen) runner.spin.stop();
     }
-    changed = 0;
     return {ready, count};
 }
 
@@ -237,8 +247,9 @@ void wait(Runner& self) {
     pass_on(self);
 }
 
-void note_change(uintptr_t address) {
-    changed |= search::Spin::bit_of(address);
+void note_write(const Event& event) {
+    const Peephole place(event);
+    last_write = {search::Spin::bit_of(event.address), place, place.value()};
 }
 
 uint64_t events() {

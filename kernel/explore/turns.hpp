@@ -22,7 +22,7 @@ void wait_after_interrupt(Runner& self);
 void wait(Runner& self);
 
 // A place is about to be written, for which a thread may be spinning.
-void note_change(uintptr_t address);
+void note_write(const Event& event);
 
 uint64_t events();
 // For how long time has been let pass while a thread was held back.

@@ -124,6 +124,9 @@ void init() {
          {"/sys/devices/system/cpu/online", "/sys/devices/system/cpu/possible"}) {
         install(path, S_IFREG | 0444, base::format(cpus, "0-{}\n", apparent_cpus::count() - 1));
     }
+}
+
+void unpack() {
     for (base::Bytes rest = options.files; rest.size() > 8;) {
         const base::Bytes file = rest.part(8, rest.get<uint64_t>(0));
         const std::string_view path = file.text_until_zero();

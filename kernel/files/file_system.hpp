@@ -7,8 +7,9 @@
 
 namespace kernel::files {
 
-// Makes it, with the files that the boot loader brought.
+// The first makes it, and the second adds the files that the boot loader brought.
 void init();
+void unpack();
 Ref<Node> root();
 
 struct Path {

@@ -51,7 +51,13 @@ void restore() {
     arch::load_root(view::shared());
     for (const Piece* piece = pieces; piece != nullptr; piece = piece->next) {
         if (piece->entry != nullptr && !piece->entry->is_written()) continue;
-        __builtin_memcpy(piece->place.data(), piece->copy, piece->place.size());
+        if (piece->place.size() == page_size) {
+            pages::fill(piece->place.data(), piece->copy);
+        } else if (piece->place.size() == 1) {
+            piece->place[0] = *piece->copy;
+        } else {
+            __builtin_memcpy(piece->place.data(), piece->copy, piece->place.size());
+        }
     }
     arch::forget_all_translations();
 }

@@ -60,10 +60,8 @@ unsigned order_for(size_t bytes) {
     return order;
 }
 
-void* allocate_filled(const void* pattern) {
-    auto* words = static_cast<volatile uint64_t*>(allocate());
-    if (words == nullptr) return nullptr;
-    work::spend(1000);
+[[gnu::always_inline]] void fill(void* page, const void* pattern) {
+    auto* words = static_cast<volatile uint64_t*>(page);
     // The stores are volatile to keep these unrolled loops from turning into calls.
     constexpr size_t count = page_size / sizeof *words;
     if (pattern == nullptr) {
@@ -73,7 +71,14 @@ void* allocate_filled(const void* pattern) {
 #pragma unroll 32
         for (size_t i = 0; i < count; ++i) words[i] = static_cast<const uint64_t*>(pattern)[i];
     }
-    return const_cast<uint64_t*>(words);
+}
+
+void* allocate_filled(const void* pattern) {
+    void* page = allocate();
+    if (page == nullptr) return nullptr;
+    work::spend(1000);
+    fill(page, pattern);
+    return page;
 }
 
 Result<PhysicalAddress> make_owned(const void* pattern) {

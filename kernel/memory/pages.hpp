@@ -17,7 +17,9 @@ void add(PhysicalRange range);
 void free(void* block, unsigned order = 0);
 unsigned order_for(size_t bytes);
 
-// One page, as a copy of `pattern` or else zeroed.
+// Makes a page a copy of `pattern`, or if that is null zeroes it.
+void fill(void* page, const void* pattern);
+// One page, so filled.
 [[nodiscard]] void* allocate_filled(const void* pattern = nullptr);
 
 // The same for applications' memory, which has owners: one at first. The last one frees it.

@@ -15,12 +15,14 @@ namespace kernel::search {
 struct Spin {
     bool is_spinning = false;
     uint16_t events = 0;
-    uint16_t repeats = 0;  // Events in a row that found nothing new.
     uint16_t began = 0;    // Tells one spin from the next.
-    uint64_t watched = 0;  // A bit for each of their places.
+    uint16_t repeats = 0;  // Events in a row that found nothing new.
+    uint16_t stale = 0;    // The same, whatever has stopped it meanwhile.
+    uint64_t watched = 0;  // A bit for each place of the repeats.
 
     static uint64_t bit_of(uintptr_t address) { return uint64_t{1} << mix(address / 8, 0) % 64; }
-    void stop() { *this = {.events = events, .began = events}; }
+    // It is given another look.
+    void stop() { *this = {.events = events, .began = events, .stale = stale}; }
 };
 
 class SpinWatch {
@@ -35,7 +37,8 @@ public:
         const Sight sight{static_cast<uint32_t>(mix(where, value)),
                           static_cast<uint16_t>(mix(registers, 0)), ++spin.events};
         const Sight last = std::exchange(sights_[where % std::size(sights_)], sight);
-        if (sight.value != last.value) return spin.stop();
+        spin.stale = sight.value == last.value ? std::min(spin.stale + 1, INT16_MAX) : 0;
+        if (spin.stale == 0) return spin.stop();
         const bool is_full_lap = static_cast<uint16_t>(sight.event - last.event) <= spin.repeats;
         spin.repeats = std::min(spin.repeats + 1, INT16_MAX);
         spin.watched |= Spin::bit_of(event.address);

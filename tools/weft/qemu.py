@@ -6,11 +6,14 @@ from weft import packages
 from weft.options import Options
 
 DEFAULT_CPUS = "4"
+# The firmware and GRUB spin through their delays, which are short in instructions if those count for much.
+# The kernel is told to divide it out again, so that a seeded run has one instruction a nanosecond.
+SEEDED_SHIFT = 4
 
 
 def time_shift(options: Options) -> Optional[int]:
     if options.seed is not None:
-        return 0
+        return SEEDED_SHIFT
     return options.time_shift if options.virtual_time else None
 
 

@@ -70,7 +70,7 @@ class Session:
             # libc buffers by whether it has a terminal, which must not change the schedule.
             terminals = ALL_BUT_INPUT
             words += [f"seed={options.seed + self.runs - self.runs_left}", f"runs={self.runs_left}"]
-            words += [f"cpus={qemu.imagined_cpus(options)}"]
+            words += [f"cpus={qemu.imagined_cpus(options)}", f"slowdown={1 << qemu.SEEDED_SHIFT}"]
         if self.replayed_input is not None and self.replayed_input.data:
             module += iso.record(b"I", self.replayed_input.data)
         iso.make_iso(
