@@ -7,6 +7,7 @@
 #include "kernel/explore/stepping.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/shared_view.hpp"
+#include "kernel/space/app_memory.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -14,7 +15,18 @@ namespace {
 // As tools/weft/breakpoints.py writes it, sorted by address. The table is mapped so that it ends in
 // the last page below the image.
 struct Entry {
-    enum class Use : uint8_t { read, write, update, atomic, lock, call };
+    enum class Use : uint8_t {
+        read,
+        write,
+        update,
+        atomic,
+        call,
+        synchronise,
+        acquire,
+        release,
+        join,
+        join_by_reference
+    };
     enum Flag : uint8_t {
         may_be_stepped = 1,  // A call into the library.
         reads_rsi_too = 2,
@@ -22,6 +34,12 @@ struct Entry {
         commutes = 8,  // Its order among other threads' events seldom matters.
     };
     static constexpr uint8_t no_register = 0xff;
+
+    Kind kind() const {
+        if (use == Use::read) return Kind::read;
+        if (use <= Use::atomic) return Kind::write;
+        return use >= Use::synchronise && use <= Use::release ? Kind::lock : Kind::call;
+    }
 
     uint32_t address;
     int32_t displacement;
@@ -61,8 +79,10 @@ void plant(State& state, bool wanted) {
 }
 
 bool is_wanted(const State& state) {
-    const bool commutes = (entries[&state - states.data()].flags & Entry::commutes) != 0;
-    if (commutes) return !plan.trusts_profile && plan.profile == nullptr;
+    const Entry& entry = entries[&state - states.data()];
+    const bool commutes = (entry.flags & Entry::commutes) != 0;
+    if (plan.profile != nullptr) return !commutes || entry.use >= Entry::Use::release;
+    if (commutes) return !plan.trusts_profile;
     return !sites::is_quiet(state.site);
 }
 
@@ -82,11 +102,9 @@ void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     const auto value_of = [&](uint8_t number) {
         return number != Entry::no_register ? arch::register_of(frame, number) : 0;
     };
-    constexpr Kind kinds[] = {Kind::read,  Kind::write, Kind::write,
-                              Kind::write, Kind::lock,  Kind::call};
     const uint64_t size = (entry.flags & Entry::is_sized_by_rdx) != 0 ? frame.rdx : entry.size;
     const Event event{
-        .kind = kinds[static_cast<int>(entry.use)],
+        .kind = entry.kind(),
         .site = entry.address,
         .address = value_of(entry.base) + value_of(entry.index) * entry.scale + entry.displacement,
         .size = static_cast<uint32_t>(std::min<uint64_t>(size, UINT32_MAX))};
@@ -96,6 +114,18 @@ void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     if (entry.use == Entry::Use::update) return events::announce_update(event, &site);
     events::announce(event, (entry.flags & Entry::commutes) == 0 ? &site : nullptr);
     if ((entry.flags & Entry::may_be_stepped) != 0) stepping::on_call(entry.address);
+}
+
+void tell_profile(const Entry& entry, const State& state, uintptr_t argument) {
+    using Use = Entry::Use;
+    const search::Role role = current_runner().recorded_role;
+    if (entry.use == Use::acquire && threads_born > 1) plan.profile->add_lock(role, argument);
+    if (entry.use == Use::release) plan.profile->add_unlock(role, argument);
+    if (entry.use == Use::release && !state.is_planted && threads_born > 1)
+        plan.profile->forget_locks();
+    if (entry.use == Use::join_by_reference)
+        (void)app_memory::read(&argument, argument, sizeof argument);
+    if (entry.use >= Use::join) plan.profile->add_join(role, argument);
 }
 
 }  // namespace
@@ -152,9 +182,12 @@ bool on_hit(arch::Frame& frame) {
     const Entry& entry = *found;
     State& state = states[found - entries.begin()];
     frame.rip = entry.address;
-    if (admit(state, entry.use == Entry::Use::atomic || entry.use == Entry::Use::lock)) {
-        announce(entry, state.site, frame);
-    }
+    const bool is_event =
+        admit(state, entry.use == Entry::Use::atomic || entry.kind() == Kind::lock);
+    const bool is_for_profile_only =
+        plan.profile != nullptr && (entry.flags & Entry::commutes) != 0;
+    if (is_event && !is_for_profile_only) announce(entry, state.site, frame);
+    if (plan.profile != nullptr) tell_profile(entry, state, frame.rdi);
     frame.rip = reinterpret_cast<uintptr_t>(entry.code);
     return true;
 }

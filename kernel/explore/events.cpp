@@ -35,7 +35,11 @@ void announce(Event event, Site* site) {
     const uint64_t value = Peephole(event).value(), registers = hash_of(frame);
     spin_watch.note(self.spin, self, value, registers);
 
-    if (turns::wait_with_event(self) && Peephole(event).value() != value) {
+    // Under a mutex that guards it, to stop here is no better than to have stopped before that.
+    const bool is_guarded =
+        site != nullptr && site->sharing == Sharing::guarded && plan.trusts_profile;
+    if ((!is_guarded || self.spin.is_spinning) && turns::wait_with_event(self) &&
+        Peephole(event).value() != value) {
         spin_watch.note(self.spin, self, Peephole(event).value(), registers);
     }
     // Two threads that poll under a lock must not keep each other looking.

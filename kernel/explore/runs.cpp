@@ -25,14 +25,13 @@
 namespace kernel::explore {
 namespace {
 
-using search::Script;
-
-// The profile ends after so many runs, or when they have cost so much. One is cut at twice that.
-constexpr uint64_t most_profile_runs = 8;
-constexpr Duration profile_budget = weft::milliseconds(100);
+// The profile has a few runs as long as they cost little, and many if they cost next to nothing.
+constexpr uint64_t few_runs = 6;
+constexpr Duration budget_for_few = weft::milliseconds(100),
+                   budget_for_many = weft::milliseconds(20);
+// One of them is cut short at either of these.
+constexpr Duration time_in_a_profile_run = weft::milliseconds(200);
 constexpr uint64_t ticks_in_a_profile_run = 20'000;
-
-constexpr size_t most_scripts = 4, most_lines = 8192;
 
 // All that one run hands to the next.
 struct Diary {
@@ -42,9 +41,7 @@ struct Diary {
     bool was_cut = false;
     uint64_t profile_runs = 0, seeds_done = 0;
     Duration spent;
-    Script scripts[most_scripts];
-    Script::Family roles[most_scripts][Script::most_roles];
-    Script::Line lines[most_scripts][most_lines];
+    search::Forecast forecast{reinterpret_cast<uintptr_t>(weft_globals_end)};
 };
 
 constinit Diary* diary = nullptr;
@@ -65,7 +62,9 @@ void plan_profile_run() {
     options.seed = uint64_t{INT64_MAX} + 1 + diary->profile_runs;
     dice = base::Random(*options.seed);
     diary->profile.clear();
-    plan = {.search = &search::search_for(*options.seed, {}, 0, arena), .profile = &diary->profile};
+    plan = {.search = &search::search_for(*options.seed, diary->forecast, arena),
+            .profile = &diary->profile,
+            .lessons = diary->lessons};
     console::set_muted(true);
     tell("learning\n");
 }
@@ -74,16 +73,13 @@ void plan_run() {
     const uint64_t seed = *options.seed + diary->seeds_done;
     options.seed = seed;
     dice = base::Random(~seed * 3);
-    const std::span<const Script> scripts(diary->scripts,
-                                          std::min(diary->profile_runs, most_scripts));
-    const auto globals_end = reinterpret_cast<uintptr_t>(weft_globals_end);
-    plan = {.search = &search::search_for(seed, scripts, globals_end, arena),
+    plan = {.search = &search::search_for(seed, diary->forecast, arena),
             .lessons = diary->lessons,
             // In blocks of seeds, since each change makes an emulator translate the program again.
-            .trusts_profile = !diary->lessons.is_partial && seed % 24 < 19,
-            .starts_at_once = dice.below(4) != 0,
+            .trusts_profile = !diary->lessons.is_partial && seed % 24 < 21,
+            .starts_at_once = dice.below(8) != 0,
             .exits_last = dice.below(4) != 0,
-            .lets_time_pass = dice.below(2) == 0,
+            .lets_time_pass = dice.below(4) != 0,
             .stepping = dice.below(6) == 0 ? dice.next() : 0};
     events::begin_run(dice.below(4) == 0);
 }
@@ -92,8 +88,8 @@ void learn(int status) {
     Effort effort = hangs::effort();
     effort.events = turns::events();
     diary->profile.conclude();
-    const size_t slot = diary->profile_runs++ % most_scripts;
-    diary->scripts[slot] = diary->profile.write_script(diary->roles[slot], diary->lines[slot]);
+    search::Forecast& forecast = diary->forecast;
+    forecast.add(diary->profile.write_script(forecast.room_for_roles(), forecast.room_for_lines()));
 
     Lessons& lessons = diary->lessons;
     lessons.is_partial |= diary->profile.has_overflowed();
@@ -106,8 +102,10 @@ void learn(int status) {
     }
     diary->spent += effort.busy_time;
     // A run that is cut short may only have hung, so there is another try.
-    const Duration budget = profile_budget * (lessons.has_passed ? 1 : 3);
-    if (diary->profile_runs < most_profile_runs && diary->spent < budget) return;
+    const Duration budget = ++diary->profile_runs >= few_runs
+                                ? budget_for_many
+                                : budget_for_few * (lessons.has_passed ? 1 : 3);
+    if (!forecast.is_full() && diary->spent < budget) return;
     lessons.is_partial |= diary->was_cut && !lessons.has_passed;
     diary->is_learning = false;
     tell("learnt {} {}\n", diary->profile_runs, lessons.is_partial ? 1 : 0);
@@ -116,10 +114,11 @@ void learn(int status) {
 }  // namespace
 
 size_t memory_needed(size_t ram_bytes) {
-    constexpr size_t bytes_an_access = 32, for_checkpoint = base::mib;
+    constexpr size_t for_checkpoint = base::mib;
     // A thread takes two pages at least. The checkpoint grows with the page tables and the marks.
     const size_t for_runners = ram_bytes / (2 * page_size) * sizeof(Runner);
-    return base::align_up(sizeof(Diary) + profile_capacity(ram_bytes) * bytes_an_access +
+    return base::align_up(sizeof(Diary) +
+                              search::Profile::memory_needed(profile_capacity(ram_bytes)) +
                               sites::memory_needed() + breakpoints::memory_needed() +
                               for_checkpoint + ram_bytes / 16384 + for_runners,
                           page_size);
@@ -164,7 +163,7 @@ void begin_run() {
 void runs::on_interrupt() {
     if (plan.profile == nullptr) return;
     const Effort effort = hangs::effort();
-    if (effort.busy_time < profile_budget * 2 && effort.ticks < ticks_in_a_profile_run) return;
+    if (effort.busy_time < time_in_a_profile_run && effort.ticks < ticks_in_a_profile_run) return;
     diary->was_cut = true;
     shut_down(status_timeout);
 }

@@ -35,6 +35,9 @@ void on_native_call(arch::Frame& frame) {
                           call == address_of(calls::thread_exit) || call == address_of(calls::exit);
     const bool yields = call == address_of(calls::yield);
     if (!yields) hangs::on_call();
+    if (plan.profile != nullptr && call == address_of(calls::thread_join)) {
+        plan.profile->add_join(current_runner().recorded_role, static_cast<uint32_t>(frame.rsi));
+    }
     if (commutes && (plan.trusts_profile || plan.profile != nullptr)) return;
 
     // All calls that name no word count as changing this one.

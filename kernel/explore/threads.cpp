@@ -32,6 +32,11 @@ void place(Task& task, const Task* creator) {
         std::countr_zero(from_its_turn != 0 ? from_its_turn : task.imagined_affinity);
 }
 
+uintptr_t handle_of(const Thread& thread) {
+    const bool is_native = thread.member.stack.size() != 0;
+    return is_native ? static_cast<uintptr_t>(thread.id) : thread.context.thread_pointer;
+}
+
 }  // namespace
 }  // namespace kernel::explore
 
@@ -43,8 +48,8 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
     if (parent != nullptr) runner.name = search::mix(parent->name, ++parent->children);
     runner.past = runner.name;
     if (plan.profile != nullptr) {
-        runner.recorded_role =
-            plan.profile->add_thread(parent != nullptr ? parent->recorded_role : search::no_role);
+        runner.recorded_role = plan.profile->add_thread(
+            parent != nullptr ? parent->recorded_role : search::no_role, handle_of(thread));
     }
     if (++threads_born == 2) {  // What the first did alone does not count against the rations.
         sites::renew();

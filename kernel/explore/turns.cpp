@@ -24,6 +24,7 @@ constexpr Duration glance = weft::milliseconds(1);
 constinit Runner* chosen = nullptr;
 constinit uint64_t event_count = 0, switch_count = 0, looks = 0;
 constinit Duration late;
+constinit uintptr_t last_exit_word = 0;
 
 // The last event, if it may have ended somebody's spin.
 constinit struct {
@@ -59,6 +60,10 @@ void notice_waking(Runner& runner) {
     begin_to_wait(runner);
     runner.next.kind = Kind::wake;
     give_event(runner);
+    // Nobody can tell how soon a join returns.
+    const WaitTerms& terms = runner.thread->terms;
+    runner.is_under_way =
+        terms.address == 0 ? terms.on_thread != ThreadId::none : terms.address == last_exit_word;
     if (runner.thread->outcome == Status::ok) return;
     runner.spin.stop();  // One that sleeps between its looks holds nobody up.
     hangs::on_tick();
@@ -222,6 +227,7 @@ void add(Runner& runner, Runner* parent) {
 
 void remove(Runner& runner) {
     plan.search->on_death(runner);
+    last_exit_word = runner.thread->linux_state.clear_on_exit;
     if (chosen == &runner) chosen = nullptr;
 }
 

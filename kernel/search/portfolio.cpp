@@ -1,50 +1,55 @@
 #include "kernel/search/portfolio.hpp"
 
-#include <algorithm>
-
+#include "kernel/search/ambush.hpp"
 #include "kernel/search/uniform_walk.hpp"
 
 namespace kernel::search {
 namespace {
 
-enum class Method : uint8_t { sites, places, threads, partial_order, uniform_walk, change_points };
+enum class Method : uint8_t {
+    ambush,
+    uniform_walk,
+    rotation,
+    site_order,
+    partial_order,
+    change_points
+};
+using enum Method;
 
 // Their number is a prime, so that no other habit of the seeds falls in step with it.
-constexpr Method rota[] = {Method::change_points, Method::sites,         Method::uniform_walk,
-                           Method::threads,       Method::partial_order, Method::places,
-                           Method::uniform_walk};
+constexpr Method rota[] = {change_points, ambush,     rotation,     uniform_walk,
+                           ambush,        site_order, ambush,       rotation,
+                           uniform_walk,  ambush,     partial_order};
+
+// How many seeds below this one have had its method.
+uint64_t round_of(uint64_t seed) {
+    const Method* at = rota + seed % std::size(rota);
+    return seed / std::size(rota) * std::count(rota, std::end(rota), *at) +
+           std::count(rota, at, *at);
+}
 
 template <class Chosen, class... Arguments>
 Search& make(base::Arena& arena, Arguments&&... arguments) {
     return *new (arena.take<Chosen>(1).data()) Chosen(arguments...);
 }
 
-bool is_contested(const Script& script) {
-    return std::any_of(script.lines.begin(), script.lines.end(),
-                       [](const Script::Line& line) { return line.is_contested; });
-}
-
 }  // namespace
 
-Search& search_for(uint64_t seed, std::span<const Script> scripts, uintptr_t stable_below,
-                   base::Arena& arena) {
-    using Grain = SiteOrder::Grain;
-    base::Random dice(seed);
-    const Script* script = scripts.empty() ? nullptr : &scripts[dice.below(scripts.size())];
-    if (script != nullptr && !is_contested(*script)) script = nullptr;
-    const uint64_t own = dice.next();
+Search& search_for(uint64_t seed, const Forecast& forecast, base::Arena& arena) {
+    const bool has_points = !forecast.points().empty();
     switch (rota[seed % std::size(rota)]) {
-        case Method::sites: return make<SiteOrder>(arena, own, Grain::site);
-        case Method::places: return make<SiteOrder>(arena, own, Grain::address);
-        case Method::threads: return make<SiteOrder>(arena, own, Grain::thread);
-        case Method::partial_order: break;
-        case Method::uniform_walk:
-            if (script == nullptr) break;
-            return make<UniformWalk>(arena, own, *script, stable_below, arena);
-        case Method::change_points:
-            return make<ChangePoints>(arena, own, script != nullptr ? script->lines.size() : 64);
+        case ambush:
+            if (has_points) return make<Ambush>(arena, seed, round_of(seed), forecast);
+            [[fallthrough]];
+        case site_order: return make<SiteOrder>(arena, seed);
+        case uniform_walk:
+            if (has_points) return make<UniformWalk>(arena, seed, forecast, arena);
+            break;
+        case partial_order: break;
+        case rotation: return make<Rotation>(arena, seed);
+        case change_points: return make<ChangePoints>(arena, seed, forecast.expected_steps());
     }
-    return make<PartialOrder>(arena, own);
+    return make<PartialOrder>(arena, seed);
 }
 
 }  // namespace kernel::search

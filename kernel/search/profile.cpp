@@ -12,23 +12,53 @@ constexpr size_t longest_access = 64;
 
 }  // namespace
 
+size_t Profile::memory_needed(size_t capacity) {
+    return Script::most_roles * sizeof(Thread) + capacity * (sizeof(Access) + sizeof(uint32_t));
+}
+
 Profile::Profile(base::Arena& arena, size_t capacity)
     : threads_(arena.take<Thread>(Script::most_roles)),
       accesses_(arena.take<Access>(capacity)),
       by_word_(arena.take<uint32_t>(capacity)) {}
 
 void Profile::clear() {
-    thread_count_ = access_count_ = 0;
+    thread_count_ = access_count_ = mutex_count_ = 0;
     has_overflowed_ = false;
+    knows_locks_ = true;
 }
 
-Role Profile::add_thread(Role parent) {
+Role Profile::add_thread(Role parent, uintptr_t handle) {
     if (thread_count_ == threads_.size()) {
         has_overflowed_ = true;
         return no_role;
     }
-    threads_[thread_count_] = {parent, access_count_};
+    threads_[thread_count_] = {handle, access_count_, 0, 0, parent, no_role};
     return static_cast<Role>(thread_count_++);
+}
+
+void Profile::add_join(Role joiner, uintptr_t handle) {
+    for (Role role = thread_count_; role-- > 0;) {  // A handle may have been used before.
+        if (threads_[role].handle != handle) continue;
+        threads_[role].joiner = joiner;
+        threads_[role].joined_at = access_count_;
+        return;
+    }
+}
+
+void Profile::add_lock(Role role, uintptr_t mutex) {
+    const size_t index = std::find(mutexes_, mutexes_ + mutex_count_, mutex) - mutexes_;
+    if (role == no_role || index == std::size(mutexes_)) return;
+    if (index == mutex_count_) mutexes_[mutex_count_++] = mutex;
+    threads_[role].held |= 1U << index;
+}
+
+void Profile::add_unlock(Role role, uintptr_t mutex) {
+    const size_t index = std::find(mutexes_, mutexes_ + mutex_count_, mutex) - mutexes_;
+    if (role != no_role && index != mutex_count_) threads_[role].held &= ~(1U << index);
+}
+
+void Profile::forget_locks() {
+    knows_locks_ = false;
 }
 
 void Profile::add_event(Role role, const Event& event, Sharing& verdict) {
@@ -41,51 +71,82 @@ void Profile::add_event(Role role, const Event& event, Sharing& verdict) {
         }
         next = std::min(at | (word - 1), end - 1) + 1;
         const auto bytes = static_cast<uint8_t>(((1U << (next - at)) - 1) << at % word);
-        accesses_[access_count_++] = {at,         &verdict, event.site,          role,
-                                      event.kind, bytes,    at == event.address, false};
+        accesses_[access_count_++] = {.address = at,
+                                      .verdict = &verdict,
+                                      .site = event.site,
+                                      .held = knows_locks_ ? threads_[role].held : 0,
+                                      .depth = event.depth,
+                                      .role = role,
+                                      .kind = event.kind,
+                                      .bytes = bytes,
+                                      .is_first_part = at == event.address};
     }
 }
 
-bool Profile::is_born_after(Role role, uint32_t access) const {
-    const Role ancestor = accesses_[access].role;
-    for (; role != no_role && role > ancestor; role = threads_[role].parent) {
-        if (threads_[role].parent == ancestor) return threads_[role].born_at > access;
+// In every schedule: by a chain of joins, and then one of creations.
+bool Profile::comes_before(uint32_t earlier, uint32_t later) const {
+    uint32_t from = earlier + 1;  // What `role` does from then on comes after `earlier`.
+    for (Role role = accesses_[earlier].role;;) {
+        uint32_t at = later;
+        Role heir = accesses_[later].role;
+        for (; heir != no_role && heir > role; heir = threads_[heir].parent) {
+            at = threads_[heir].born_at;
+        }
+        if (heir == role) return at >= from;
+        // Only joins by older threads are followed, so that a deadlock of joins ends too.
+        if (threads_[role].joiner == no_role || threads_[role].joiner >= role) return false;
+        from = threads_[role].joined_at;
+        role = threads_[role].joiner;
     }
-    return false;
 }
 
-bool Profile::contest(uint32_t a, uint32_t b) const {
+Sharing Profile::compare(uint32_t a, uint32_t b) const {
     const Access &one = accesses_[a], &other = accesses_[b];
-    return one.role != other.role && (one.bytes & other.bytes) != 0 &&
-           (one.kind != Kind::read || other.kind != Kind::read) && !is_born_after(one.role, b) &&
-           !is_born_after(other.role, a);
+    if (one.role == other.role || (one.bytes & other.bytes) == 0 ||
+        (one.kind == Kind::read && other.kind == Kind::read) ||
+        comes_before(std::min(a, b), std::max(a, b))) {
+        return Sharing::alone;
+    }
+    return (one.held & other.held) != 0 ? Sharing::guarded : Sharing::shared;
 }
 
-// Each is compared only with the last of each sort, which is the likeliest to contest it.
+// Each is compared only with the first and the last of each sort, which are the likeliest to be
+// unordered with it. Of very many sorts, some early and some late ones must do.
 void Profile::judge_word(std::span<const uint32_t> accesses) {
-    constexpr size_t most_witnesses = 32;
+    constexpr size_t most_sorts = 32;
     struct {
-        uint32_t list[most_witnesses];
+        std::pair<uint32_t, uint32_t> sorts[most_sorts];
         size_t count = 0;
     } readers, writers;
-    for (size_t i = accesses.size(); i-- > 0;) {
-        const Access& access = accesses_[accesses[i]];
-        auto& [list, count] = access.kind == Kind::read ? readers : writers;
-        const bool is_new_sort = std::none_of(list, list + count, [&](uint32_t witness) {
-            return accesses_[witness].role == access.role &&
-                   accesses_[witness].bytes == access.bytes;
+    for (const uint32_t index : accesses) {
+        const Access& access = accesses_[index];
+        auto& [sorts, count] = access.kind == Kind::read ? readers : writers;
+        auto* sort = std::find_if(sorts, sorts + count, [&](const auto& known) {
+            const Access& other = accesses_[known.first];
+            return other.role == access.role && other.bytes == access.bytes &&
+                   other.held == access.held;
         });
-        if (is_new_sort && count < most_witnesses) list[count++] = accesses[i];
+        if (sort != sorts + count) {
+            sort->second = index;
+        } else if (count < most_sorts) {
+            sorts[count++] = {index, index};
+        } else {
+            sorts[most_sorts / 2 + index % (most_sorts / 2)] = {index, index};
+        }
     }
     for (const uint32_t index : accesses) {
         Access& access = accesses_[index];
-        const auto contests = [&](uint32_t witness) { return contest(index, witness); };
-        access.is_contested = std::any_of(writers.list, writers.list + writers.count, contests) ||
-                              std::any_of(readers.list, readers.list + readers.count, contests) ||
-                              // One that was left out may be the one.
-                              writers.count == most_witnesses;
-        *access.verdict =
-            std::max(*access.verdict, access.is_contested ? Sharing::shared : Sharing::alone);
+        Sharing sharing = Sharing::alone;
+        const auto compare_with = [&](std::span<const std::pair<uint32_t, uint32_t>> sorts) {
+            for (size_t i = 0; i < sorts.size() && sharing != Sharing::shared; ++i) {
+                sharing = std::max(
+                    {sharing, compare(index, sorts[i].first), compare(index, sorts[i].second)});
+            }
+        };
+        compare_with({writers.sorts, writers.count});
+        if (access.kind != Kind::read) compare_with({readers.sorts, readers.count});
+        access.is_contested = sharing == Sharing::shared;
+        *access.verdict = std::max(*access.verdict, sharing);
     }
 }
 
@@ -103,7 +164,8 @@ void Profile::conclude() {
 }
 
 Script Profile::write_script(std::span<Script::Family> roles, std::span<Script::Line> lines) const {
-    std::fill_n(roles.begin(), thread_count_, Script::Family{});
+    roles = roles.first(thread_count_);
+    std::fill(roles.begin(), roles.end(), Script::Family{});
     for (Role role = thread_count_; role-- > 0;) {
         const Role parent = roles[role].parent = threads_[role].parent;
         if (parent == no_role) continue;
@@ -114,10 +176,11 @@ Script Profile::write_script(std::span<Script::Family> roles, std::span<Script::
     for (size_t i = 0; i < access_count_ && count < lines.size(); ++i) {
         const Access& access = accesses_[i];
         if (!access.is_first_part || *access.verdict != Sharing::shared) continue;
-        lines[count++] = {access.address, access.site, access.role, access.kind,
+        lines[count++] = {{access.kind, access.depth, access.site, access.address},
+                          access.role,
                           access.is_contested};
     }
-    return {roles.first(thread_count_), lines.first(count)};
+    return {roles, lines.first(count)};
 }
 
 }  // namespace kernel::search

@@ -1,4 +1,4 @@
-// One recorded run, cut down to the events that may matter. Searches take it for a forecast.
+// One recorded run, cut down to the events that may matter.
 #pragma once
 
 #include <span>
@@ -14,11 +14,9 @@ struct Script {
         Role parent = no_role, first_child = no_role, next_sibling = no_role;
     };
     struct Line {
-        uintptr_t address;
-        uint32_t site;
+        Event event;
         Role role;
-        Kind kind;
-        bool is_contested;  // Another thread's event in this very run conflicts with it.
+        bool is_contested;  // By another thread's event in this very run.
     };
 
     std::span<const Family> roles;

@@ -9,6 +9,13 @@ Actor& Search::choose(Actors offered) {
                               [](const Actor* a, const Actor* b) { return a->lot < b->lot; });
 }
 
+void Search::cast(const Script& script, Actor& child, Actor* parent) {
+    child.role = parent != nullptr ? parent->next_child : 0;
+    if (child.role == no_role) return;
+    child.next_child = script.roles[child.role].first_child;
+    if (parent != nullptr) parent->next_child = script.roles[child.role].next_sibling;
+}
+
 void PartialOrder::on_arrival(Actor& actor) {
     actor.lot = dice_.next();
 }
@@ -45,9 +52,29 @@ bool ChangePoints::is_stalling(const Actor& actor) const {
     return actor.lot < most_points;
 }
 
-SiteOrder::SiteOrder(uint64_t seed, Grain grain)
+constexpr uint64_t length_of_a_step = 256;
+
+Rotation::Rotation(uint64_t seed)
+    : Search(seed), jitter_(length_of_a_step / 4 << (dice_.below(2) == 0 ? 0 : dice_.below(5))) {}
+
+void Rotation::on_arrival(Actor& actor) {
+    // One that has slept has waited the longest.
+    actor.lot =
+        clock_ + dice_.below(jitter_) + (actor.next.kind == Kind::wake ? length_of_a_step / 2 : 0);
+}
+
+// Look-alikes fall back, so that unlike threads come between them.
+void Rotation::on_step(Actor& actor, Actors ready) {
+    clock_ -= length_of_a_step;
+    for (Actor* other : ready) {
+        if (other != &actor && other->next.site == actor.next.site) on_arrival(*other);
+    }
+    clock_ -= length_of_a_step;
+}
+
+SiteOrder::SiteOrder(uint64_t seed)
     : PartialOrder(seed),
-      grain_(grain),
+      grain_(Grain(dice_.below(static_cast<int>(Grain::count)))),
       salt_(dice_.next()),
       stalling_below_(UINT64_MAX >> (1 + dice_.below(5))) {}
 

@@ -29,8 +29,11 @@ public:
     virtual bool is_stalling(const Actor& /*actor*/) const { return false; }
 
 protected:
-    constexpr explicit Search(uint64_t seed) : dice_(seed) {}
+    constexpr explicit Search(uint64_t seed) : dice_(mix(seed, 0)) {}
     ~Search() = default;
+
+    // Gives a new thread the role that has the same place in its family, if there is one.
+    static void cast(const Script& script, Actor& child, Actor* parent);
 
     base::Random dice_;
 };
@@ -63,19 +66,32 @@ private:
     uint64_t steps_ = 0;
 };
 
+// Threads take turns, an event at a time, much as on CPUs of nearly the same speed.
+class Rotation final : public Search {
+public:
+    explicit Rotation(uint64_t seed);
+
+    void on_arrival(Actor& actor) override;
+    void on_step(Actor& actor, Actors ready) override;
+
+private:
+    uint64_t jitter_;
+    uint64_t clock_ = UINT64_MAX / 2;  // It runs backwards, since the highest lot goes first.
+};
+
 // Each site draws a lot, so all threads wait at the lowest until nothing else can run. A window
 // between two lines then opens as often among a hundred look-alike threads as among two.
 class SiteOrder final : public PartialOrder {
 public:
-    // What tells two visits to a site apart, besides the depth of the stack.
-    enum class Grain : uint8_t { site, address, thread };
-
-    SiteOrder(uint64_t seed, Grain grain);
+    explicit SiteOrder(uint64_t seed);
 
     Actor& choose(Actors offered) override;
     bool is_stalling(const Actor& actor) const override;
 
 private:
+    // What tells two visits to a site apart, besides the depth of the stack.
+    enum class Grain : uint8_t { site, address, thread, count };
+
     uint64_t lot_of_site(const Actor& actor) const;
 
     Grain grain_;

@@ -4,64 +4,59 @@
 
 namespace kernel::search {
 
-UniformWalk::UniformWalk(uint64_t seed, const Script& script, uintptr_t stable_below,
-                         base::Arena& arena)
-    : PartialOrder(seed), script_(script), parts_(arena.make<Part>(script.roles.size())) {
-    const Script::Line& picked = pick_line();
+UniformWalk::UniformWalk(uint64_t seed, const Forecast& forecast, base::Arena& arena)
+    : PartialOrder(seed),
+      point_(forecast.points()[dice_.below(forecast.points().size())]),
+      script_(forecast.script_for(point_, dice_)),
+      parts_(arena.make<Part>(script_.roles.size())) {
+    const Event& picked = pick(forecast);
     address_ = picked.address;
     if (picked.kind == Kind::lock && dice_.below(2) == 0) {
         sign_ = Sign::any_lock;
-    } else if (address_ >= stable_below && dice_.below(2) == 0) {
-        // Where a block or a stack lies may depend on the schedule. The code that uses it does not.
+    } else if (!forecast.is_stable(address_) && dice_.below(2) == 0) {
         sign_ = Sign::site;
-        for (const Script::Line& line : script.lines) {
-            if (line.address == address_ && !is_picked(line.kind, line.site, 0) &&
+        for (const Script::Line& line : script_.lines) {
+            if (line.event.address == address_ && !is_picked(line.event) &&
                 site_count_ < std::size(sites_)) {
-                sites_[site_count_++] = line.site;
+                sites_[site_count_++] = line.event.site;
             }
         }
     }
-    for (const Script::Line& line : script.lines) {
-        if (is_picked(line.kind, line.site, line.address)) ++parts_[line.role].own;
+    for (const Script::Line& line : script_.lines) {
+        if (is_picked(line.event)) ++parts_[line.role].own;
     }
     for (size_t role = parts_.size(); role-- > 1;) {
-        parts_[script.roles[role].parent].heirs += parts_[role].own + parts_[role].heirs;
+        parts_[script_.roles[role].parent].heirs += parts_[role].own + parts_[role].heirs;
     }
 }
 
-// Either each contested line has the same chance, or each site, so that a hot counter does not get
+// Either each contested line has the same chance, or each point, so that a hot counter does not get
 // all the attention.
-const Script::Line& UniformWalk::pick_line() {
-    const bool by_site = dice_.below(2) == 0;
-    const uint64_t salt = dice_.next();
-    const Script::Line* best = nullptr;
-    uint64_t highest = 0;
+const Event& UniformWalk::pick(const Forecast& forecast) {
+    const bool is_by_point = dice_.below(2) == 0;
+    const Event* picked = nullptr;
+    uint64_t count = 0;
     for (const Script::Line& line : script_.lines) {
         if (!line.is_contested) continue;
-        const uint64_t lot =
-            by_site ? mix(salt, line.site) << 32 | dice_.next() >> 32 : dice_.next();
-        if (lot < highest) continue;
-        best = &line;
-        highest = lot;
+        if (is_by_point && !forecast.is_same_point(line.event, point_.event)) continue;
+        if (dice_.below(++count) == 0) picked = &line.event;
     }
-    WEFT_CHECK(best != nullptr);
-    return *best;
+    return *picked;
 }
 
-bool UniformWalk::is_picked(Kind kind, uint32_t site, uintptr_t address) const {
-    if (!Event{.kind = kind}.touches_memory()) return false;
+bool UniformWalk::is_picked(const Event& event) const {
+    if (!event.touches_memory()) return false;
     switch (sign_) {
-        case Sign::address: return address == address_;
-        case Sign::site: return std::count(sites_, sites_ + site_count_, site) != 0;
-        case Sign::any_lock: return kind == Kind::lock;
+        case Sign::address: return event.address == address_;
+        case Sign::site: return std::count(sites_, sites_ + site_count_, event.site) != 0;
+        case Sign::any_lock: return event.kind == Kind::lock;
     }
     return false;
 }
 
 void UniformWalk::on_birth(Actor& child, Actor* parent) {
-    child.role = parent != nullptr ? parent->next_child : 0;
+    cast(script_, child, parent);
     if (child.role == no_role) return;
-    child.next_child = script_.roles[child.role].first_child;
     child.own_part = parts_[child.role].own;
     child.heirs_part = parts_[child.role].heirs;
     if (parent == nullptr) {
@@ -74,7 +69,6 @@ void UniformWalk::on_birth(Actor& child, Actor* parent) {
         next_ = &child;
     }
     parent->heirs_part -= handed_down;
-    parent->next_child = script_.roles[child.role].next_sibling;
 }
 
 void UniformWalk::on_death(const Actor& actor) {

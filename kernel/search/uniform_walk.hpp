@@ -5,6 +5,7 @@
 // others that reach one wait. All else is ordered by partial-order sampling.
 #pragma once
 
+#include "kernel/search/forecast.hpp"
 #include "kernel/search/search.hpp"
 #include "lib/base/arena.hpp"
 
@@ -12,8 +13,8 @@ namespace kernel::search {
 
 class UniformWalk final : public PartialOrder {
 public:
-    // `script` has a contested line. An address below `stable_below` is the same in every run.
-    UniformWalk(uint64_t seed, const Script& script, uintptr_t stable_below, base::Arena& arena);
+    // `forecast` has a point.
+    UniformWalk(uint64_t seed, const Forecast& forecast, base::Arena& arena);
 
     void on_birth(Actor& child, Actor* parent) override;
     void on_death(const Actor& actor) override;
@@ -27,13 +28,11 @@ private:
     // How accesses to the place are recognised.
     enum class Sign : uint8_t { address, site, any_lock };
 
-    const Script::Line& pick_line();
-    bool is_picked(Kind kind, uint32_t site, uintptr_t address) const;
-    bool is_picked(const Event& event) const {
-        return is_picked(event.kind, event.site, event.address);
-    }
+    const Event& pick(const Forecast& forecast);
+    bool is_picked(const Event& event) const;
     void draw_next(Actors among, bool only_waiting);
 
+    const Forecast::Point& point_;
     const Script& script_;
     std::span<Part> parts_;
     Sign sign_ = Sign::address;

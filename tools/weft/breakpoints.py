@@ -35,8 +35,12 @@ class Use(enum.IntEnum):
     WRITE = 1
     UPDATE = 2
     ATOMIC = 3
-    LOCK = 4
-    CALL = 5
+    CALL = 4
+    SYNCHRONISE = 5
+    ACQUIRE = 6
+    RELEASE = 7
+    JOIN = 8
+    JOIN_BY_REFERENCE = 9
 
 
 class Flag(enum.IntFlag):
@@ -59,8 +63,11 @@ class Access:
 
 CALLS = {
     Effect.COMMUTES: Access(Use.CALL, 0, Flag.COMMUTES, NO_REGISTER),
-    Effect.RELEASES: Access(Use.LOCK, 4, Flag.COMMUTES),
-    Effect.SYNCHRONISES: Access(Use.LOCK, 4),
+    Effect.RELEASES: Access(Use.RELEASE, 4, Flag.COMMUTES),
+    Effect.JOINS: Access(Use.JOIN, 0, Flag.COMMUTES),
+    Effect.JOINS_STD_THREAD: Access(Use.JOIN_BY_REFERENCE, 0, Flag.COMMUTES),
+    Effect.ACQUIRES: Access(Use.ACQUIRE, 4),
+    Effect.SYNCHRONISES: Access(Use.SYNCHRONISE, 4),
     Effect.FILLS: Access(Use.WRITE, 0, Flag.MAY_BE_STEPPED | Flag.SIZED_BY_RDX),
     Effect.COPIES: Access(Use.WRITE, 0, Flag.MAY_BE_STEPPED | Flag.SIZED_BY_RDX | Flag.READS_RSI_TOO),
     Effect.COPIES_TEXT: Access(Use.WRITE, 8, Flag.MAY_BE_STEPPED | Flag.READS_RSI_TOO),

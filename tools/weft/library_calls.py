@@ -7,9 +7,12 @@ from typing import Iterable
 
 class Effect(enum.Enum):
     NONE = enum.auto()
+    JOINS = enum.auto()
+    JOINS_STD_THREAD = enum.auto()
     COMMUTES = enum.auto()  # It might as well come a little earlier or later.
     RELEASES = enum.auto()  # The same, unless somebody only tries for the lock.
-    SYNCHRONISES = enum.auto()  # These and the following act on what the first argument points at.
+    ACQUIRES = enum.auto()  # These and the following act on what the first argument points at.
+    SYNCHRONISES = enum.auto()
     FILLS = enum.auto()
     COPIES = enum.auto()
     COPIES_TEXT = enum.auto()
@@ -33,10 +36,13 @@ RULES = {
         r"|pthread_\w*attr_\w+|thrd_(current|equal)|tss_[gs]et|sched_yield|thrd_yield|clock_gettime|time"
         r"|gettimeofday|_ZNSt6chrono\w+|_ZNSt6thread(6_StateD|20hardware)\w+|_ZSt11_Hash_bytes\w+"
     ),
+    Effect.JOINS: r"(pthread|thrd)_join",
+    Effect.JOINS_STD_THREAD: r"_ZNSt6thread4joinEv",
     Effect.COMMUTES: (
-        r"(pthread|thrd)_(create|join|detach|exit)|_ZNSt6thread\w+|u?sleep|(clock_)?nanosleep|thrd_sleep"
+        r"(pthread|thrd)_(create|detach|exit)|_ZNSt6thread\w+|u?sleep|(clock_)?nanosleep|thrd_sleep"
     ),
     Effect.RELEASES: r"(pthread_(mutex|rwlock|spin)|mtx)_unlock",
+    Effect.ACQUIRES: r"(pthread_(mutex|spin)|mtx)_lock|pthread_rwlock_wrlock",
     Effect.SYNCHRONISES: (
         r"(pthread_(mutex|rwlock|spin|cond|barrier)|sem|mtx|cnd|__cxa_guard)_\w+|(pthread|call)_once"
         r"|_ZNSt18condition_variable\w+"
