@@ -4,6 +4,7 @@
 #include "arch/x86/instruction.hpp"
 #include "kernel/explore/events.hpp"
 #include "kernel/explore/explore.hpp"
+#include "kernel/explore/peephole.hpp"
 #include "kernel/explore/stepping.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/shared_view.hpp"
@@ -21,6 +22,7 @@ struct Entry {
         update,
         atomic,
         call,
+        free,
         synchronise,
         acquire,
         release,
@@ -37,6 +39,7 @@ struct Entry {
 
     Kind kind() const {
         if (use == Use::read) return Kind::read;
+        if (use == Use::free) return Kind::free;
         if (use <= Use::atomic) return Kind::write;
         return use >= Use::synchronise && use <= Use::release ? Kind::lock : Kind::call;
     }
@@ -98,11 +101,19 @@ bool admit(State& state, bool synchronises) {
     return admission.is_event;
 }
 
+uint64_t size_of(const Entry& entry, const arch::Frame& frame) {
+    if ((entry.flags & Entry::is_sized_by_rdx) != 0) return frame.rdx;
+    if (entry.use != Entry::Use::free) return entry.size;
+    // glibc keeps the size of a block, with that word and three flags, in the word before it.
+    const Peephole header({.address = frame.rdi - 8, .size = 8});
+    return std::max<uint64_t>(base::align_down(header.value(), 8), 8) - 8;
+}
+
 void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     const auto value_of = [&](uint8_t number) {
         return number != Entry::no_register ? arch::register_of(frame, number) : 0;
     };
-    const uint64_t size = (entry.flags & Entry::is_sized_by_rdx) != 0 ? frame.rdx : entry.size;
+    const uint64_t size = size_of(entry, frame);
     const Event event{
         .kind = entry.kind(),
         .site = entry.address,

@@ -21,7 +21,7 @@ Ambush::Ambush(uint64_t seed, uint64_t round, const Forecast& forecast)
       point_(point_for(round, forecast.points())),
       script_(forecast.script_for(point_, dice_)),
       stops_all_(dice_.below(2) == 0),
-      rushes_(dice_.below(4) != 0),
+      rushes_(dice_.below(6) != 0),
       keeps_order_(dice_.below(2) == 0),
       until_release_(dice_.below(4) == 0 ? 1 + dice_.below(6) : UINT64_MAX) {
     const auto is_visit = [&](const Script::Line& line) {
@@ -33,7 +33,7 @@ Ambush::Ambush(uint64_t seed, uint64_t round, const Forecast& forecast)
         if (is_visit(line) && dice_.below(++visits) == 0) picked = &line;
     }
     victim_ = picked->role;
-    if (dice_.below(2) == 0) return;  // The first visit is the likeliest to be special.
+    if (dice_.below(3) != 0) return;  // The first visit is the likeliest to be special.
     to_let_pass_ = std::count_if(script_.lines.data(), picked, [&](const Script::Line& line) {
         return is_visit(line) && line.role == victim_;
     });

@@ -13,6 +13,7 @@ enum class Kind : uint8_t {
     read,
     write,  // Or an atomic update.
     lock,   // A call on a mutex, a condition variable or the like.
+    free,   // Of a block of the heap.
     call,   // Another call that other threads may notice.
     yield,
     start,  // The first step of a thread.
@@ -21,7 +22,7 @@ enum class Kind : uint8_t {
 };
 
 struct Event {
-    bool changes() const { return kind == Kind::write || kind == Kind::lock || kind == Kind::call; }
+    bool changes() const { return kind >= Kind::write && kind <= Kind::call; }
     bool touches_memory() const { return kind == Kind::read || changes(); }
 
     // Whether their order may matter.

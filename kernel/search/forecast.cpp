@@ -5,22 +5,25 @@
 namespace kernel::search {
 namespace {
 
-// A lock stands for all that it guards. A thread that writes a place that it has just used probably
-// relies on its not having changed. And one with few events has few points that could be the one.
+// To be late with a write shows more than with a read, and a lock stands for all that it guards. A
+// thread that writes a place that it has just used probably relies on its not having changed. And
+// one with few events has few points that could be the one.
 uint32_t appeal_of(std::span<const Script::Line> lines, size_t index) {
     constexpr size_t recent = 3, far = 32;
     const auto& [event, role, is_contested] = lines[index];
     size_t neighbours = 0;
-    bool is_likely = event.kind == Kind::lock;
+    bool comes_back = false;
     for (size_t i = index; i-- > 0 && neighbours < far;) {
         if (lines[i].role != role) continue;
-        is_likely |=
-            neighbours++ < recent && lines[i].event.address == event.address && event.changes();
+        comes_back |= neighbours++ < recent && lines[i].event.address == event.address;
     }
     for (size_t i = index; i < lines.size() && neighbours < far; ++i) {
         if (lines[i].role == role) ++neighbours;
     }
-    return (is_likely ? 3 : 1) * (2 + far / neighbours);
+    uint32_t weight = 1;
+    if (event.kind == Kind::lock) weight = 3;
+    if (event.kind == Kind::write) weight = comes_back ? 4 : 2;
+    return weight * (2 + far / neighbours);
 }
 
 }  // namespace

@@ -17,8 +17,8 @@ enum class Method : uint8_t {
 using enum Method;
 
 // Their number is a prime, so that no other habit of the seeds falls in step with it.
-constexpr Method rota[] = {change_points, ambush,     rotation,     uniform_walk,
-                           ambush,        site_order, ambush,       rotation,
+constexpr Method rota[] = {change_points, ambush,     rotation,     ambush,   uniform_walk,
+                           ambush,        site_order, ambush,       rotation, ambush,
                            uniform_walk,  ambush,     partial_order};
 
 // How many seeds below this one have had its method.

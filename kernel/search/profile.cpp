@@ -8,7 +8,7 @@ namespace {
 
 constexpr size_t word = 8;
 // Code that meets a long copy anywhere mostly meets its start too.
-constexpr size_t longest_access = 64;
+constexpr size_t longest_access = 128;
 
 }  // namespace
 
@@ -39,6 +39,9 @@ Role Profile::add_thread(Role parent, uintptr_t handle) {
 void Profile::add_join(Role joiner, uintptr_t handle) {
     for (Role role = thread_count_; role-- > 0;) {  // A handle may have been used before.
         if (threads_[role].handle != handle) continue;
+        if (access_count_ == accesses_.size()) return;
+        accesses_[access_count_++] =
+            {};  // So that a birth just before is told from one just after.
         threads_[role].joiner = joiner;
         threads_[role].joined_at = access_count_;
         return;
@@ -136,6 +139,7 @@ void Profile::judge_word(std::span<const uint32_t> accesses) {
     }
     for (const uint32_t index : accesses) {
         Access& access = accesses_[index];
+        if (access.verdict == nullptr) continue;
         Sharing sharing = Sharing::alone;
         const auto compare_with = [&](std::span<const std::pair<uint32_t, uint32_t>> sorts) {
             for (size_t i = 0; i < sorts.size() && sharing != Sharing::shared; ++i) {
@@ -158,7 +162,11 @@ void Profile::conclude() {
         return word_of(a) != word_of(b) ? word_of(a) < word_of(b) : a < b;
     });
     for (size_t begin = 0, end = 0; begin < order.size(); begin = end) {
-        while (end < order.size() && word_of(order[end]) == word_of(order[begin])) ++end;
+        // What follows a `free` belongs to another block.
+        do {
+            ++end;
+        } while (end < order.size() && word_of(order[end]) == word_of(order[begin]) &&
+                 accesses_[order[end - 1]].kind != Kind::free);
         judge_word(order.subspan(begin, end - begin));
     }
 }

@@ -55,9 +55,17 @@ bool ChangePoints::is_stalling(const Actor& actor) const {
 constexpr uint64_t length_of_a_step = 256;
 
 Rotation::Rotation(uint64_t seed)
-    : Search(seed), jitter_(length_of_a_step / 4 << (dice_.below(2) == 0 ? 0 : dice_.below(5))) {}
+    : Search(seed),
+      jitter_(length_of_a_step / 4 << (dice_.below(2) == 0 ? 0 : dice_.below(5))),
+      head_start_(dice_.below(uint64_t{4} << dice_.below(3))) {}
 
 void Rotation::on_arrival(Actor& actor) {
+    if (&actor == leader_ && actor.next.kind == Kind::wake) head_start_ = 0;
+    if (&actor == leader_ && head_start_ != 0) {
+        --head_start_;
+        actor.lot = UINT64_MAX;
+        return;
+    }
     // One that has slept has waited the longest.
     actor.lot =
         clock_ + dice_.below(jitter_) + (actor.next.kind == Kind::wake ? length_of_a_step / 2 : 0);
@@ -65,6 +73,7 @@ void Rotation::on_arrival(Actor& actor) {
 
 // Look-alikes fall back, so that unlike threads come between them.
 void Rotation::on_step(Actor& actor, Actors ready) {
+    if (leader_ == nullptr && ready.size() > 1 && actor.next.touches_memory()) leader_ = &actor;
     clock_ -= length_of_a_step;
     for (Actor* other : ready) {
         if (other != &actor && other->next.site == actor.next.site) on_arrival(*other);

@@ -66,7 +66,8 @@ private:
     uint64_t steps_ = 0;
 };
 
-// Threads take turns, an event at a time, much as on CPUs of nearly the same speed.
+// Threads take turns, an event at a time, much as on CPUs of nearly the same speed. The first has a
+// head start.
 class Rotation final : public Search {
 public:
     explicit Rotation(uint64_t seed);
@@ -75,7 +76,8 @@ public:
     void on_step(Actor& actor, Actors ready) override;
 
 private:
-    uint64_t jitter_;
+    uint64_t jitter_, head_start_;
+    const Actor* leader_ = nullptr;
     uint64_t clock_ = UINT64_MAX / 2;  // It runs backwards, since the highest lot goes first.
 };
 

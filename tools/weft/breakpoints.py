@@ -36,11 +36,12 @@ class Use(enum.IntEnum):
     UPDATE = 2
     ATOMIC = 3
     CALL = 4
-    SYNCHRONISE = 5
-    ACQUIRE = 6
-    RELEASE = 7
-    JOIN = 8
-    JOIN_BY_REFERENCE = 9
+    FREE = 5
+    SYNCHRONISE = 6
+    ACQUIRE = 7
+    RELEASE = 8
+    JOIN = 9
+    JOIN_BY_REFERENCE = 10
 
 
 class Flag(enum.IntFlag):
@@ -74,7 +75,7 @@ CALLS = {
     Effect.COMPARES: Access(Use.READ, 8, Flag.MAY_BE_STEPPED | Flag.READS_RSI_TOO),
     Effect.READS: Access(Use.READ, 8, Flag.MAY_BE_STEPPED),
     Effect.CHANGES: Access(Use.CALL, 16, Flag.MAY_BE_STEPPED),
-    Effect.FREES: Access(Use.CALL, 24),
+    Effect.FREES: Access(Use.FREE, 0),
     Effect.UNKNOWN: Access(Use.CALL, 4, Flag.MAY_BE_STEPPED, NO_REGISTER, displacement=8),
 }
 

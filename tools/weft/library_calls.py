@@ -52,8 +52,8 @@ RULES = {
     Effect.COPIES_TEXT: r"st[rp]n?(cpy|cat)",
     Effect.COMPARES: r"(mem|b|strn?(case)?)cmp",
     Effect.READS: r"strn?len|(str|mem)r?chr|strstr|strdup|ato[ifl]|strto\w+|_ZNKSt\w+",
-    Effect.CHANGES: r"v?sn?printf|qsort|_ZNSt7__cxx1112basic_string\w+",
-    Effect.FREES: r"free|realloc|munmap|_Zd[la]Pv\w*",
+    Effect.CHANGES: r"v?sn?printf|qsort|munmap|_ZNSt7__cxx1112basic_string\w+",
+    Effect.FREES: r"free|realloc|_Zd[la]Pv\w*",
 }
 PATTERNS = {effect: re.compile(rule) for effect, rule in RULES.items()}
 MAY_FAIL_TO_LOCK = re.compile(r"(pthread_(mutex|rwlock|spin)|mtx)_(try|timed|clock)\w*lock")
