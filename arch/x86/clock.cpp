@@ -87,6 +87,10 @@ void reset_clock() {
     tsc_at_zero = read_tsc();
 }
 
+void skip_clock(weft::Duration span) {
+    tsc_at_zero -= ns_to_tsc(span.ns) + 1;
+}
+
 void set_timer(weft::Instant deadline) {
     constexpr int64_t longest = weft::seconds(1000).ns;
     const auto ns = static_cast<uint64_t>(std::clamp((deadline - now()).ns, 0L, longest));

@@ -23,6 +23,9 @@ TscAgreement tsc_agreement();  // The worst of any CPU.
 // Sets the clock back to zero, while nothing depends on it yet.
 void reset_clock();
 
+// Sets it forward, on a machine with one CPU. The TSC does not follow.
+void skip_clock(weft::Duration span);
+
 // Never goes backwards, whichever CPUs read it. Applications call it too, with interrupts on.
 inline weft::Instant now() {
     return {weft_read_clock()};

@@ -34,6 +34,7 @@ struct Entry {
         reads_rsi_too = 2,
         is_sized_by_rdx = 4,
         commutes = 8,  // Its order among other threads' events seldom matters.
+        reads_tsc = 16,
     };
     static constexpr uint8_t no_register = 0xff;
 
@@ -84,6 +85,7 @@ void plant(State& state, bool wanted) {
 bool is_wanted(const State& state) {
     const Entry& entry = entries[&state - states.data()];
     const bool commutes = (entry.flags & Entry::commutes) != 0;
+    if ((entry.flags & Entry::reads_tsc) != 0) return false;
     if (plan.profile != nullptr) return !commutes || entry.use >= Entry::Use::release;
     if (commutes) return !plan.trusts_profile;
     return !sites::is_quiet(state.site);
@@ -124,7 +126,8 @@ void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     }
     if (entry.use == Entry::Use::update) return events::announce_update(event, &site);
     events::announce(event, (entry.flags & Entry::commutes) == 0 ? &site : nullptr);
-    if ((entry.flags & Entry::may_be_stepped) != 0) stepping::on_call(entry.address);
+    if ((entry.flags & Entry::may_be_stepped) != 0)
+        stepping::on_call(entry.address, entry.kind() != Kind::call);
 }
 
 void tell_profile(const Entry& entry, const State& state, uintptr_t argument) {
@@ -175,14 +178,17 @@ void init() {
     }
 }
 
-void begin_run() {
+bool may_read_tsc() {
+    return !options.breakpoints ||
+           std::any_of(entries.begin(), entries.end(),
+                       [](const Entry& entry) { return (entry.flags & Entry::reads_tsc) != 0; });
+}
+
+void follow_plan() {
+    put_back();
     const int sort = plan.profile != nullptr ? 1 : (plan.trusts_profile ? 2 : 3);
     if (std::exchange(*planted_for, sort) == sort) return;
     for (State& state : states) plant(state, is_wanted(state));
-}
-
-void end_run() {
-    put_back();
 }
 
 bool on_hit(arch::Frame& frame) {

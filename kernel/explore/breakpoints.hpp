@@ -9,9 +9,11 @@ namespace kernel::explore::breakpoints {
 size_t memory_needed();
 void init();
 
-// Outside of a run's time, since what these have to do depends on the run before.
-void begin_run();
-void end_run();
+// Whether the program has an instruction for that.
+bool may_read_tsc();
+
+// Plants those that the plan calls for. How long that takes depends on the plan before.
+void follow_plan();
 
 // False if `frame` is not from one of them.
 bool on_hit(arch::Frame& frame);

@@ -7,6 +7,8 @@
 namespace kernel::explore::cpus {
 namespace {
 
+constexpr CpuIndex no_seat = -1;  // Any will do.
+
 Thread& thread_of(search::Actor* actor) {
     return *static_cast<Runner*>(actor)->thread;
 }
@@ -32,12 +34,12 @@ bool goes_before(search::Actor* one, search::Actor* other) {
     return key(thread_of(one)) > key(thread_of(other));
 }
 
-// Returns the CPU's bit, or 0 if it may use none of `among`.
-uint64_t seat(Task& task, uint64_t among) {
+// Its favourite, as a bit, or 0 if it may use none of `among`.
+uint64_t pick(const Runner& runner, uint64_t among) {
+    const Task& task = *runner.thread;
     const uint64_t choice = among & task.imagined_affinity;
-    if (choice == 0) return 0;
-    if ((choice >> task.imagined_cpu & 1) == 0) task.imagined_cpu = std::countr_zero(choice);
-    return uint64_t{1} << task.imagined_cpu;
+    const uint64_t wish = uint64_t{1} << (masks_interrupts(task) ? task.imagined_cpu : runner.home);
+    return (choice & wish) != 0 ? wish : choice & -choice;
 }
 
 }  // namespace
@@ -47,6 +49,7 @@ size_t select(std::span<search::Actor*> ready, search::Actor** out) {
     if (std::all_of(ready.begin(), ready.end(), [&](search::Actor* actor) {
             return priority_of(thread_of(actor)) == first && !is_possessive(thread_of(actor));
         })) {
+        for (search::Actor* actor : ready) static_cast<Runner*>(actor)->seat = no_seat;
         return std::copy(ready.begin(), ready.end(), out) - out;
     }
     // They are nearly in order already.
@@ -59,17 +62,27 @@ size_t select(std::span<search::Actor*> ready, search::Actor** out) {
     uint64_t free = apparent_cpus::all_imagined(), shared = 0;  // The second by the present level.
     Priority level{};
     for (search::Actor* actor : ready) {
-        Thread& thread = thread_of(actor);
-        if (std::exchange(level, priority_of(thread)) != priority_of(thread)) shared = 0;
-        uint64_t cpu = seat(thread, free);
+        Runner& runner = *static_cast<Runner*>(actor);
+        const Task& task = *runner.thread;
+        if (std::exchange(level, priority_of(task)) != priority_of(task)) shared = 0;
+        uint64_t cpu = pick(runner, free);
         free &= ~cpu;
-        if (!is_possessive(thread)) {
-            if (cpu == 0) cpu = seat(thread, shared);
-            shared |= cpu;
-        }
-        if (cpu != 0) out[count++] = actor;
+        if (!is_possessive(task)) cpu = pick(runner, shared |= cpu);
+        if (cpu == 0) continue;
+        runner.seat = std::countr_zero(cpu);
+        out[count++] = actor;
     }
     return count;
+}
+
+void take_seat(Runner& runner) {
+    if (runner.seat == no_seat) return leave_seat(runner);
+    runner.thread->imagined_cpu = runner.seat;
+}
+
+void leave_seat(Runner& runner) {
+    Task& task = *runner.thread;
+    if (!masks_interrupts(task)) task.imagined_cpu = std::countr_zero(pick(runner, UINT64_MAX));
 }
 
 bool surely_has_one(const Task& task) {

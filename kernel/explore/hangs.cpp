@@ -155,7 +155,7 @@ bool is_frozen() {
 void pause(Instant deadline) {
     const Instant start = arch::now();
     timers::interrupt_by(deadline);
-    arch::halt_until_interrupt();
+    timers::await_interrupt();
     paused += arch::now() - start;
 }
 

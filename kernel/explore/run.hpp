@@ -51,9 +51,11 @@ struct Runner : search::Actor {
     uint64_t ready_at_event = 0;
     Instant ready_at;
     search::Spin spin;
+    CpuIndex home = 0, seat = 0;  // The imagined CPU that it prefers, and the one it would get.
     uint32_t children = 0;
     uint32_t steps_left = 0;
     search::Role recorded_role = search::no_role;
+    bool is_in_hook = false;
     bool is_under_way = false;  // It has been allowed its event, and has not reached the next.
 };
 

@@ -21,6 +21,7 @@
 #include "kernel/memory/checkpoint.hpp"
 #include "kernel/sched/policy.hpp"
 #include "kernel/search/portfolio.hpp"
+#include "kernel/time/timer.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -80,8 +81,18 @@ void plan_run() {
             .starts_at_once = dice.below(8) != 0,
             .exits_last = dice.below(4) != 0,
             .lets_time_pass = dice.below(4) != 0,
-            .stepping = dice.below(6) == 0 ? dice.next() : 0};
+            .stepping = dice.next()};
     events::begin_run(dice.below(4) == 0);
+}
+
+// A run that outlasts the profile is doing something new, and may be spinning where nobody looks.
+void doubt_profile(const Effort& effort) {
+    const Duration expected = plan.lessons.most.busy_time * 4 + weft::milliseconds(5);
+    if (plan.lessons.is_partial || effort.busy_time < expected) return;
+    plan.lessons.is_partial = true;
+    plan.trusts_profile = false;
+    sites::renew();
+    breakpoints::follow_plan();
 }
 
 void learn(int status) {
@@ -140,6 +151,7 @@ void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*rest
     sites::init();
     breakpoints::init();
     sources::init();
+    if (!breakpoints::may_read_tsc()) timers::skip_waits();
     tell("ready\n");
     if (!diary->is_learning) tell("learnt 0 1\n");
     checkpoint::take(managed, arena);
@@ -154,15 +166,15 @@ void rewind() {
 void begin_run() {
     diary->is_learning ? plan_profile_run() : plan_run();
     turns::begin_run();
-    breakpoints::begin_run();
+    breakpoints::follow_plan();
     // From here on a run must not depend on whether another came before it.
     arch::admit_interrupts();
     arch::reset_clock();
 }
 
-void runs::on_interrupt() {
-    if (plan.profile == nullptr) return;
+void runs::check_length() {
     const Effort effort = hangs::effort();
+    if (plan.profile == nullptr) return doubt_profile(effort);
     if (effort.busy_time < time_in_a_profile_run && effort.ticks < ticks_in_a_profile_run) return;
     diary->was_cut = true;
     shut_down(status_timeout);
@@ -188,6 +200,6 @@ void kernel::hooks::on_run_over(int status) {
         return;
     }
     sites::renew();
-    breakpoints::end_run();
+    breakpoints::put_back();
     restart_kernel();
 }

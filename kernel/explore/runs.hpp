@@ -3,7 +3,7 @@
 
 namespace kernel::explore::runs {
 
-// Ends a run of the profile that has gone on for too long.
-void on_interrupt();
+// Sees to a run that has gone on for longer than was expected.
+void check_length();
 
 }  // namespace kernel::explore::runs

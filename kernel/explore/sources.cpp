@@ -71,10 +71,14 @@ void on_return(arch::Frame& frame) {
     Runner& self = current_runner();
     if (self.thread->has(Interruption::kill)) return;
     if (frame.cause >= Cause::first_interrupt && frame.cause < Cause::linux_call) {
-        runs::on_interrupt();
+        runs::check_length();
         breakpoints::on_interrupt();
         return turns::wait_after_interrupt(self);
     }
+    const bool was_no_call =
+        std::exchange(self.is_in_hook, false) || frame.cause < Cause::first_interrupt;
+    if (was_no_call && turns::is_chosen(self)) return;
+    if (self.waits != self.thread->waits) runs::check_length();
     if (frame.cause >= Cause::linux_call) stepping::on_return();
     const bool is_linux = frame.cause == Cause::linux_call || frame.cause == Cause::libc_call;
     const uint64_t call = is_linux ? frame.detail : no_call;
@@ -100,6 +104,8 @@ void weft_announce(uintptr_t site, uintptr_t address, size_t size, weft::hooks::
                    uint64_t flags) {
     using namespace kernel::explore;
     using weft::hooks::Access;
+    --kernel::current_thread().kernel_calls;  // The program has not made one.
+    current_runner().is_in_hook = true;
     // The gate would turn interrupts on, where the program has turned them off.
     if ((flags & arch::flags::interrupts) == 0) {
         arch::Frame& frame = kernel::current_task().context.frame();

@@ -22,9 +22,9 @@ uint32_t most_steps() {
 
 }  // namespace
 
-void on_call(uintptr_t site) {
+void on_call(uintptr_t site, bool is_copy) {
     constexpr uint32_t steps_for_a_call = 400;
-    if (plan.stepping == 0 || search::mix(plan.stepping, site) % 2 != 0) return;
+    if (plan.stepping == 0 || search::mix(plan.stepping, site) % (is_copy ? 3 : 12) != 0) return;
     if (sched::load(0) > 1) current_runner().steps_left = steps_for_a_call;
 }
 

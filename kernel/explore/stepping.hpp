@@ -7,7 +7,7 @@
 namespace kernel::explore::stepping {
 
 // The running thread is about to call the library from `site`.
-void on_call(uintptr_t site);
+void on_call(uintptr_t site, bool is_copy);
 // It has made a kernel call, or is new.
 void on_return();
 

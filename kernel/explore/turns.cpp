@@ -182,10 +182,14 @@ void choose() {
         if (next == nullptr) next = choose_among({allowed, cpus::select(all, allowed)});
     }
     if (next != chosen) {
-        if (chosen != nullptr) begin_to_wait(*chosen);
+        if (chosen != nullptr) {
+            begin_to_wait(*chosen);
+            cpus::leave_seat(*chosen);
+        }
         ++switch_count;
         chosen = next;
     }
+    cpus::take_seat(*next);
     if (!next->spin.is_spinning) hangs::on_step(*next);
     if (std::exchange(next->is_under_way, true)) return;
     ++event_count;
@@ -193,17 +197,15 @@ void choose() {
 }
 
 bool choice_holds() {
-    if (chosen == nullptr) return false;
-    const Thread& thread = *chosen->thread;
-    if (thread.waits == chosen->waits) return cpus::surely_has_one(thread);
-    return false;
+    return chosen != nullptr && is_chosen(*chosen) && cpus::surely_has_one(*chosen->thread);
 }
 
 void pass_on(Runner& self) {
-    for (;; choice_holds() ? void() : choose()) {
+    for (;;) {
         sched::run_now(*chosen->thread);
         if (self.thread->has(Interruption::kill)) return;
         if (chosen == &self) break;
+        if (!choice_holds()) choose();
     }
     WEFT_CPU_WORD(apparent_index) = self.thread->imagined_cpu;
     if (sched::load(0) > 1 && !hangs::is_frozen()) timers::interrupt_by(arch::now() + glance);
@@ -229,6 +231,10 @@ void remove(Runner& runner) {
     plan.search->on_death(runner);
     last_exit_word = runner.thread->linux_state.clear_on_exit;
     if (chosen == &runner) chosen = nullptr;
+}
+
+bool is_chosen(const Runner& runner) {
+    return chosen == &runner && runner.waits == runner.thread->waits;
 }
 
 bool wait_with_event(Runner& self) {

@@ -14,6 +14,8 @@ void begin_run();
 void add(Runner& runner, Runner* parent);
 void remove(Runner& runner);
 
+bool is_chosen(const Runner& runner);
+
 // These three are for the running thread, and return when it is chosen or killed.
 // It has a new event. Returns whether another thread has run meanwhile.
 bool wait_with_event(Runner& self);

@@ -58,8 +58,7 @@ bool nothing_can_run(uint64_t halts_seen) {
 void halt() {
     const uint64_t seen = halts.fetch_add(1, Order::seq_cst) + 1;
     if (static_cast<int>(seen) == arch::cpu_count() && nothing_can_run(seen)) hooks::on_deadlock();
-    timers::before_halting();
-    arch::halt_until_interrupt();
+    timers::await_interrupt();
     halts.fetch_add(one_waking, Order::seq_cst);
 }
 

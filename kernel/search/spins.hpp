@@ -27,7 +27,7 @@ struct Spin {
 
 class SpinWatch {
 public:
-    // A patient watch heeds only loops that leave the registers as they were, and those late.
+    // A patient watch waits for many more repeats.
     constexpr void be_patient() { is_patient_ = true; }
 
     // `actor` is at its next event, whose place holds `value`. Both numbers may be hashes.
@@ -44,13 +44,11 @@ public:
         spin.watched |= Spin::bit_of(event.address);
         if (!is_full_lap) return;
         const bool is_idle = sight.registers == last.registers || event.kind == Kind::yield;
-        const bool is_long = spin.repeats >= long_streak;
-        spin.is_spinning |= is_patient_ ? is_idle && is_long : is_idle || is_long;
+        constexpr uint16_t streaks[2][2] = {{32, 0}, {2048, 32}};
+        spin.is_spinning |= spin.repeats >= streaks[is_patient_][is_idle];
     }
 
 private:
-    static constexpr uint16_t long_streak = 32;
-
     struct Sight {
         uint32_t value;
         uint16_t registers, event;

@@ -63,7 +63,7 @@ struct TimerQueue {
     // is pending: cancelling one leaves the hardware alone, and the end of a slice has none. Nor
     // need anything be due when the interrupt comes, for the hardware may be early; so each
     // interrupt sets it afresh for all that is left. Only its own CPU writes it. The heartbeat and
-    // before_halting() read it, to find an interrupt that was lost.
+    // await_interrupt() read it, to find an interrupt that was lost.
     Atomic<int64_t> armed{never.ns};
     Instant suspect = never;  // What `armed` was, and overdue, at the last heartbeat.
     bool is_behind = false;
@@ -71,7 +71,7 @@ struct TimerQueue {
 
 namespace {
 WEFT_PER_CPU constinit arch::PerCpu<TimerQueue> queues;
-constinit bool has_heartbeat = false;
+constinit bool has_heartbeat = false, skips_waits = false;
 
 Instant armed_on(CpuIndex cpu) {
     return {queues.of(cpu).armed.load(Order::relaxed)};
@@ -127,11 +127,21 @@ void start_heartbeat() {
     has_heartbeat = !options.virtual_clock && arch::start_heartbeat(arch::platform);
 }
 
-void before_halting() {
+void await_interrupt() {
     const Instant armed = armed_on(arch::this_cpu());
-    if (has_heartbeat || armed == never || arch::timer_has_fired()) return;
-    if (armed + weft::tick < arch::now()) log_overdue(armed);
-    arch::set_timer(armed);
+    if (skips_waits && armed != never) {
+        arch::skip_clock(std::max(armed - arch::now(), Duration{}));
+        return arch::hooks::on_timer();
+    }
+    if (!has_heartbeat && armed != never && !arch::timer_has_fired()) {
+        if (armed + weft::tick < arch::now()) log_overdue(armed);
+        arch::set_timer(armed);
+    }
+    arch::halt_until_interrupt();
+}
+
+void skip_waits() {
+    skips_waits = true;
 }
 
 Instant next_deadline(CpuIndex cpu) {

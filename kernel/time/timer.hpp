@@ -47,7 +47,11 @@ bool are_behind();
 // So a heartbeat looks for one that is overdue, logs it, and asks for it again. Where there is no
 // heartbeat, as in virtual time, a CPU does that before it halts.
 void start_heartbeat();
-void before_halting();
+
+// Halts until an interrupt has been handled. But after skip_waits(), on a machine with one CPU, the
+// clock leaps to the next timer interrupt, which under an emulator is many times quicker.
+void await_interrupt();
+void skip_waits();
 
 // When the next timer of `cpu` is due, which is long ago while one acts.
 Instant next_deadline(CpuIndex cpu);

@@ -49,6 +49,7 @@ class Flag(enum.IntFlag):
     READS_RSI_TOO = 2
     SIZED_BY_RDX = 4
     COMMUTES = 8
+    READS_TSC = 16
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,8 @@ class Scan:
         for each in body:
             if each.code in (hooks.ASSEMBLY_BEGINS, hooks.ASSEMBLY_ENDS):
                 in_assembly = each.code == hooks.ASSEMBLY_BEGINS
+            elif each.mnemonic in ("rdtsc", "rdtscp"):
+                yield each, Access(Use.CALL, 0, Flag.READS_TSC)
             elif (target := each.target) is not None:
                 is_far = len(each.code) == (5 if each.mnemonic in ("call", "jmp") else 6)
                 if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):

@@ -6,7 +6,7 @@ Inline assembly gets none. So it is marked, by a `nop` on either side, for break
 import re
 from pathlib import Path
 
-from weft.host import Failure
+from weft.host import Failure, Word
 from weft.sdk import Sdk
 
 ASSEMBLY_BEGINS, ASSEMBLY_ENDS = b"\x0f\x1f\x80asm{", b"\x0f\x1f\x80asm}"
@@ -20,6 +20,11 @@ def flags(sdk: Sdk, is_gcc: bool, users: list[str]) -> list[str]:
         if flag.startswith("-fsanitize=") and {"thread", "address"} & set(flag.split("=")[1].split(",")):
             raise Failure(f"{flag} is not supported: Weft makes none of that sanitizer's checks")
     return [*(GCC_FLAGS if is_gcc else (sdk.folder / "hooks.flags").read_text().split()), "-fno-lto"]
+
+
+def libraries(sdk: Sdk, is_native: bool) -> list[Word]:
+    unwinding = "-Wl,--wrap=__register_frame_info,--wrap=__deregister_frame_info,-u,__wrap___register_frame_info"
+    return [*([] if is_native else [unwinding]), sdk.folder / "libhooks.a"]
 
 
 def mark_assembly(path: Path) -> None:

@@ -51,7 +51,7 @@ RULES = {
     Effect.COPIES: r"mem(p?cpy|move)",
     Effect.COPIES_TEXT: r"st[rp]n?(cpy|cat)",
     Effect.COMPARES: r"(mem|b|strn?(case)?)cmp",
-    Effect.READS: r"strn?len|(str|mem)r?chr|strstr|strdup|ato[ifl]|strto\w+|_ZNKSt\w+",
+    Effect.READS: r"strn?len|(str|mem)r?chr|strstr|strdup|ato[ifl]|strto(u?ll?|l?d|f)|_ZNKSt\w+",
     Effect.CHANGES: r"v?sn?printf|qsort|munmap|_ZNSt7__cxx1112basic_string\w+",
     Effect.FREES: r"free|realloc|_Zd[la]Pv\w*",
 }

@@ -82,7 +82,7 @@ def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
     with ThreadPoolExecutor(cores()) as pool:
         objects = list(pool.map(to_object, range(len(paths))))
     libraries: list[Word] = ["-lgomp"] if "-fopenmp" in options.compile_flags else []
-    libraries += [sdk.folder / "libhooks.a"] if options.seed is not None else []
+    libraries += hooks.libraries(sdk, options.native) if options.seed is not None else []
     return [*objects, *options.link_flags, *libraries]
 
 
