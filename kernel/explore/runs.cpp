@@ -66,6 +66,8 @@ void plan_profile_run() {
     plan = {.search = &search::search_for(*options.seed, diary->forecast, arena),
             .profile = &diary->profile,
             .lessons = diary->lessons};
+    // A run that passes shows how long one may take, so the first is as plain as can be.
+    if (diary->profile_runs == 0) plan.search = arena.make<search::Seniority>(1).data();
     console::set_muted(true);
     tell("learning\n");
 }

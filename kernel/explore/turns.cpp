@@ -16,7 +16,7 @@ using search::Actors;
 // A choice costs by the number of threads that are looked at. So in a crowd, or when a run has
 // looked at very many, it is made at random among the few that have waited longest.
 constexpr size_t most_in_view = 1024, in_view_of_a_crowd = 16;
-constexpr uint64_t most_looks = 8'000'000;
+constexpr uint64_t most_looks = 2'000'000;
 
 // A thread that makes no events is interrupted this often, if others are ready.
 constexpr Duration glance = weft::milliseconds(1);
@@ -173,9 +173,19 @@ Runner* choose_among(Actors actors) {
     return dawdle(runner) ? nullptr : &runner;
 }
 
+// One that may run up to its first event, if that can be told without a look at all the others.
+Runner* find_newborn() {
+    if (chosen != nullptr && chosen->is_under_way) return nullptr;
+    Task* first = sched::next_ready();
+    if (first == nullptr || !cpus::surely_has_one(*first)) return nullptr;
+    Runner& runner = runner_of(*first);
+    const bool is_newborn = runner.next.kind == Kind::start && runner.is_under_way;
+    return is_newborn && first->waits == 0 ? &runner : nullptr;
+}
+
 void choose() {
     std::span<Actor*> all;
-    Runner* next = nullptr;
+    Runner* next = find_newborn();
     while (next == nullptr) {
         all = gather();
         next = first_of(all, [](Runner& runner) { return runner.thread->has(Interruption::kill); });

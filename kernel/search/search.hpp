@@ -38,6 +38,17 @@ protected:
     base::Random dice_;
 };
 
+// The oldest thread runs for as long as it can. Few programs fail under that.
+class Seniority final : public Search {
+public:
+    constexpr Seniority() : Search(0) {}
+
+    void on_birth(Actor& child, Actor* /*parent*/) override { child.lot = next_lot_--; }
+
+private:
+    uint64_t next_lot_ = UINT64_MAX;
+};
+
 // Partial-order sampling (Yuan, Yang and Gu, CAV 2018). Each event draws a lot, and draws again
 // when one that conflicts with it has run. It needs no forecast.
 class PartialOrder : public Search {
