@@ -19,11 +19,17 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
-        programs/mixed_stress explore/classic_bugs)
+        programs/mixed_stress explore/classic_bugs explore/scenarios explore/instructions)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)
 endforeach()
+add_library(hooked_scenarios STATIC explore/scenarios.cpp)
+target_compile_options(hooked_scenarios PRIVATE -fno-pie -pthread "${hook_flags}")
+set_target_properties(hooked_scenarios PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+# The launcher compiles these. The target is for the linters.
+file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp)
+add_library(bug_programs OBJECT EXCLUDE_FROM_ALL ${bug_programs})
 add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp)
 
 add_weft_test(realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --smp 1 --checked --timeout 120)
@@ -82,6 +88,10 @@ set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
 foreach(part models features)
     add_weft_test(cpus-${part} COMMAND python3 "${long}/cpus.py" -k test_${part} CONFIGURATIONS long)
+endforeach()
+foreach(part medians twins replays)
+    add_weft_test(bugs-${part} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/explore/benchmark.py" ${part}
+        CONFIGURATIONS long)
 endforeach()
 foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)

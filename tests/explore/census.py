@@ -1,4 +1,4 @@
-"""Which seeds of a range fail. Unlike `weft explore`, it goes on after each."""
+"""How each seed of a range ends. Unlike `weft explore`, it goes on after a failure."""
 
 import sys
 import tempfile
@@ -11,22 +11,42 @@ from weft.session import Session  # noqa: E402
 
 class KeepGoing(Session):
     def end_run(self, status):
-        self.statuses.append(status)
-        super().end_run(0)
+        self.listener(framing.CONTROL, b"exit %d\n" % status)
+        self.runs_left -= 1
+        self.restart_timeout()
+        if self.runs_left == 0 or self.has_timed_out or status == 125:
+            self.status = status
 
 
-def statuses(words, seeds):
-    """By seed, for `weft explore WORDS`."""
-    chosen = options.parse("explore", ["--boot-option", "keep_going", "--timeout", "60", *map(str, words)])
+def census(words, seeds):
+    """For `weft explore WORDS`: each seed's status, and all that its run said."""
+    chosen = options.parse("explore", ["--boot-option", "keep_going", "--timeout", "240", *map(str, words)])
     chosen.seed = seeds.start
+    runs, said = [], []
+
+    def hear(channel, data):
+        if channel == framing.CONTROL and data.startswith(b"exit "):
+            runs.append((int(data[5:]), b"".join(said)))
+        if channel == framing.CONTROL and data.startswith((b"exit ", b"learnt ")):
+            said.clear()
+        else:
+            said.append(data)
+
     with tempfile.TemporaryDirectory(prefix="weft-") as name:
         folder, kit = Path(name), sdk.find(chosen.checked, hooked=True)
         elf = program.build_image(kit, chosen, folder)
         module = iso.payload(chosen) + iso.record(b"B", program.find_breakpoints(kit, elf).data)
-        log = []
-        session = KeepGoing(chosen, folder, lambda channel, data: channel == framing.LOG and log.append(data))
-        session.statuses = []
+        session = KeepGoing(chosen, folder, hear)
         session.prepare(kit, elf, module, runs=len(seeds))
-        if session.run() != 0 or 125 in session.statuses:
-            raise RuntimeError(b"".join(log[-40:]).decode())
-    return dict(zip(seeds, session.statuses))
+        session.run()
+    assert len(runs) == len(seeds) and runs[-1][0] != 125 and not session.has_timed_out, (words, runs[-1:])
+    return dict(zip(seeds, runs))
+
+
+def schedules_to_find(words, starts, spacing):
+    """From each of `starts` seeds, `spacing` apart, how many `weft explore` would run. None is over `spacing`."""
+    runs = census(words, range(1, 1 + starts * spacing))
+    return [
+        next((count + 1 for count in range(spacing) if runs[start + count][0] != 0), None)
+        for start in range(1, 1 + starts * spacing, spacing)
+    ]

@@ -38,6 +38,43 @@ void churn(Size draw_size, Allocate allocate, Free free) {
     for (size_t i = 0; i < blocks.size(); ++i) release(i);
 }
 
+TEST(Buddy, GoesBackToItsLivePieces) {
+    constexpr size_t pages = 3500;
+    std::vector<char> memory(pages * page_size);
+    std::vector<uint8_t> marks(pages);
+    base::Buddy buddy;
+    buddy.init(reinterpret_cast<uintptr_t>(memory.data()), marks.data(), pages);
+    buddy.add(5, pages);
+    char* kept = static_cast<char*>(buddy.allocate(1));
+    kept[page_size + 100] = 'k';
+    const base::Buddy before = buddy;
+    std::vector<std::pair<std::span<std::byte>, std::vector<std::byte>>> pieces;
+    buddy.for_each_live_piece(5, pages, [&](std::span<std::byte> place) {
+        pieces.emplace_back(place, std::vector(place.begin(), place.end()));
+    });
+    const auto play = [&](uint64_t seed) {
+        buddy = before;
+        for (const auto& [place, copy] : pieces) std::copy(copy.begin(), copy.end(), place.begin());
+        EXPECT_EQ(std::exchange(kept[page_size + 100], 0), 'k');
+        base::Random dice(seed);
+        std::vector<void*> given;
+        std::pair<void*, unsigned> held[40] = {{kept, 1}};
+        for (int step = 0; step < 400; ++step) {
+            auto& [block, order] = held[dice.below(std::size(held))];
+            if (block != nullptr) buddy.free(block, order);
+            order = dice.below(10);
+            given.push_back(block = buddy.allocate(order));
+            if (block != nullptr) memset(block, 0xff, 64);
+        }
+        return given;
+    };
+    const std::vector<void*> first = play(0);
+    for (uint64_t seed = 1; seed < 50; ++seed) {
+        EXPECT_NE(play(seed), first);
+        ASSERT_EQ(play(0), first);
+    }
+}
+
 TEST(Buddy, AlignsAvoidsHolesAndMergesAgain) {
     constexpr size_t pages = 300;
     std::vector<char> memory(pages * page_size);

@@ -13,7 +13,7 @@ STRESS_SECONDS = 20 * 60
 STRESS_MACHINES = [["--smp", 4], ["--smp", 2], ["--smp", 8], ["--smp", 1], ["--smp", 3, "--sched", "mlfqs"]]
 EXPLORED_APPS = """
     thread_test thread_exec thread_exit thread_kill lock_counter lock_controls
-    bounded_buffer philosophers readers_writers
+    bounded_buffer philosophers readers_writers cpu_spread donation_test sync_test inversion
 """.split()
 EXPLORED_RACES = "exits-at-once execs-at-once forks-at-once kill-meets-everything main-ends-first bad-joins"
 
@@ -59,13 +59,8 @@ class Soak(Case):
 
     def test_exploring_the_apps(self):
         for app in EXPLORED_APPS:
-            self.weft("explore", app, "--runs", 50, "--checked")
+            self.weft("explore", app, "--runs", 48, "--checked", "--timeout", PATIENCE)
         self.weft("explore", "process_test", "--runs", 100, "--checked", "--", *EXPLORED_RACES.split())
-
-    def test_exploring_the_correct_twins(self):
-        bugs = BUILD / "libclassic_bugs.a"
-        for name in self.boot(bugs).out.split():
-            self.weft("explore", bugs, "--runs", 300, "--", name, "fixed")
 
     def test_stress(self):
         seconds = STRESS_SECONDS // len(STRESS_MACHINES)
