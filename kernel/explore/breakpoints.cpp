@@ -4,6 +4,7 @@
 #include "arch/x86/instruction.hpp"
 #include "kernel/explore/events.hpp"
 #include "kernel/explore/explore.hpp"
+#include "kernel/explore/hangs.hpp"
 #include "kernel/explore/peephole.hpp"
 #include "kernel/explore/stepping.hpp"
 #include "kernel/log/shutdown.hpp"
@@ -85,7 +86,7 @@ void plant(State& state, bool wanted) {
 bool is_wanted(const State& state) {
     const Entry& entry = entries[&state - states.data()];
     const bool commutes = (entry.flags & Entry::commutes) != 0;
-    if ((entry.flags & Entry::reads_tsc) != 0) return false;
+    if ((entry.flags & Entry::reads_tsc) != 0) return true;
     if (plan.profile != nullptr) return !commutes || entry.use >= Entry::Use::release;
     if (commutes) return !plan.trusts_profile;
     return !sites::is_quiet(state.site);
@@ -128,6 +129,17 @@ void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     events::announce(event, (entry.flags & Entry::commutes) == 0 ? &site : nullptr);
     if ((entry.flags & Entry::may_be_stepped) != 0)
         stepping::on_call(entry.address, entry.kind() != Kind::call);
+}
+
+// The real one knows of earlier runs, and not of skipped waits.
+void read_tsc(const Entry& entry, arch::Frame& frame) {
+    constexpr uint8_t length_of_rdtscp = 3;
+    const auto count = static_cast<uint64_t>(arch::now().ns);
+    frame.rax = count & UINT32_MAX;
+    frame.rdx = count >> 32;
+    if (entry.length == length_of_rdtscp) frame.rcx = current_task().imagined_cpu;
+    frame.rip = entry.address + entry.length;
+    hangs::on_call();
 }
 
 void tell_profile(const Entry& entry, const State& state, uintptr_t argument) {
@@ -178,12 +190,6 @@ void init() {
     }
 }
 
-bool may_read_tsc() {
-    return !options.breakpoints ||
-           std::any_of(entries.begin(), entries.end(),
-                       [](const Entry& entry) { return (entry.flags & Entry::reads_tsc) != 0; });
-}
-
 void follow_plan() {
     put_back();
     const int sort = plan.profile != nullptr ? 1 : (plan.trusts_profile ? 2 : 3);
@@ -198,6 +204,7 @@ bool on_hit(arch::Frame& frame) {
     if (found == entries.end() || found->address != frame.rip - 1) return false;
     const Entry& entry = *found;
     State& state = states[found - entries.begin()];
+    if ((entry.flags & Entry::reads_tsc) != 0) return read_tsc(entry, frame), true;
     frame.rip = entry.address;
     const bool is_event =
         admit(state, entry.use == Entry::Use::atomic || entry.kind() == Kind::lock);

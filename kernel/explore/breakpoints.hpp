@@ -9,9 +9,6 @@ namespace kernel::explore::breakpoints {
 size_t memory_needed();
 void init();
 
-// Whether the program has an instruction for that.
-bool may_read_tsc();
-
 // Plants those that the plan calls for. How long that takes depends on the plan before.
 void follow_plan();
 

@@ -13,7 +13,7 @@ namespace {
 // No run is a hang before it has gone without progress for this long, and for so many times as
 // long as any run of the profile has taken in all.
 constexpr uint64_t least_ticks = 20'000;
-constexpr Duration least_time = weft::seconds(60), least_spinning = weft::milliseconds(300);
+constexpr Duration least_time = weft::seconds(60), least_spinning = weft::milliseconds(1500);
 constexpr int64_t margin = 20;
 // If none has passed there is nothing to compare with, and it takes so many times as many ticks.
 constexpr uint64_t margin_of_ignorance = 10;
@@ -25,7 +25,7 @@ constinit uint64_t ticks = 0;
 constinit struct {
     Instant began;
     uint64_t ticks = 0;
-    uint64_t ticks_since_first_thread = 0;
+    uint64_t ticks_in_silence = 0;  // Since the first thread ran, or anything was written.
     Duration longest_sleep;
     Duration spinning;
 } quiet;
@@ -50,21 +50,34 @@ bool outlasts_sleepers(Duration span) {
     return span / 100 >= quiet.longest_sleep;
 }
 
+uint64_t hash_of(const void* bytes, size_t size, uint64_t hash) {
+#pragma unroll 16
+    for (const uint64_t word : std::span(static_cast<const uint64_t*>(bytes), size / 8)) {
+        hash = std::rotl(hash * 0x9e3779b1, 29) + word;
+    }
+    return hash;
+}
+
+// Around a hook the compiler has put the vector registers on the stack. At a breakpoint it has not.
+uint64_t hash_of_registers(Thread& thread) {
+    const arch::Frame& frame = thread.context.frame();
+    if (frame.cause >= arch::Cause::linux_call) return events::hash_of(frame);
+    if (&thread == &current_thread()) arch::save_fpu(thread.context.fpu, frame.cause);
+    return hash_of(thread.context.fpu.area, arch::fpu_area_size(), events::hash_of(frame));
+}
+
 // A hash of the threads' registers, and of all the memory that they can write.
 uint64_t state_of(search::Actors spinners) {
     arch::excuse_stretch();
     uint64_t hash = 0;
     const arch::PageTable* last_root = nullptr;
     for (search::Actor* actor : spinners) {
-        const Thread& thread = *static_cast<Runner*>(actor)->thread;
-        hash += search::mix(actor->name, events::hash_of(thread.context.frame()));
+        Thread& thread = *static_cast<Runner*>(actor)->thread;
+        hash += search::mix(actor->name, hash_of_registers(thread));
         if (std::exchange(last_root, thread.root) == thread.root) continue;
         const auto add_page = [&](uintptr_t address, const arch::PageEntry& entry) {
             if (!entry.rights().write) return;
-            const std::span words(arch::to_virtual<const uint64_t>(entry.page()), page_size / 8);
-#pragma unroll 16
-            for (const uint64_t word : words) address = std::rotl(address * 0x9e3779b1, 29) + word;
-            hash += address;
+            hash += hash_of(arch::to_virtual(entry.page()), page_size, address);
         };
         thread.root->walk({reinterpret_cast<uintptr_t>(weft_globals_start), arch::lower_half_end},
                           add_page, [](arch::PageEntry&) {});
@@ -106,7 +119,7 @@ void on_progress() {
 
 void on_step(const Runner& runner) {
     if (standstill.rounds != 0) standstill = {};
-    if (runner.thread->id == ThreadId{1}) quiet.ticks_since_first_thread = 0;
+    if (runner.thread->id == ThreadId{1}) quiet.ticks_in_silence = 0;
     if (runner.next.kind != Kind::wake) return;
     if (runner.thread->outcome == Status::ok) quiet.spinning = {};
 }
@@ -115,17 +128,23 @@ void on_call() {
     quiet.spinning = {};
 }
 
+void on_transfer() {
+    frozen = {};
+    standstill = {};
+    quiet.ticks_in_silence = 0;
+}
+
 void on_tick() {
     ++ticks;
     ++quiet.ticks;
-    ++quiet.ticks_since_first_thread;
+    ++quiet.ticks_in_silence;
     const Duration span = arch::now() - quiet.began;
     if (!outlasts_sleepers(span) || span < least_time || quiet.ticks < least_ticks) return;
     const Lessons& lessons = plan.lessons;
     const bool is_hang =
         lessons.has_passed
             ? quiet.ticks > lessons.most.ticks * margin && span > lessons.most.time * margin
-            : quiet.ticks_since_first_thread > least_ticks * margin_of_ignorance;
+            : quiet.ticks_in_silence > least_ticks * margin_of_ignorance;
     if (is_hang) hooks::on_hang(span, frozen.holds);
 }
 
@@ -141,9 +160,10 @@ bool on_standstill(search::Actors spinners) {
         frozen.holds = true;
         frozen.since = arch::now();
     }
-    // They may be watching the clock, so it does not leap, and each has its rounds in between.
-    if (++standstill.rounds % (2 * spinners.size()) != 0) return false;
-    pause(arch::now() + weft::microseconds(50) + (arch::now() - frozen.since) / 8);
+    // They may be watching the clock, so it leaps by little from one's round to its next.
+    if (++standstill.rounds % 2 != 0) return false;
+    const Duration leap = weft::microseconds(50) + (arch::now() - frozen.since) / 8;
+    pause(arch::now() + leap / static_cast<int64_t>(spinners.size()));
     on_tick();
     return true;
 }

@@ -12,6 +12,8 @@ void on_progress();
 void on_step(const Runner& runner);
 // One has made a kernel call whose result may depend on the time.
 void on_call();
+// One has read or written some bytes, which changes the kernel and maybe not its own memory.
+void on_transfer();
 // One has been woken by a timer or a signal.
 void on_tick();
 

@@ -1,14 +1,15 @@
 // Every boot begins with the same few silent runs, the profile, so a seed means the same wherever
 // its range began. What the launcher is told, on the control channel:
 //
-//   learning                     a run of the profile begins
-//   learnt RUNS PARTIAL          the profile is over
-//   ran HASH THINNED LATENESS    before each seed's `exit`; the last is in milliseconds
+//   learning                        a run of the profile begins
+//   learnt PARTIAL THINNED FAILED   the profile is over; the last is a seed that replays it, or 0
+//   ran HASH THINNED LATENESS       before each seed's `exit`; the last is in milliseconds
 #include "kernel/explore/runs.hpp"
 
 #include "arch/x86/calibration.hpp"
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
+#include "arch/x86/fpu.hpp"
 #include "kernel/explore/breakpoints.hpp"
 #include "kernel/explore/events.hpp"
 #include "kernel/explore/explore.hpp"
@@ -34,17 +35,21 @@ constexpr Duration budget_for_few = weft::milliseconds(100),
 constexpr Duration time_in_a_profile_run = weft::milliseconds(200);
 constexpr uint64_t ticks_in_a_profile_run = 20'000;
 
+constexpr uint64_t first_profile_seed = (uint64_t{1} << 62) + 1;
+
 // All that one run hands to the next.
 struct Diary {
     search::Profile profile;
     Lessons lessons;
     bool is_learning = true;
-    bool was_cut = false;
+    bool was_cut = false, has_thinned = false;
+    uint64_t failed_seed = 0;
     uint64_t profile_runs = 0, seeds_done = 0;
     Duration spent;
     search::Forecast forecast{reinterpret_cast<uintptr_t>(weft_globals_end)};
 };
 
+constinit bool is_cut = false;
 constinit Diary* diary = nullptr;
 constinit void (*restart_kernel)() = nullptr;
 
@@ -59,8 +64,8 @@ size_t profile_capacity(size_t ram_bytes) {
 }
 
 void plan_profile_run() {
-    // Their seeds are beyond any that a user can give.
-    options.seed = uint64_t{INT64_MAX} + 1 + diary->profile_runs;
+    const uint64_t seed = first_profile_seed + diary->profile_runs;
+    const bool is_replay = std::exchange(options.seed, seed) == seed && options.runs == 1;
     dice = base::Random(*options.seed);
     diary->profile.clear();
     plan = {.search = &search::search_for(*options.seed, diary->forecast, arena),
@@ -68,7 +73,7 @@ void plan_profile_run() {
             .lessons = diary->lessons};
     // A run that passes shows how long one may take, so the first is as plain as can be.
     if (diary->profile_runs == 0) plan.search = arena.make<search::Seniority>(1).data();
-    console::set_muted(true);
+    console::set_muted(!is_replay);
     tell("learning\n");
 }
 
@@ -106,6 +111,9 @@ void learn(int status) {
 
     Lessons& lessons = diary->lessons;
     lessons.is_partial |= diary->profile.has_overflowed();
+    diary->has_thinned |= sites::have_thinned();
+    diary->was_cut |= is_cut;
+    if (status != 0 && !is_cut && diary->failed_seed == 0) diary->failed_seed = *options.seed;
     if (status == 0) {
         lessons.has_passed = true;
         lessons.most = {std::max(lessons.most.events, effort.events),
@@ -121,7 +129,8 @@ void learn(int status) {
     if (!forecast.is_full() && diary->spent < budget) return;
     lessons.is_partial |= diary->was_cut && !lessons.has_passed;
     diary->is_learning = false;
-    tell("learnt {} {}\n", diary->profile_runs, lessons.is_partial ? 1 : 0);
+    tell("learnt {} {} {}\n", lessons.is_partial ? 1 : 0, diary->has_thinned ? 1 : 0,
+         diary->failed_seed);
 }
 
 }  // namespace
@@ -153,15 +162,16 @@ void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*rest
     sites::init();
     breakpoints::init();
     sources::init();
-    if (!breakpoints::may_read_tsc()) timers::skip_waits();
+    if (options.breakpoints) timers::skip_waits();
     tell("ready\n");
-    if (!diary->is_learning) tell("learnt 0 1\n");
+    if (!diary->is_learning) tell("learnt 1 0 0\n");
     checkpoint::take(managed, arena);
 }
 
 void rewind() {
     // The last run's timer may be on its way, and must not reach the next.
     arch::stop_timer();
+    arch::reset_fpu();
     checkpoint::restore();
 }
 
@@ -178,14 +188,14 @@ void runs::check_length() {
     const Effort effort = hangs::effort();
     if (plan.profile == nullptr) return doubt_profile(effort);
     if (effort.busy_time < time_in_a_profile_run && effort.ticks < ticks_in_a_profile_run) return;
-    diary->was_cut = true;
+    is_cut = true;
     shut_down(status_timeout);
 }
 
 void report_run() {
     if (plan.search == nullptr || console::is_muted()) return;
-    // A panic, or the launcher's timeout, ends the profile and all that would have followed.
-    if (plan.profile != nullptr) return tell("learnt {} 1\n", diary->profile_runs);
+    // A replay, a panic or the launcher's timeout ends the profile and all that would follow.
+    if (plan.profile != nullptr) return tell("learnt 1 0 0\n");
     tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
          turns::lateness() / weft::milliseconds(1));
 }
@@ -201,7 +211,7 @@ void kernel::hooks::on_run_over(int status) {
                ++diary->seeds_done == options.runs) {
         return;
     }
-    sites::renew();
+    sites::end_run();
     breakpoints::put_back();
     restart_kernel();
 }

@@ -28,6 +28,12 @@ uint64_t ration_of(const Site& site, bool synchronises) {
     return for_threads + (synchronises ? 2048 : 256);
 }
 
+void reset(Site& site, uint16_t visits) {
+    site.visits = visits;
+    if (&site < calls.data() || &site >= calls.data() + calls.size()) return;
+    weft_countdowns.counts[&site - calls.data()] = 0;
+}
+
 }  // namespace
 
 size_t memory_needed() {
@@ -71,14 +77,13 @@ bool admit_call(uintptr_t address, bool synchronises) {
     return admission.is_event;
 }
 
+// A hook that has been interrupted may yet put its old count back, so they all stay listed.
 void renew() {
-    while (Site* site = last_visited) {
-        last_visited = site->visited_before;
-        site->visits = 0;
-        if (site >= calls.data() && site < calls.data() + calls.size()) {
-            weft_countdowns.counts[site - calls.data()] = 0;
-        }
-    }
+    for (Site* site = last_visited; site != nullptr; site = site->visited_before) reset(*site, 1);
+}
+
+void end_run() {
+    for (Site* site = last_visited; site != nullptr; site = site->visited_before) reset(*site, 0);
 }
 
 bool have_thinned() {

@@ -38,6 +38,7 @@ bool admit_call(uintptr_t address, bool synchronises);
 
 // Gives every site its whole ration again.
 void renew();
+void end_run();
 
 // Whether a site that may be shared has used up its ration.
 bool have_thinned();

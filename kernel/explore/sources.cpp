@@ -24,6 +24,11 @@ uintptr_t address_of(Function* function) {
     return reinterpret_cast<uintptr_t>(function);
 }
 
+// Nearly every call whose result is above zero has counted bytes, or made something.
+bool has_transferred(uint64_t call, int64_t result) {
+    return result > 0 && call != no_call && call != SYS_time && call != SYS_futex;
+}
+
 // The gate has the call in RDI, and what it acts on, if anything, in RSI.
 void on_native_call(arch::Frame& frame) {
     namespace calls = weft::calls;
@@ -35,6 +40,7 @@ void on_native_call(arch::Frame& frame) {
                           call == address_of(calls::thread_exit) || call == address_of(calls::exit);
     const bool yields = call == address_of(calls::yield);
     if (!yields) hangs::on_call();
+    if (call == address_of(calls::read) || call == address_of(calls::write)) hangs::on_transfer();
     if (plan.profile != nullptr && call == address_of(calls::thread_join)) {
         plan.profile->add_join(current_runner().recorded_role, static_cast<uint32_t>(frame.rsi));
     }
@@ -87,6 +93,7 @@ void on_return(arch::Frame& frame) {
                                 nullptr);
     }
     if (call != no_call && call != SYS_futex) hangs::on_call();
+    if (has_transferred(call, static_cast<int64_t>(frame.rax))) hangs::on_transfer();
     turns::wait(self);
 }
 

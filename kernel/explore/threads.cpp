@@ -45,7 +45,7 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
     Runner& runner = make_runner(thread);
     Runner* parent = threads_born != 0 ? &current_runner() : nullptr;
     place(thread, parent != nullptr ? parent->thread : nullptr);
-    runner.home = thread.imagined_cpu;
+    runner.seat = runner.home = thread.imagined_cpu;
     if (parent != nullptr) runner.name = search::mix(parent->name, ++parent->children);
     runner.past = runner.name;
     if (plan.profile != nullptr) {

@@ -70,7 +70,8 @@ void notice_waking(Runner& runner) {
 }
 
 bool is_crowded() {
-    return static_cast<size_t>(sched::load(0)) > most_in_view || looks > most_looks;
+    const size_t most = looks > most_looks ? in_view_of_a_crowd : most_in_view;
+    return static_cast<size_t>(sched::load(0)) > most;
 }
 
 std::span<Actor*> gather() {
@@ -81,7 +82,6 @@ std::span<Actor*> gather() {
         ready[count++] = &runner_of(*task);
     }
     ready[count++] = &current_runner();
-    looks += count;
     uint64_t changed = std::exchange(last_write.bit, 0);
     if (changed != 0 && last_write.place.still_holds(last_write.old_value)) changed = 0;
     for (Actor* actor : std::span(ready, count)) {
@@ -111,10 +111,13 @@ Runner& any_of(Actors actors) {
 }
 
 Runner* find_overdue(Actors actors) {
+    const Instant now = hangs::running_time();
+    const Duration round = glance * static_cast<int64_t>(actors.size() - 1);
     Runner* oldest = nullptr;
     for (Actor* actor : actors) {
         Runner& runner = as_runner(actor);
         if (&runner == chosen) continue;
+        if (runner.is_resting && now - runner.ready_at < round) continue;
         if (oldest == nullptr || runner.ready_at < oldest->ready_at) oldest = &runner;
     }
     if (oldest == nullptr) return nullptr;
@@ -124,8 +127,8 @@ Runner* find_overdue(Actors actors) {
         patience_in_events /= 2;
         return oldest;
     }
-    const Duration waited = hangs::running_time() - oldest->ready_at;
-    if (waited <= glance * static_cast<int64_t>(actors.size() - 1)) return nullptr;
+    const Duration waited = now - oldest->ready_at;
+    if (waited <= round) return nullptr;
     // A timer may be a timeout, which must not expire for want of the CPU.
     if (waited > most_lateness && timers::next_deadline(0) != never) {
         patience_in_time = std::min(patience_in_time, most_lateness);
@@ -150,25 +153,47 @@ bool dawdle(const Runner& runner) {
     return true;
 }
 
-// Null if it has to be asked again.
+bool is_among(Actors actors, const Runner* runner) {
+    return std::find(actors.begin(), actors.end(), runner) != actors.end();
+}
+
+// These two return null if they have to be asked again.
+
+Runner* choose_among_the_idle(Actors actors) {
+    const auto has_work = [](const Runner& runner) { return !runner.spin.is_spinning; };
+    if (Runner* resting = first_of(actors, has_work)) return resting;
+    constexpr int longest_lap = 64;
+    constinit static int steps_of_lap = 0;
+    // Each stops at the same point of its loop, so that a state of them all can come round again.
+    if (is_among(actors, chosen) && chosen->next.site != chosen->spin.lowest_site &&
+        ++steps_of_lap < longest_lap) {
+        return chosen;
+    }
+    steps_of_lap = 0;
+    return hangs::on_standstill(actors) ? nullptr : &any_of(actors);
+}
+
 Runner* choose_among(Actors actors) {
-    const auto is_free = [](const Runner& runner) { return !runner.spin.is_spinning; };
+    const auto is_free = [](const Runner& runner) {
+        return !runner.spin.is_spinning && !runner.is_resting;
+    };
     const auto goes_on = [&](const Runner& runner) {
         return runner.is_under_way && is_free(runner);
     };
     if (is_crowded()) return &any_of(actors);
-    if (Runner* overdue = find_overdue(actors)) return overdue;
-    if (chosen != nullptr && goes_on(*chosen) &&
-        std::find(actors.begin(), actors.end(), chosen) != actors.end()) {
-        return chosen;
+    if (Runner* overdue = find_overdue(actors)) {
+        // One that makes no events would be back at the other's very next.
+        if (chosen != nullptr) chosen->is_resting = chosen->is_under_way;
+        return overdue;
     }
+    if (is_among(actors, chosen) && goes_on(*chosen)) return chosen;
     if (Runner* runner = first_of(actors, goes_on)) return runner;
 
     Actors offers = offer(actors, [&](const Runner& runner) {
         return is_free(runner) && !(runner.next.kind == Kind::exit && plan.exits_last);
     });
     if (offers.empty()) offers = offer(actors, is_free);
-    if (offers.empty()) return hangs::on_standstill(actors) ? nullptr : &any_of(actors);
+    if (offers.empty()) return choose_among_the_idle(actors);
     Runner& runner = as_runner(&plan.search->choose(offers));
     return dawdle(runner) ? nullptr : &runner;
 }
@@ -200,7 +225,11 @@ void choose() {
         chosen = next;
     }
     cpus::take_seat(*next);
-    if (!next->spin.is_spinning) hangs::on_step(*next);
+    next->is_resting = false;
+    if (!next->spin.is_spinning) {
+        looks += all.size();
+        hangs::on_step(*next);
+    }
     if (std::exchange(next->is_under_way, true)) return;
     ++event_count;
     plan.search->on_step(*next, all);

@@ -15,10 +15,11 @@ namespace kernel::search {
 struct Spin {
     bool is_spinning = false;
     uint16_t events = 0;
-    uint16_t began = 0;    // Tells one spin from the next.
-    uint16_t repeats = 0;  // Events in a row that found nothing new.
-    uint16_t stale = 0;    // The same, whatever has stopped it meanwhile.
-    uint64_t watched = 0;  // A bit for each place of the repeats.
+    uint16_t began = 0;                 // Tells one spin from the next.
+    uint16_t repeats = 0;               // Events in a row that found nothing new.
+    uint16_t stale = 0;                 // The same, whatever has stopped it meanwhile.
+    uint32_t lowest_site = UINT32_MAX;  // Of the repeats.
+    uint64_t watched = 0;               // A bit for each place of the repeats.
 
     static uint64_t bit_of(uintptr_t address) { return uint64_t{1} << mix(address / 8, 0) % 64; }
     // It is given another look.
@@ -43,6 +44,7 @@ public:
         spin.repeats = std::min(spin.repeats + 1, INT16_MAX);
         spin.watched |= Spin::bit_of(event.address);
         if (!is_full_lap) return;
+        spin.lowest_site = std::min(spin.lowest_site, event.site);
         const bool is_idle = sight.registers == last.registers || event.kind == Kind::yield;
         constexpr uint16_t streaks[2][2] = {{32, 0}, {2048, 32}};
         spin.is_spinning |= spin.repeats >= streaks[is_patient_][is_idle];

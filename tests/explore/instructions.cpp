@@ -1,12 +1,13 @@
 // Awkward instructions, which must do the same from the copies that breakpoints run them from.
 #include <cassert>
+#include <cfenv>
 #include <cstring>
 #include <thread>
 
 extern "C" {
 long awkward(const char* text);
 long unsized();
-extern const unsigned char table_in_code[];
+extern const unsigned char table_in_code[], table_in_function[];
 long word = 5;
 long (*pointer)() = unsized;
 thread_local long own = 3;
@@ -47,6 +48,9 @@ awkward:
     test %rdi, %rdi
     jne strlen                       # A tail call on a condition.
 1:  ud2
+    .globl table_in_function
+table_in_function:
+    .byte 0x89, 0x07, 0x89, 0x07
     .size awkward, . - awkward
 
     .globl unsized, table_in_code
@@ -60,4 +64,14 @@ table_in_code:                       # It reads as `mov %eax, (%rdi)`.
 int main() {
     std::thread([] { assert(awkward("four") == 4); }).join();
     assert(word == 61 + 200 + 6 && memcmp(table_in_code, "\x89\x07\x89", 3) == 0);
+    assert(memcmp(table_in_function, "\x89\x07\x89\x07", 4) == 0);
+
+    // A seeded run skips its waits, and the TSC must not show that.
+    const uint64_t before = __builtin_ia32_rdtsc();
+    std::this_thread::sleep_for(std::chrono::seconds(5));
+    assert((__builtin_ia32_rdtsc() - before) / 1'000'000'000 == 5);
+
+    // Nothing of the vector units is left from the run before.
+    assert(fetestexcept(FE_ALL_EXCEPT) == 0);
+    feraiseexcept(FE_OVERFLOW);
 }

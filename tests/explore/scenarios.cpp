@@ -1,6 +1,7 @@
 // What the explorer must see, must allow and must not allow: scenarios NAME
 // Each fails by an assertion or by hanging, in some schedules or in none; test_explore.py says
 // which.
+#include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
 #include <sys/mman.h>
@@ -48,7 +49,8 @@ void count_cpus() {
     assert(sysconf(_SC_NPROCESSORS_ONLN) == count && pin(count) != 0);
     for (int cpu = 0; cpu < count; ++cpu) {
         assert(pin(cpu) == 0 && sched_getcpu() == cpu);
-        std::jthread([=] { assert(sched_getcpu() == cpu); }).join();
+        const std::jthread heir([=] { assert(sched_getcpu() == cpu); });
+        sched_yield();
     }
     printf("%d CPUs\n", count);
 }
@@ -126,6 +128,39 @@ void cancellable_work() {
     });
     assert(done.try_acquire_for(2s));
     is_cancelled = true;
+}
+
+// So does this, whose progress is all in the kernel.
+void fill_pipe() {
+    int ends[2];
+    assert(pipe2(ends, O_NONBLOCK) == 0);
+    alarm(1);
+    std::jthread([&] {
+        while (write(ends[1], "12345678", 8) == 8) continue;
+    }).join();
+}
+
+void beside_a_hog() {
+    std::thread([] {
+        for (;;) asm volatile("");
+    }).detach();
+    alarm(1);
+    std::atomic<int> total = 0;
+    twice([&](int) {
+        for (int i = 0; i < 1000; ++i) ++total;
+    });
+}
+
+void many_spin_for_sleeper() {
+    std::atomic<bool> is_open = false;
+    std::vector<std::jthread> threads(60);
+    for (std::jthread& thread : threads) {
+        thread = std::jthread([&] {
+            while (!is_open) std::this_thread::yield();
+        });
+    }
+    sleep_for(200s);
+    is_open = true;
 }
 
 std::jthread ticker(std::chrono::milliseconds period) {
@@ -254,6 +289,9 @@ constexpr std::pair<std::string_view, void (*)()> scenarios[] = {
     {"spin-in-libc", spin_in_libc},
     {"poll-under-lock", poll_under_lock},
     {"cancellable-work", cancellable_work},
+    {"fill-pipe", fill_pipe},
+    {"beside-a-hog", beside_a_hog},
+    {"many-spin", many_spin_for_sleeper},
     {"long-sleep", long_sleep},
     {"lost-wakeup", lost_wakeup},
     {"spin-for-ever", lost_count<Idling::spin>},

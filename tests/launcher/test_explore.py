@@ -50,6 +50,11 @@ class Explore(Case):
         assembly = 'int seen; static volatile int other; other = 1; __asm__("movl %1, %0; incl %0; movl %0, %1"'
         self.explore("race.c", f'-DSTATEMENT={assembly} : "=&r"(seen), "+m"(counter))', "--runs", 26, status=134)
 
+    def test_calls_that_the_linker_has_made_direct(self):
+        self.write("race.c", "#include <stdlib.h>\n" + RACE)
+        statement = "-DSTATEMENT=srand(1); if (rand() == 1804289383) __sync_fetch_and_add(&counter, 1)"
+        self.explore("race.c", statement, "-fno-plt", "--runs", 26, status=134)
+
     def test_the_verdict_counts_interleavings(self):
         self.write("race.c", RACE)
         clean = self.explore("race.c", "-DSTATEMENT=counter++", "-DNDEBUG", "--seed", 5, "--runs", 200)
@@ -62,6 +67,13 @@ class Explore(Case):
         self.assertNotIn("differs", clean.err)
         refused = self.explore("race.c", "-fsanitize=thread", status=125)
         self.assertIn("-fsanitize=thread is not supported", refused.err)
+
+    def test_a_failure_in_the_profile_is_not_kept_quiet(self):
+        words = [SCENARIOS, "--", "increment"]
+        passing = next(seed for seed in range(1, 20) if self.boot("--seed", seed, *words, status=None).returncode == 0)
+        clean = self.explore("--seed", passing, "--runs", 1, *words)
+        seed = re.search(r"a schedule outside this range fails; see it with run --seed (\d+)", clean.err)[1]
+        self.assertIn("total == 2", self.boot("--seed", seed, *words, status=134).err)
 
     def test_output_that_differs_names_two_seeds(self):
         clean = self.explore(SCENARIOS, "--runs", 40, "--", "print")

@@ -51,14 +51,15 @@ class Schedules(Case):
         for name, runs in {"spin-for-sleeper": 8, "cancellable-work": 4, "locked-increment": 48}.items():
             with self.subTest(name):
                 self.assertEqual(statuses(PLAIN, "--", name, runs=runs), {0})
-        for name in ("long-sleep", "crowd"):
-            self.assertEqual(statuses(HOOKED, "--", name, runs=1), {0})
+        for name, runs in {"long-sleep": 1, "crowd": 1, "many-spin": 2, "fill-pipe": 24, "beside-a-hog": 6}.items():
+            with self.subTest(name):
+                self.assertEqual(statuses(HOOKED, "--", name, runs=runs), {0})
 
     def test_cpus(self):
         for options, count in (([], 4), (["--smp", 3], 3), (["--smp", "64,cores=64"], 64)):
-            ((status, said),) = census([HOOKED, *options, "--", "count-cpus"], range(1, 2)).values()
-            self.assertEqual(status, 0)
-            self.assertIn(b"%d CPUs\n" % count, said)
+            for status, said in census([HOOKED, *options, "--", "count-cpus"], range(1, 9)).values():
+                self.assertEqual(status, 0)
+                self.assertIn(b"%d CPUs\n" % count, said)
 
     def test_priorities_rule_as_on_that_many_cpus(self):
         for name, cpus, can_run in (

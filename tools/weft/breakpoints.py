@@ -7,7 +7,6 @@ import struct
 from dataclasses import dataclass, field, replace
 from typing import Iterator, Optional
 
-from weft import hooks
 from weft.disassembly import Image, Instruction
 from weft.library_calls import MAY_FAIL_TO_LOCK, Effect, effect_of
 
@@ -178,17 +177,14 @@ class Scan:
     def sites_in(self, body: list[Instruction]) -> Iterator[tuple[Instruction, Access]]:
         has_hooks = any(self.is_hook(each.target) for each in body if each.mnemonic in ("call", "jmp"))
         private = private_registers(body)
-        in_assembly = False
         for each in body:
-            if each.code in (hooks.ASSEMBLY_BEGINS, hooks.ASSEMBLY_ENDS):
-                in_assembly = each.code == hooks.ASSEMBLY_BEGINS
-            elif each.mnemonic in ("rdtsc", "rdtscp"):
+            if each.mnemonic in ("rdtsc", "rdtscp"):
                 yield each, Access(Use.CALL, 0, Flag.READS_TSC)
             elif (target := each.target) is not None:
-                is_far = len(each.code) == (5 if each.mnemonic in ("call", "jmp") else 6)
+                is_far = len(each.code) >= (5 if each.mnemonic in ("call", "jmp") else 6)
                 if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
                     yield each, call
-            elif (access := self.access_of(each, in_assembly or not has_hooks)) and access.base not in private:
+            elif (access := self.access_of(each, each.is_inline_assembly or not has_hooks)) and access.base not in private:
                 yield each, access
 
     def access_of(self, instruction: Instruction, is_unhooked: bool) -> Optional[Access]:

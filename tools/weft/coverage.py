@@ -14,6 +14,15 @@ class Schedule:
     output: bytes  # A digest.
 
 
+@dataclass(frozen=True)
+class Profile:
+    """The silent runs that the kernel has learnt from."""
+
+    is_partial: bool = False
+    is_thinned: bool = False
+    failed_seed: int = 0
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -43,7 +52,7 @@ class Coverage:
         since = self.seeds[-1] - max(self.first_seeds.values())
         return f"none was new in the last {counted(since, 'schedule')}"
 
-    def lines(self, is_profile_partial: bool, unwatched: list[str]) -> Iterator[str]:
+    def lines(self, profile: Profile, unwatched: list[str]) -> Iterator[str]:
         if len(self.outputs) > 1:
             first, second = sorted(self.outputs.values())[:2]
             yield (
@@ -57,8 +66,12 @@ class Coverage:
                 f"not seen: in {counted(self.thinned, 'schedule')}, most turns of loops that come to shared "
                 "memory many hundreds of times"
             )
-        if is_profile_partial:
+        if profile.is_thinned:
+            yield "not seen: a rare shared access by code that mostly works on a thread's own memory"
+        if profile.is_partial:
             yield "not seen: which memory is shared late in the run, which is too long to learn all that from"
         if unwatched:
             names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
             yield f"not seen: the inside of {counted(len(unwatched), 'function')} with no breakpoints ({names})"
+        if profile.failed_seed:
+            yield f"warning: a schedule outside this range fails; see it with run --seed {profile.failed_seed}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterator, Optional
 
+from weft import hooks
 from weft.host import call
 from weft.sdk import Sdk
 
@@ -14,6 +15,8 @@ LINE = re.compile(r"^ *([0-9a-f]+): ([0-9a-f ]+)\t([^\n#]*)", re.MULTILINE)
 PREFIXES = {"lock", "rep", "repne", "notrack", "bnd", "data16", "addr32", "rex64", "cs", "ds", "ss", "es"}
 PREFIXES |= {"xacquire", "xrelease", "fs", "gs"}
 STUB_SIZE = 16
+NEVER_FALLS_THROUGH = ("ret", "jmp", "ud2", "hlt")
+IN_LANDING_PADS = ("_Unwind_Resume", "__cxa_begin_catch")
 
 
 @dataclass
@@ -23,6 +26,7 @@ class Instruction:
     prefixes: list[str]
     mnemonic: str
     operands: str  # In Intel's order.
+    is_inline_assembly: bool = False
 
     @property
     def end(self) -> int:
@@ -76,7 +80,7 @@ class Image:
                 yield found
 
     def functions(self, begin: int, end: int) -> Iterator[list[Instruction]]:
-        """Only what is surely code: assembly may keep data between its functions."""
+        """Only what is surely code: assembly may keep data in and between its functions."""
         listing = list(self.instructions(begin, end))
         starts = [instruction.address for instruction in listing]
         seen: set[int] = set()
@@ -88,7 +92,8 @@ class Image:
             if start in seen or starts[first : first + 1] != [start]:
                 continue
             if start in self.function_sizes:
-                body = listing[first : bisect.bisect_left(starts, start + self.function_sizes[start])]
+                end_index = bisect.bisect_left(starts, start + self.function_sizes[start])
+                body = self.without_data(listing[first:end_index])
             else:
                 body = up_to_first_exit(listing, first)
             body = [instruction for instruction in body if instruction.address not in seen]
@@ -96,10 +101,29 @@ class Image:
             waiting[:0] = [to for each in body if (to := each.target) is not None and to not in seen]
             yield body
 
+    def without_data(self, body: list[Instruction]) -> list[Instruction]:
+        """What can be reached. A switch or an exception may lead to any of the compiler's own code."""
+        handlers = {self.addresses.get(name, 0) for name in IN_LANDING_PADS}
+        has_unknown_ways = any(
+            each.target in handlers or (each.mnemonic == "jmp" and each.target is None) for each in body
+        )
+        is_inside = False
+        for each in body:
+            is_inside = each.code == hooks.ASSEMBLY_BEGINS or (is_inside and each.code != hooks.ASSEMBLY_ENDS)
+            each.is_inline_assembly = is_inside
+        unreached = {each.address: each for each in body}
+        waiting = [each.address for each in body if has_unknown_ways and not each.is_inline_assembly]
+        waiting.append(body[0].address)
+        while waiting:
+            if reached := unreached.pop(waiting.pop(), None):
+                waiting += [] if reached.target is None else [reached.target]
+                waiting += [] if reached.mnemonic in NEVER_FALLS_THROUGH else [reached.end]
+        return [each for each in body if each.address not in unreached]
+
 
 def up_to_first_exit(listing: list[Instruction], first: int) -> list[Instruction]:
     """For code with no symbol that gives its size. What it branches to is found by that."""
     last = first
-    while last + 1 < len(listing) and listing[last].mnemonic not in ("ret", "jmp", "ud2", "hlt"):
+    while last + 1 < len(listing) and listing[last].mnemonic not in NEVER_FALLS_THROUGH:
         last += 1
     return listing[first : last + 1]

@@ -119,6 +119,7 @@ def boot_option(word: Callable[[str], str]) -> Callable[[Options, str], None]:
 
 POLICIES = re.findall(r"^WEFT_POLICY\((\w+)\)", (HOME / "kernel/policies/list.inc").read_text(), re.MULTILINE)
 POLICY_CHOICE = f"{', '.join(POLICIES[:-1])} or {POLICIES[-1]}"
+HIGHEST_SEED = 2**62 + 32  # The last 32 replay the runs of the profile.
 PROGRAM = "run iso explore debug"
 MACHINE = "run explore debug bench locks"
 FLAGS = [
@@ -186,7 +187,7 @@ FLAGS = [
         "N",
         "run explore debug",
         "replay this schedule; for explore, the first to try",
-        store("seed", lambda t: whole_number(t, 0)),
+        store("seed", lambda t: whole_number(t, 0, HIGHEST_SEED)),
     ),
     Flag(
         "--runs",

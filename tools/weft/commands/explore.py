@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Optional
 
 from weft import framing, iso, program, sdk, verdicts
-from weft.coverage import Coverage, Schedule
+from weft.coverage import Coverage, Profile, Schedule
 from weft.display import Display
 from weft.host import Failure, Progress, check_writable, cores, say
 from weft.options import Options, flags_of
@@ -52,7 +52,7 @@ class Worker:
         self.complaint: Optional[str] = None
         self.output: list[tuple[str, bytes]] = []  # Of the latest run.
         self.began: Optional[float] = None
-        self.is_profile_partial = False
+        self.profile = Profile()
         self.interleaving, self.is_thinned, self.lateness = 0, False, 0
         self.display = Display(whole.kit, whole.elf, keep_log=True)
         options = whole.options
@@ -65,7 +65,7 @@ class Worker:
         words = data.split() if channel == framing.CONTROL else [b""]
         if words[0] == b"learnt":
             self.began = self.began or time.monotonic()
-            self.is_profile_partial = words[2] == b"1"
+            self.profile = Profile(words[1] == b"1", words[2] == b"1", int(words[3]))
         elif words[0] == b"ran":
             self.interleaving, self.is_thinned, self.lateness = int(words[1], 16), words[2] == b"1", int(words[3])
         elif self.complaint is None:
@@ -164,7 +164,7 @@ def report_success(whole: Exploration, workers: list[Worker]) -> bytes:
     seeds = whole.coverage.seeds
     seconds = time.monotonic() - min(worker.began or 0 for worker in workers)
     lines = [
-        *whole.coverage.lines(workers[0].is_profile_partial, whole.breakpoints.unwatched),
+        *whole.coverage.lines(workers[0].profile, whole.breakpoints.unwatched),
         f"no failure in {len(seeds)} schedules (seeds {seeds[0]} to {seeds[-1]}, "
         f"{len(seeds) / seconds:.0f} a second)",
     ]
