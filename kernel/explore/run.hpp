@@ -56,6 +56,7 @@ struct Runner : search::Actor {
     uint32_t steps_left = 0;
     search::Role recorded_role = search::no_role;
     bool is_resting = false;  // It has had to make way, and comes after those that have events.
+    bool has_run = false;
     bool is_in_hook = false;
     bool is_under_way = false;  // It has been allowed its event, and has not reached the next.
 };

@@ -204,8 +204,7 @@ Runner* find_newborn() {
     Task* first = sched::next_ready();
     if (first == nullptr || !cpus::surely_has_one(*first)) return nullptr;
     Runner& runner = runner_of(*first);
-    const bool is_newborn = runner.next.kind == Kind::start && runner.is_under_way;
-    return is_newborn && first->waits == 0 ? &runner : nullptr;
+    return !runner.has_run && runner.is_under_way ? &runner : nullptr;
 }
 
 void choose() {
@@ -225,6 +224,7 @@ void choose() {
         chosen = next;
     }
     cpus::take_seat(*next);
+    next->has_run = true;
     next->is_resting = false;
     if (!next->spin.is_spinning) {
         looks += all.size();
@@ -256,7 +256,8 @@ void begin_run() {
     // No passing run of the profile has had as many events, or taken as long.
     const Lessons& lessons = plan.lessons;
     patience_in_events = 1000 + 2 * lessons.most.events;
-    patience_in_time = lessons.is_partial ? weft::seconds(2) : lessons.most.busy_time * 2 + glance;
+    patience_in_time =
+        lessons.is_partial ? weft::milliseconds(800) : lessons.most.busy_time * 2 + glance;
 }
 
 void add(Runner& runner, Runner* parent) {

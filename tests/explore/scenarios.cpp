@@ -159,7 +159,7 @@ void many_spin_for_sleeper() {
             while (!is_open) std::this_thread::yield();
         });
     }
-    sleep_for(200s);
+    sleep_for(20s);
     is_open = true;
 }
 
