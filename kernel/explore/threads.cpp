@@ -48,6 +48,7 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
     runner.seat = runner.home = thread.imagined_cpu;
     if (parent != nullptr) runner.name = search::mix(parent->name, ++parent->children);
     runner.past = runner.name;
+    runner.number = threads_born;
     if (plan.profile != nullptr) {
         runner.recorded_role = plan.profile->add_thread(
             parent != nullptr ? parent->recorded_role : search::no_role, handle_of(thread));

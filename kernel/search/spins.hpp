@@ -35,10 +35,14 @@ public:
     void note(Spin& spin, const Actor& actor, uint64_t value, uint64_t registers) {
         const Event& event = actor.next;
         const uint64_t where = mix(actor.name + event.site, event.address);
-        const Sight sight{static_cast<uint32_t>(mix(where, value)),
+        const Sight sight{static_cast<uint16_t>(where >> 48),
+                          static_cast<uint16_t>(mix(where, value)),
                           static_cast<uint16_t>(mix(registers, 0)), ++spin.events};
-        const Sight last = std::exchange(sights_[where % std::size(sights_)], sight);
-        spin.stale = sight.value == last.value ? std::min(spin.stale + 1, INT16_MAX) : 0;
+        const Sight last = std::exchange(
+            slot_for(sight, sets_[actor.number % std::size(sets_)][where % sets_a_thread]), sight);
+        spin.stale = sight.where == last.where && sight.value == last.value
+                         ? std::min(spin.stale + 1, INT16_MAX)
+                         : 0;
         if (spin.stale == 0) return spin.stop();
         const bool is_full_lap = static_cast<uint16_t>(sight.event - last.event) <= spin.repeats;
         spin.repeats = std::min(spin.repeats + 1, INT16_MAX);
@@ -51,13 +55,26 @@ public:
     }
 
 private:
+    static constexpr size_t sets_a_thread = 16;
+
     struct Sight {
-        uint32_t value;
-        uint16_t registers, event;
+        uint16_t where, value, registers, event;
     };
+    using Set = Sight[4];
+
+    // Its own, or else the oldest.
+    static Sight& slot_for(Sight sight, Set& set) {
+        const auto age = [&](Sight old) { return static_cast<uint16_t>(sight.event - old.event); };
+        Sight* oldest = set;
+        for (Sight& slot : set) {
+            if (slot.where == sight.where) return slot;
+            if (age(slot) > age(*oldest)) oldest = &slot;
+        }
+        return *oldest;
+    }
 
     bool is_patient_ = false;
-    Sight sights_[2048] = {};  // By thread, site and place. A collision hides a spin.
+    Set sets_[128][sets_a_thread] = {};  // A loop with more events than fit goes unnoticed.
 };
 
 }  // namespace kernel::search
