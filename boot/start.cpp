@@ -20,6 +20,7 @@
 #include "kernel/log/log.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/memory.hpp"
+#include "kernel/memory/pages.hpp"
 #include "kernel/policies/policies.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/scheduler.hpp"
@@ -93,6 +94,17 @@ void leave_boot_page_tables() {
     arch::screen::move_to(pixels);
 }
 
+// An emulator checks each write to a page that has held code, until all of that is overwritten. The
+// boot loader's lies at the ends of the ranges, where the page allocator begins.
+void wipe_ends(PhysicalRange range) {
+    constexpr size_t block = page_size << base::Buddy::max_order;
+    if (range.end.value > 4 * base::gib) return;
+    for (PhysicalAddress at = range.begin; at < range.end; at = at + page_size) {
+        if (at - range.begin < block || range.end - at <= block)
+            pages::fill(arch::to_virtual(at), nullptr);
+    }
+}
+
 PhysicalRange set_aside_for_explorer() {
     size_t total = 0;
     for (const PhysicalRange range : free_ram.ranges()) total += range.size();
@@ -101,6 +113,7 @@ PhysicalRange set_aside_for_explorer() {
         if (range.size() < needed) continue;
         const PhysicalRange taken{range.begin, range.begin + needed};
         free_ram.remove(taken);
+        for (const PhysicalRange rest : free_ram.ranges()) wipe_ends(rest);
         return taken;
     }
     refuse_to_boot("too little memory: a seeded run needs {} KiB in one piece", needed / base::kib);

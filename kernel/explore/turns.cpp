@@ -294,6 +294,10 @@ void wait_after_interrupt(Runner& self) {
 
 void wait(Runner& self) {
     if (self.thread->has(Interruption::kill)) return;
+    if (is_chosen(self) && !self.spin.is_spinning && sched::load(0) == 1) {
+        WEFT_CPU_WORD(apparent_index) = self.thread->imagined_cpu;
+        return;
+    }
     // A spinner that has just woken another thread gives way to it, or might never.
     if (!choice_holds() || (self.spin.is_spinning && chosen == &self)) choose();
     pass_on(self);

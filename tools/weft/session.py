@@ -169,7 +169,7 @@ class Session:
         with contextlib.suppress(BlockingIOError, ConnectionError):
             data = os.read(console, 1 << 16)
         if is_file and not data:
-            time.sleep(0.005)  # A file is always readable.
+            time.sleep(0.01)  # A file is always readable.
         return data
 
     def receive(self, channel: str, text: bytes, watchdog: Watchdog) -> None:
