@@ -6,6 +6,7 @@
 //   sites.cpp        which visits to a site are events
 //   events.cpp       what is done with an event
 //   turns.cpp        who runs next, among those that cpus.cpp allows
+//   threads.cpp      the record of each thread
 //   hangs.cpp        when nobody gets anywhere
 #pragma once
 

@@ -36,7 +36,6 @@ struct Plan {
     search::Profile* profile = nullptr;  // Null unless this is a run to learn from.
     Lessons lessons;
     bool trusts_profile = false;  // A site that was only seen alone makes no events.
-    bool starts_at_once = true;   // A new thread runs up to its first event without being chosen.
     bool exits_last = true;       // A process ends only when its other threads have stopped.
     bool lets_time_pass = false;  // A thread that is held back stays so while others sleep.
     uint64_t stepping = 0;        // Chooses the library calls to step through. 0 is none.

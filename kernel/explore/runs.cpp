@@ -85,7 +85,6 @@ void plan_run() {
             .lessons = diary->lessons,
             // In blocks of seeds, since each change makes an emulator translate the program again.
             .trusts_profile = !diary->lessons.is_partial && seed % 24 < 21,
-            .starts_at_once = dice.below(8) != 0,
             .exits_last = dice.below(4) != 0,
             .lets_time_pass = dice.below(4) != 0,
             .stepping = dice.next()};

@@ -204,7 +204,7 @@ Runner* find_newborn() {
     Task* first = sched::next_ready();
     if (first == nullptr || !cpus::surely_has_one(*first)) return nullptr;
     Runner& runner = runner_of(*first);
-    return !runner.has_run && runner.is_under_way ? &runner : nullptr;
+    return runner.has_run ? nullptr : &runner;
 }
 
 void choose() {
@@ -263,8 +263,7 @@ void begin_run() {
 void add(Runner& runner, Runner* parent) {
     plan.search->on_birth(runner, parent);
     begin_to_wait(runner);
-    give_event(runner);
-    runner.is_under_way = plan.starts_at_once;
+    runner.is_under_way = true;  // Nobody can tell when it runs up to its first event.
 }
 
 void remove(Runner& runner) {

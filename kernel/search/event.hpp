@@ -16,9 +16,9 @@ enum class Kind : uint8_t {
     free,   // Of a block of the heap.
     call,   // Another call that other threads may notice.
     yield,
-    start,  // The first step of a thread.
-    wake,   // Its first after a wait.
-    exit,   // The end of its process.
+    wake,  // A thread's first step after a wait.
+    exit,  // The end of its process.
+    none,
 };
 
 struct Event {
@@ -31,7 +31,7 @@ struct Event {
                (kind != Kind::read || other.kind != Kind::read);
     }
 
-    Kind kind = Kind::start;
+    Kind kind = Kind::none;
     uint16_t depth = 0;  // Of the stack, which tells apart the callers of a small function.
     uint32_t site = 0;   // The address of the code.
     uintptr_t address = 0;

@@ -56,7 +56,7 @@ constexpr uint64_t length_of_a_step = 256;
 
 Rotation::Rotation(uint64_t seed)
     : Search(seed),
-      jitter_(length_of_a_step / 4 << (dice_.below(2) == 0 ? 0 : dice_.below(5))),
+      jitter_(length_of_a_step / 4 << (dice_.below(3) != 0 ? 0 : 2 + dice_.below(3))),
       head_start_(dice_.below(uint64_t{4} << dice_.below(3))) {}
 
 void Rotation::on_arrival(Actor& actor) {
@@ -69,6 +69,15 @@ void Rotation::on_arrival(Actor& actor) {
     // One that has slept has waited the longest.
     actor.lot =
         clock_ + dice_.below(jitter_) + (actor.next.kind == Kind::wake ? length_of_a_step / 2 : 0);
+}
+
+// Look-alikes are mostly workers, and much goes wrong only if one is there before its work.
+Actor& Rotation::choose(Actors offered) {
+    if (leader_ != nullptr || dice_.below(4) == 0) return Search::choose(offered);
+    const auto twin = std::adjacent_find(offered.begin(), offered.end(), [](Actor* a, Actor* b) {
+        return a->next.touches_memory() && a->next.site == b->next.site;
+    });
+    return twin != offered.end() ? *twin[dice_.below(2)] : Search::choose(offered);
 }
 
 // Look-alikes fall back, so that unlike threads come between them.

@@ -84,6 +84,7 @@ public:
     explicit Rotation(uint64_t seed);
 
     void on_arrival(Actor& actor) override;
+    Actor& choose(Actors offered) override;
     void on_step(Actor& actor, Actors ready) override;
 
 private:

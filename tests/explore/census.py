@@ -44,7 +44,7 @@ def census(words, seeds):
 
 
 def schedules_to_find(words, starts, spacing):
-    """From each of `starts` seeds, `spacing` apart, how many `weft explore` would run. None is over `spacing`."""
+    """From each of `starts` seeds, `spacing` apart, how many `weft explore` would run, or else None."""
     runs = census(words, range(1, 1 + starts * spacing))
     return [
         next((count + 1 for count in range(spacing) if runs[start + count][0] != 0), None)

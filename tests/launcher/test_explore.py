@@ -42,13 +42,20 @@ class Explore(Case):
 
     def test_sources_with_and_without_assembly(self):
         self.write("race.c", RACE)
-        for flags in (["counter++"], ['__asm__("incl %0" : "+m"(counter) : "m"(*(char*)&unused))', "-fopenmp"]):
+        for flags in (
+            ["counter++"],
+            ['__asm__("incl %0" : "+m"(counter) : "m"(*(char*)&unused))', "-fopenmp"],
+        ):
             found = self.explore("race.c", f"-DSTATEMENT={flags[0]}", *flags[1:], "--runs", 26, status=134)
             self.assertIn("race.c:15", found.err)
         self.replay(found)
         # The function has a hook too, so only the marks around the assembly show the plain load and store.
-        assembly = 'int seen; static volatile int other; other = 1; __asm__("movl %1, %0; incl %0; movl %0, %1"'
-        self.explore("race.c", f'-DSTATEMENT={assembly} : "=&r"(seen), "+m"(counter))', "--runs", 26, status=134)
+        assembly = (
+            'int seen; static volatile int other; other = 1; __asm__("movl %1, %0; incl %0; movl %0, %1"'
+        )
+        self.explore(
+            "race.c", f'-DSTATEMENT={assembly} : "=&r"(seen), "+m"(counter))', "--runs", 26, status=134
+        )
 
     def test_calls_that_the_linker_has_made_direct(self):
         self.write("race.c", "#include <stdlib.h>\n" + RACE)
@@ -70,14 +77,18 @@ class Explore(Case):
 
     def test_a_failure_in_the_profile_is_not_kept_quiet(self):
         words = [SCENARIOS, "--", "increment"]
-        passing = next(seed for seed in range(1, 20) if self.boot("--seed", seed, *words, status=None).returncode == 0)
+        passing = next(
+            seed for seed in range(1, 20) if self.boot("--seed", seed, *words, status=None).returncode == 0
+        )
         clean = self.explore("--seed", passing, "--runs", 1, *words)
         seed = re.search(r"a schedule outside this range fails; see it with run --seed (\d+)", clean.err)[1]
         self.assertIn("total == 2", self.boot("--seed", seed, *words, status=134).err)
 
     def test_output_that_differs_names_two_seeds(self):
         clean = self.explore(SCENARIOS, "--runs", 40, "--", "print")
-        seeds = re.search(r"differs between schedules, in 2 ways: compare --seed (\d+) with --seed (\d+)", clean.err)
+        seeds = re.search(
+            r"differs between schedules, in 2 ways: compare --seed (\d+) with --seed (\d+)", clean.err
+        )
         outputs = {self.boot(SCENARIOS, "--seed", seed, "--", "print").out for seed in seeds.groups()}
         self.assertEqual(outputs, {"thread 0\nthread 1\n", "thread 1\nthread 0\n"})
 
@@ -124,7 +135,9 @@ class Explore(Case):
     def test_one_progress_line_on_a_terminal(self):
         near, far = pty.openpty()
         with open(near, "rb", buffering=0) as terminal:
-            process = self.start(WEFT, "explore", "hello_thread", "--runs", 1000, stderr=far, stdin=subprocess.DEVNULL)
+            process = self.start(
+                WEFT, "explore", "hello_thread", "--runs", 1000, stderr=far, stdin=subprocess.DEVNULL
+            )
             os.close(far)
             text = self.read_until(terminal, "no failure")
             self.assertEqual(process.wait(PATIENCE), 0)
@@ -139,7 +152,9 @@ class Explore(Case):
 
     def test_an_image_without_the_launcher_steps(self):
         self.write("race.c", RACE)
-        seeded = [word for option in ("seed=1", "runs=100", "clock=virtual") for word in ("--boot-option", option)]
+        seeded = [
+            word for option in ("seed=1", "runs=100", "clock=virtual") for word in ("--boot-option", option)
+        ]
         self.weft("iso", "race.c", "-DSTATEMENT=counter++", "-o", "weft.iso", *seeded)
         log = self.call(*plain_qemu(1, "-icount", "shift=0,sleep=off", "-serial", "stdio")).out
         self.assertInOrder(log, "counter == 2", "weft: exit 134")

@@ -41,17 +41,30 @@ class Schedules(Case):
         for name, *arguments in (["long_wait"], ["half_published", 100], ["late_logger"], ["compressor"]):
             with self.subTest(name):
                 program = ROOT / f"tests/explore/bugs/{name}.cpp"
-                found = self.weft("explore", program, "--jobs", 1, "--timeout", PATIENCE, "--", *arguments, status=None)
+                found = self.weft(
+                    "explore", program, "--jobs", 1, "--timeout", PATIENCE, "--", *arguments, status=None
+                )
                 self.assertIn(found.returncode, (ABORT, 139), found.err)
 
     def test_what_only_looks_stuck(self):
-        for name, runs in {"spin-for-sleeper": 24, "spin-in-libc": 48, "poll-under-lock": 48, "signals": 24}.items():
+        for name, runs in {
+            "spin-for-sleeper": 24,
+            "spin-in-libc": 48,
+            "poll-under-lock": 48,
+            "signals": 24,
+        }.items():
             with self.subTest(name):
                 self.assertEqual(statuses(HOOKED, "--checked", "--", name, runs=runs), {0})
         for name, runs in {"spin-for-sleeper": 8, "cancellable-work": 4, "locked-increment": 48}.items():
             with self.subTest(name):
                 self.assertEqual(statuses(PLAIN, "--", name, runs=runs), {0})
-        for name, runs in {"long-sleep": 1, "crowd": 1, "many-spin": 2, "fill-pipe": 24, "beside-a-hog": 6}.items():
+        for name, runs in {
+            "long-sleep": 1,
+            "crowd": 1,
+            "many-spin": 2,
+            "fill-pipe": 24,
+            "beside-a-hog": 6,
+        }.items():
             with self.subTest(name):
                 self.assertEqual(statuses(HOOKED, "--", name, runs=runs), {0})
 

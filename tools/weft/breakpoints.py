@@ -184,7 +184,9 @@ class Scan:
                 is_far = len(each.code) >= (5 if each.mnemonic in ("call", "jmp") else 6)
                 if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
                     yield each, call
-            elif (access := self.access_of(each, each.is_inline_assembly or not has_hooks)) and access.base not in private:
+            elif (
+                access := self.access_of(each, each.is_inline_assembly or not has_hooks)
+            ) and access.base not in private:
                 yield each, access
 
     def access_of(self, instruction: Instruction, is_unhooked: bool) -> Optional[Access]:

@@ -12,6 +12,11 @@ from weft.sdk import Sdk
 ASSEMBLY_BEGINS, ASSEMBLY_ENDS = b"\x0f\x1f\x80asm{", b"\x0f\x1f\x80asm}"
 # Within a function, as Clang and GCC bracket it. GCC's line marks tell it from that at file scope.
 ASSEMBLY = re.compile(rb'^(\t#APP\n|#APP\n(?=# \d+ "))(.*?)^(\t?#NO_APP\n)', re.MULTILINE | re.DOTALL)
+# See lib/hooks/unwinding.cpp.
+UNWINDING = [
+    "-Wl,--wrap=__register_frame_info,--wrap=__deregister_frame_info",
+    "-Wl,-u,__wrap___register_frame_info",
+]
 GCC_FLAGS = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0", "-Wno-tsan"]
 
 
@@ -23,8 +28,7 @@ def flags(sdk: Sdk, is_gcc: bool, users: list[str]) -> list[str]:
 
 
 def libraries(sdk: Sdk, is_native: bool) -> list[Word]:
-    unwinding = "-Wl,--wrap=__register_frame_info,--wrap=__deregister_frame_info,-u,__wrap___register_frame_info"
-    return [*([] if is_native else [unwinding]), sdk.folder / "libhooks.a"]
+    return [*([] if is_native else UNWINDING), sdk.folder / "libhooks.a"]
 
 
 def mark_assembly(path: Path) -> None:

@@ -54,7 +54,9 @@ def payload(options: Options) -> bytes:
     environment = strings([f"{name}={value}" for name, value in options.environment.items()])
     if len(arguments) + len(environment) > ARGUMENT_LIMIT:
         raise Failure(f"the arguments and environment are over the limit of {ARGUMENT_LIMIT // MIB} MiB")
-    return b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment) + record(b"F", pack_files(options))
+    return (
+        b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment) + record(b"F", pack_files(options))
+    )
 
 
 def grub_mark(name: str) -> str:

@@ -30,8 +30,9 @@ MATHEMATICS = (
 # The first that matches counts.
 RULES = {
     Effect.NONE: (
-        rf"({MATHEMATICS})[fl]?|__tsan_\w+|Annotate\w+|weft_\w+|_Unwind_\w+|__\w+[dt][if][23]|__errno_location"
-        r"|__cxa_(?!guard)\w+|__ctype_\w+|__dynamic_cast|__stack_chk_fail|__assert_fail|abort|_ZSt\d+__throw_\w+"
+        rf"({MATHEMATICS})[fl]?|__tsan_\w+|Annotate\w+|weft_\w+|_Unwind_\w+|__\w+[dt][if][23]"
+        r"|__errno_location|abort"
+        r"|__cxa_(?!guard)\w+|__ctype_\w+|__dynamic_cast|__stack_chk_fail|__assert_fail|_ZSt\d+__throw_\w+"
         r"|_ZSt9terminatev|malloc|calloc|aligned_alloc|_Zn[wa]m\w*|pthread_(self|equal|[gs]etspecific)"
         r"|pthread_\w*attr_\w+|thrd_(current|equal)|tss_[gs]et|sched_yield|thrd_yield|clock_gettime|time"
         r"|gettimeofday|_ZNSt6chrono\w+|_ZNSt6thread(6_StateD|20hardware)\w+|_ZSt11_Hash_bytes\w+"

@@ -207,7 +207,9 @@ FLAGS = [
     Flag("--trace", "FILE", "run", "write a Chrome trace of the scheduler", store("trace", Path)),
     Flag("--check", "FILE", "run explore", "assert on the serial log with FileCheck", store("check", Path)),
     Flag("--junit", "FILE", "run explore test", "write the results as JUnit XML", store("junit", Path)),
-    Flag("--stdin", "FILE", "run explore debug", "take standard input from this file", store("stdin", readable)),
+    Flag(
+        "--stdin", "FILE", "run explore debug", "take standard input from this file", store("stdin", readable)
+    ),
     Flag("--long", "", "test", "add the soak, long fuzzing and libstdc++'s tests", store("long")),
     Flag("-o", "FILE", "iso bench locks", "where the result goes", store("output", Path)),
 ]

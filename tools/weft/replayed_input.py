@@ -51,7 +51,9 @@ class ReplayedInput:
         has_said_so = False
         while len(data) <= limit:
             if time.monotonic() > deadline:
-                raise Failure("standard input has not ended within the timeout, and a seeded run needs it all")
+                raise Failure(
+                    "standard input has not ended within the timeout, and a seeded run needs it all"
+                )
             if select.select([descriptor], [], [], SECONDS_BEFORE_SAYING_SO)[0]:
                 piece = os.read(descriptor, iso.MIB)
                 if not piece:

@@ -34,7 +34,9 @@ class Sdk:
 
     def apps(self, hooked: bool = False) -> dict[str, Path]:
         names = (self.folder / "apps/list").read_text().split()
-        return {name: self.folder / ("apps/hooked" if hooked else "apps") / f"{name}.weftapp" for name in names}
+        return {
+            name: self.folder / ("apps/hooked" if hooked else "apps") / f"{name}.weftapp" for name in names
+        }
 
 
 def is_checkout() -> bool:

@@ -139,7 +139,9 @@ class Session:
                 raise machine.explain_end()
             if time.monotonic() > self.deadline and self.status is None:
                 if self.has_timed_out or watchdog.stage != stages.RUNNING:
-                    what = "the kernel does not answer" if self.has_timed_out else "the machine had not booted"
+                    what = (
+                        "the kernel does not answer" if self.has_timed_out else "the machine had not booted"
+                    )
                     self.listener(framing.LOG, f"weft: timeout: {what}\n".encode())
                     self.status = STATUS_TIMEOUT
                     break

@@ -67,7 +67,11 @@ class Worker:
             self.began = self.began or time.monotonic()
             self.profile = Profile(words[1] == b"1", words[2] == b"1", int(words[3]))
         elif words[0] == b"ran":
-            self.interleaving, self.is_thinned, self.lateness = int(words[1], 16), words[2] == b"1", int(words[3])
+            self.interleaving, self.is_thinned, self.lateness = (
+                int(words[1], 16),
+                words[2] == b"1",
+                int(words[3]),
+            )
         elif self.complaint is None:
             self.output.append((channel, data))
             if words == [b"exit", b"0"]:
@@ -94,7 +98,7 @@ class Worker:
             b"".join(data for channel, data in self.output if channel == stream)
             for stream in (framing.OUTPUT, framing.ERROR)
         ]
-        output = hashlib.sha256(b"%d %b%b" % (len(streams[0]), *streams)).digest()[:8]
+        output = hashlib.sha256(b"%d " % len(streams[0]) + b"".join(streams)).digest()[:8]
         with whole.lock:
             whole.coverage.add(Schedule(self.seeds[self.passed], self.interleaving, self.is_thinned, output))
         self.passed += 1
@@ -200,4 +204,6 @@ def main(options: Options, folder: Path) -> int:
         raise
     finally:
         if options.junit:
-            verdicts.write_junit(options.junit, program.name_of(options), log, failure, time.monotonic() - started)
+            verdicts.write_junit(
+                options.junit, program.name_of(options), log, failure, time.monotonic() - started
+            )

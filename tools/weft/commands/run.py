@@ -29,7 +29,9 @@ def keys_as_typed() -> Iterator[None]:
         termios.tcsetattr(0, termios.TCSANOW, saved)
 
 
-def prepare_session(options: Options, kit: sdk.Sdk, display: Display, folder: Path, terminals: int) -> Session:
+def prepare_session(
+    options: Options, kit: sdk.Sdk, display: Display, folder: Path, terminals: int
+) -> Session:
     module = iso.payload(options)
     session = Session(options, folder, display, None if options.seed is None else ReplayedInput(options))
     if options.stdin is not None and options.seed is None:
