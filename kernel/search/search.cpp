@@ -73,11 +73,16 @@ void Rotation::on_arrival(Actor& actor) {
 
 // Look-alikes are mostly workers, and much goes wrong only if one is there before its work.
 Actor& Rotation::choose(Actors offered) {
-    if (leader_ != nullptr || dice_.below(4) == 0) return Search::choose(offered);
-    const auto twin = std::adjacent_find(offered.begin(), offered.end(), [](Actor* a, Actor* b) {
-        return a->next.touches_memory() && a->next.site == b->next.site;
-    });
-    return twin != offered.end() ? *twin[dice_.below(2)] : Search::choose(offered);
+    if (leader_ != nullptr || dice_.below(3) == 0) return Search::choose(offered);
+    Actor* twin = nullptr;
+    for (Actor* actor : offered) {
+        const auto is_alike = [&](const Actor* other) {
+            return other->next.site == actor->next.site;
+        };
+        if (twin != nullptr && twin->lot > actor->lot) continue;
+        if (std::count_if(offered.begin(), offered.end(), is_alike) > 1) twin = actor;
+    }
+    return twin != nullptr ? *twin : Search::choose(offered);
 }
 
 // Look-alikes fall back, so that unlike threads come between them.

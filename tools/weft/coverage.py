@@ -69,9 +69,9 @@ class Coverage:
         if profile.is_thinned:
             yield "not seen: a rare shared access by code that mostly works on a thread's own memory"
         if profile.is_partial:
-            yield "not seen: which memory is shared late in the run, which is too long to learn all that from"
+            yield "not seen: what is shared late in the run, which is too long to learn from in full"
         if unwatched:
             names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
-            yield f"not seen: the inside of {counted(len(unwatched), 'function')} with no breakpoints ({names})"
+            yield f"not seen: {counted(len(unwatched), 'function')} with no breakpoints ({names})"
         if profile.failed_seed:
             yield f"warning: a schedule outside this range fails; see it with run --seed {profile.failed_seed}"

@@ -84,7 +84,7 @@ def prelink_app(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> None:
 
 
 def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
-    """What boot/image.ld includes: each app's code and globals, and its kernel::App. None is the POSIX one."""
+    """What boot/image.ld includes: each app's parts, and its kernel::App. None is the POSIX one."""
     names, records, code, data, bss = [], [], [], [], []
     for index, (name, file) in enumerate(apps.items()):
         text = " ".join(f"BYTE({byte})" for byte in os.fsencode(name) + b"\0")
