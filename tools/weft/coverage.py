@@ -74,4 +74,5 @@ class Coverage:
             names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
             yield f"not seen: {counted(len(unwatched), 'function')} with no breakpoints ({names})"
         if profile.failed_seed:
-            yield f"warning: a schedule outside this range fails; see it with run --seed {profile.failed_seed}"
+            seed = profile.failed_seed
+            yield f"warning: a schedule outside this range fails; see it with run --seed {seed}"
