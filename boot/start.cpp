@@ -100,8 +100,9 @@ void wipe_ends(PhysicalRange range) {
     constexpr size_t block = page_size << base::Buddy::max_order;
     if (range.end.value > 4 * base::gib) return;
     for (PhysicalAddress at = range.begin; at < range.end; at = at + page_size) {
-        if (at - range.begin < block || range.end - at <= block)
+        if (at - range.begin < block || range.end - at <= block) {
             pages::fill(arch::to_virtual(at), nullptr);
+        }
     }
 }
 

@@ -127,8 +127,9 @@ void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     }
     if (entry.use == Entry::Use::update) return events::announce_update(event, &site);
     events::announce(event, (entry.flags & Entry::commutes) == 0 ? &site : nullptr);
-    if ((entry.flags & Entry::may_be_stepped) != 0)
+    if ((entry.flags & Entry::may_be_stepped) != 0) {
         stepping::on_call(entry.address, entry.kind() != Kind::call);
+    }
 }
 
 // The real one knows of earlier runs, and not of skipped waits.
@@ -147,10 +148,12 @@ void tell_profile(const Entry& entry, const State& state, uintptr_t argument) {
     const search::Role role = current_runner().recorded_role;
     if (entry.use == Use::acquire && threads_born > 1) plan.profile->add_lock(role, argument);
     if (entry.use == Use::release) plan.profile->add_unlock(role, argument);
-    if (entry.use == Use::release && !state.is_planted && threads_born > 1)
+    if (entry.use == Use::release && !state.is_planted && threads_born > 1) {
         plan.profile->forget_locks();
-    if (entry.use == Use::join_by_reference)
+    }
+    if (entry.use == Use::join_by_reference) {
         (void)app_memory::read(&argument, argument, sizeof argument);
+    }
     if (entry.use >= Use::join) plan.profile->add_join(role, argument);
 }
 

@@ -57,8 +57,9 @@ Admission admit(Site& site, bool synchronises) {
     if (site.visits == 0) site.visited_before = std::exchange(last_visited, &site);
     if (site.visits != UINT16_MAX) ++site.visits;
     if (is_quiet(site)) return {false, false, most_skips};
-    if (threads_born == 1 && plan.profile != nullptr)
+    if (threads_born == 1 && plan.profile != nullptr) {
         site.sharing = std::max(site.sharing, Sharing::alone);
+    }
     const uint64_t ration = ration_of(site, synchronises);
     if (site.visits <= ration || hangs::is_frozen()) return {true, true, 0};
 

@@ -77,8 +77,9 @@ void Ambush::on_step(Actor& actor, Actors ready) {
     for (Actor* other : ready) {
         if (other == &actor || !other->next.conflicts_with(actor.next)) continue;
         if (other->lot == stopped) {
-            if (actor.next.changes() && until_release_ != 0 && --until_release_ == 0)
+            if (actor.next.changes() && until_release_ != 0 && --until_release_ == 0) {
                 other->lot = rushed;
+            }
         } else if (other->lot != rushed && !keeps_order_) {
             other->lot = 1 + dice_.next() / 2;
         }

@@ -53,8 +53,9 @@ void Forecast::add(const Script& script) {
         int for_its_site = 0;
         Point *point = points_, *end = points_ + point_count_;
         for (; point != end && !is_same_point(point->event, event); ++point) {
-            if (point->event.site == event.site && point->event.depth == event.depth)
+            if (point->event.site == event.site && point->event.depth == event.depth) {
                 ++for_its_site;
+            }
         }
         if (point != end) {
             point->scripts |= bit;

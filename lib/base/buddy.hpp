@@ -34,8 +34,9 @@ public:
             const uint8_t mark = marks_[page];
             auto* block = reinterpret_cast<std::byte*>(&block_at(page));
             visit(std::span(reinterpret_cast<std::byte*>(marks_ + page), 1));
-            if (mark != untouched)
+            if (mark != untouched) {
                 visit(std::span(block, mark == 0 ? page_size : sizeof(FreeBlock)));
+            }
             page += size_t{1} << (mark == untouched ? max_order : std::max(mark - 1, 0));
         }
     }

@@ -1,8 +1,8 @@
 // The hooks that mean nothing to a search, and the annotations that a program may make when it sees
 // that it is built with -fsanitize=thread. A program may have its own of any.
-#define WEFT_UNHEEDED(name)                 \
-    extern "C" [[gnu::weak]] void* name() { \
-        return nullptr;                     \
+#define WEFT_UNHEEDED(name)                \
+    extern "C" [[gnu::weak]] long name() { \
+        return 0;                          \
     }
 
 WEFT_UNHEEDED(__tsan_init)
