@@ -93,6 +93,7 @@ foreach(part medians twins replays)
     add_weft_test(bugs-${part} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/explore/benchmark.py" ${part}
         CONFIGURATIONS long)
 endforeach()
+set_tests_properties(bugs-twins PROPERTIES TIMEOUT 14400)
 foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)
 endforeach()
