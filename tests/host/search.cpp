@@ -156,7 +156,8 @@ TEST_F(Searching, TheProfileAgreesWithVectorClocks) {
         Clock clocks[most] = {};
         std::vector<Made> made;
         for (uint32_t step = 0; step < 16; ++step) {
-            const Role role = living[dice.below(living.size())], other = living.back();
+            const Role role = living[dice.below(living.size())];
+            const Role other = living[dice.below(living.size())];
             const uint64_t choice = dice.below(5);
             ++clocks[role][role];
             if (choice == 0 && parents.size() < most) {
@@ -165,7 +166,7 @@ TEST_F(Searching, TheProfileAgreesWithVectorClocks) {
                 clocks[living.back()] = clocks[role];
             } else if (choice == 1 && parents[other] == role) {
                 profile.add_join(role, other);
-                living.pop_back();
+                std::erase(living, other);
                 for (size_t i = 0; i < most; ++i) {
                     clocks[role][i] = std::max(clocks[role][i], clocks[other][i]);
                 }
