@@ -83,6 +83,7 @@ bool parse_payload(base::Bytes module, BootOptions& options) {
         if (letter == 'F') options.files = body;
         if (letter == 'I') options.input = body.text();
         if (letter == 'B') options.breakpoints = body;
+        if (letter == 'W') options.watching = body;
         rest = rest.part(9 + length);
     }
     return true;

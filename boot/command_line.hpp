@@ -18,7 +18,7 @@ std::string_view parse_command_line(std::string_view line, kernel::BootOptions& 
 //   A  the arguments, each ended by a zero byte
 //   E  the environment, likewise
 //   F  files: for each a 64-bit length, then that many bytes of path, a zero byte and contents
-//   I  standard input, and B the breakpoints, of a seeded run
+//   I  standard input, B the breakpoints, and W what to watch for, of a seeded run
 // So users' text never passes through a GRUB script. False if the module is not like that.
 bool parse_payload(base::Bytes module, kernel::BootOptions& options);
 

@@ -27,6 +27,18 @@ SECTIONS {
         */libc.a:*(EXCLUDE_FILE(*.a:pthread_spin_lock.o) .text .text.*)
         weft_libc_text_end = .;
         */libc.a:*(__libc_freeres_fn)
+        /* Those whose atomics order what a program has put in an exception, a future or a locale. */
+        weft_library_atomics_start = .;
+        */libstdc++.a:eh_ptr.o(.text .text.*)
+        */libstdc++.a:eh_throw.o(.text .text.*)
+        */libstdc++.a:*stdexcept.o(.text .text.*)
+        */libstdc++.a:cow-string-inst.o(.text .text.*)
+        */libstdc++.a:future.o(.text .text.*)
+        */libstdc++.a:locale.o(.text .text.*)
+        weft_string_class_start = .;
+        */libstdc++.a:string-inst.o(.text .text.*)
+        weft_string_class_end = .;
+        */libubsan.a:*(.text .text.*)
         */libstdc++.a:*(EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text.*)
         */libgcc*.a:*(.text .text.*)
         */libm-*.a:*(.text .text.*)

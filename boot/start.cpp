@@ -43,7 +43,6 @@ using namespace kernel;
 using arch::hooks::Caching;
 
 constinit RangeSet ram, free_ram;
-constinit PhysicalRange explorer_memory;
 
 PhysicalAddress loaded_at(const void* part_of_image) {
     return {reinterpret_cast<uintptr_t>(part_of_image)};
@@ -106,18 +105,9 @@ void wipe_ends(PhysicalRange range) {
     }
 }
 
-PhysicalRange set_aside_for_explorer() {
-    size_t total = 0;
-    for (const PhysicalRange range : free_ram.ranges()) total += range.size();
-    const size_t needed = explore::memory_needed(total);
-    for (const PhysicalRange range : free_ram.ranges()) {
-        if (range.size() < needed) continue;
-        const PhysicalRange taken{range.begin, range.begin + needed};
-        free_ram.remove(taken);
-        for (const PhysicalRange rest : free_ram.ranges()) wipe_ends(rest);
-        return taken;
-    }
-    refuse_to_boot("too little memory: a seeded run needs {} KiB in one piece", needed / base::kib);
+void set_aside_for_explorer() {
+    free_ram.remove(explore::claim_memory(free_ram.ranges()));
+    for (const PhysicalRange rest : free_ram.ranges()) wipe_ends(rest);
 }
 
 // Returns a page below 1 MiB, for the other CPUs to start in.
@@ -140,7 +130,7 @@ PhysicalAddress set_up_memory(const Handover& handover) {
     }
     const PhysicalAddress low_page = free_ram.ranges()[0].begin;
     free_ram.remove({{0}, {base::mib}});
-    if (explore::enabled()) explorer_memory = set_aside_for_explorer();
+    if (explore::enabled()) set_aside_for_explorer();
     memory::init(ram.ranges(), free_ram.ranges());
     leave_boot_page_tables();
     memory::add_high_memory(free_ram.ranges());
@@ -257,7 +247,7 @@ extern "C" [[noreturn]] void start_kernel() {
     files::init();
     linux_abi::init();
     console::start_input();
-    if (explore::enabled()) explore::init(explorer_memory, free_ram.ranges(), restart_kernel);
+    if (explore::enabled()) explore::init(free_ram.ranges(), restart_kernel);
     start_run();
 }
 

@@ -2,7 +2,7 @@
 set(sdk "${PROJECT_BINARY_DIR}/sdk")
 set(weft_python ${CMAKE_COMMAND} -E env "PYTHONPATH=${PROJECT_SOURCE_DIR}/tools" python3 -B)
 set(prelink ${weft_python} -m weft.prelink "${sdk}")
-set(prelink_sources tools/weft/prelink.py tools/weft/link.py)
+set(prelink_sources tools/weft/prelink.py tools/weft/link.py tools/weft/hooks.py)
 
 configure_file(boot/image.ld "${sdk}/image.ld" COPYONLY)
 configure_file(cmake/native.flags "${sdk}/native.flags" COPYONLY)
@@ -55,17 +55,25 @@ add_library(runtime STATIC ${runtime_sources} $<TARGET_OBJECTS:kernel_strings>)
 target_compile_options(runtime PRIVATE ${native_flags})
 set_target_properties(runtime PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
 
-file(GLOB hook_sources CONFIGURE_DEPENDS lib/hooks/*.cpp)
-add_library(hooks STATIC ${hook_sources})
-target_compile_options(hooks PRIVATE ${native_flags} -mcx16 -mno-red-zone)
-set_target_properties(hooks PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
+function(add_hooks name)
+    file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+    add_library(${name} STATIC ${sources})
+    target_compile_options(${name} PRIVATE ${native_flags} -mcx16 -mno-red-zone)
+    set_target_properties(${name} PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
+endfunction()
+
+add_hooks(hooks lib/hooks/*.cpp lib/hooks/posix/*.cpp)
+add_hooks(native_hooks lib/hooks/*.cpp)
+target_compile_definitions(native_hooks PRIVATE WEFT_NATIVE)
+set_target_properties(native_hooks PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
 function(add_app target file sources)
     add_library(${target} OBJECT ${sources})
     target_compile_options(${target} PRIVATE ${native_flags} ${ARGN})
     add_custom_command(OUTPUT "${file}"
-        COMMAND ${prelink} "${file}" $<TARGET_OBJECTS:${target}> $<TARGET_FILE:hooks>
-        DEPENDS ${target} $<TARGET_OBJECTS:${target}> runtime hooks ${prelink_sources} COMMAND_EXPAND_LISTS VERBATIM)
+        COMMAND ${prelink} "${file}" $<TARGET_OBJECTS:${target}>
+        DEPENDS ${target} $<TARGET_OBJECTS:${target}> runtime native_hooks ${prelink_sources}
+        COMMAND_EXPAND_LISTS VERBATIM)
 endfunction()
 
 # Each folder of apps/ that has a main.cpp is an app. Seeded runs take a second build of it, with hooks.
@@ -86,5 +94,5 @@ endforeach()
 file(CONFIGURE OUTPUT "${sdk}/apps/list" CONTENT "${app_names}")
 
 add_custom_target(sdk ALL DEPENDS ${app_files})
-add_dependencies(sdk fast_kernel runtime hooks)
+add_dependencies(sdk fast_kernel runtime hooks native_hooks)
 add_custom_target(hooked_apps ALL DEPENDS ${hooked_files})

@@ -100,6 +100,22 @@ linux_call_entry:
     call on_linux_call
     jmp return_to_app
 
+/* weft_enter_briefly(function, arguments...) */
+    .globl weft_enter_briefly
+weft_enter_briefly:
+    mov %rsp, %r11
+    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    sub $WEFT_FRAME_SIZE + 8, %rsp
+    push %r11
+    mov %rdi, %rax
+    mov %rsi, %rdi
+    mov %rdx, %rsi
+    mov %rcx, %rdx
+    mov %r8, %rcx
+    call *%rax
+    pop %rsp
+    ret
+
 /* The explorer puts a breakpoint on the first instruction of weft_enter_kernel. This goes round. */
     .globl weft_enter_unseen
 weft_enter_unseen:

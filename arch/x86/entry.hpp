@@ -37,4 +37,9 @@ inline bool is_entering_kernel(const Frame& frame) {
            frame.rip < reinterpret_cast<uintptr_t>(native_gate_closed);
 }
 
+// That one does not even turn interrupts off, and has no way back but to its caller.
+inline bool is_entering_briefly(const Frame& frame) {
+    return frame.rip == reinterpret_cast<uintptr_t>(weft_enter_briefly);
+}
+
 }  // namespace arch

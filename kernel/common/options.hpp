@@ -42,9 +42,11 @@ struct BootOptions {
     // Files to put in the file system, as boot/command_line.hpp lays them out.
     base::Bytes files;
 
-    // For a seeded run: all of standard input, and the table of kernel/explore/breakpoints.cpp.
+    // For a seeded run: all of standard input, the table of kernel/explore/breakpoints.cpp, and the
+    // settings of kernel/watch/watch.hpp.
     std::optional<std::string_view> input;
     std::optional<base::Bytes> breakpoints;
+    base::Bytes watching;
 };
 
 inline constinit BootOptions options;

@@ -4,12 +4,10 @@
 
 #include "arch/x86/cpu.hpp"
 #include "kernel/common/image.hpp"
-#include "kernel/diagnostics/unwind.hpp"
+#include "kernel/common/unwind.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/sched/task.hpp"
-
-extern "C" const char weft_unwind_index[];
 
 namespace kernel {
 namespace {

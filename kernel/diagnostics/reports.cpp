@@ -173,10 +173,10 @@ void on_mutex_cycle() {
     processes::kill(*self.process, {.code = status_deadlock});
 }
 
-void on_shut_down() {
+int on_shut_down(int status) {
     trace::flush();
     latency::report();
-    if (explore::enabled()) explore::report_run();
+    return explore::enabled() ? explore::report_run(status) : status;
 }
 
 }  // namespace kernel::hooks

@@ -10,6 +10,7 @@
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/shared_view.hpp"
 #include "kernel/space/app_memory.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -28,7 +29,12 @@ struct Entry {
         acquire,
         release,
         join,
-        join_by_reference
+        join_by_reference,
+        // These make no events, and matter only for the order that they make.
+        library_atomic,
+        fence,
+        mask,
+        unmask,
     };
     enum Flag : uint8_t {
         may_be_stepped = 1,  // A call into the library.
@@ -36,8 +42,14 @@ struct Entry {
         is_sized_by_rdx = 4,
         commutes = 8,  // Its order among other threads' events seldom matters.
         reads_tsc = 16,
+        may_order = 32,    // It is not in a library whose order is known in another way.
+        lacks_hooks = 64,  // By design, so there is no telling what it does if it goes unseen.
+        is_inline_assembly = 128,
     };
     static constexpr uint8_t no_register = 0xff;
+
+    bool has(Flag flag) const { return (flags & flag) != 0; }
+    bool is_silent() const { return use >= Use::library_atomic; }
 
     Kind kind() const {
         if (use == Use::read) return Kind::read;
@@ -69,7 +81,13 @@ constexpr uint16_t hits_before_taking_out = 64;
 
 constinit std::span<const Entry> entries;
 constinit std::span<State> states;
-constinit int* planted_for = nullptr;  // Which sort of run. It lasts from one to the next.
+// It lasts from one run to the next.
+struct Planting {
+    int sort_of_run = 0;
+    uint32_t left_out = 0;  // One that lacks hooks.
+};
+constinit Planting* planting = nullptr;
+constinit uint32_t hits_for_order = 0;
 constinit State* taken_out = nullptr;
 constinit Instant next_return;
 
@@ -85,49 +103,87 @@ void plant(State& state, bool wanted) {
 
 bool is_wanted(const State& state) {
     const Entry& entry = entries[&state - states.data()];
-    const bool commutes = (entry.flags & Entry::commutes) != 0;
-    if ((entry.flags & Entry::reads_tsc) != 0) return true;
+    const bool commutes = entry.has(Entry::commutes);
+    if (entry.has(Entry::reads_tsc) || entry.is_silent()) return true;
     if (plan.profile != nullptr) return !commutes || entry.use >= Entry::Use::release;
     if (commutes) return !plan.trusts_profile;
     return !sites::is_quiet(state.site);
 }
 
+// Past its ration, one by which threads may synchronise stays for as long as the run can afford.
+bool is_worth_watching(const Entry& entry, const State& state) {
+    using watch::settings;
+    const bool matters = settings.has_hooks || settings.model == watch::Settings::Model::tso;
+    if (!matters || !entry.has(Entry::lacks_hooks) || watch::is_alone()) return false;
+    const bool is_idle =
+        state.site.sharing == Sharing::alone || state.site.sharing == Sharing::guarded;
+    if (is_idle && !settings.is_thorough()) return false;
+    return ++hits_for_order < (settings.is_thorough() ? 300'000 : 10'000);
+}
+
+void take_out(const Entry& entry, State& state) {
+    plant(state, false);
+    state.spare_hits = hits_before_taking_out;
+    state.next_taken_out = std::exchange(taken_out, &state);
+    if (watch::is_alone()) return;
+    if (entry.has(Entry::lacks_hooks)) return watch::lose_sight_of(entry.address);
+    const bool may_store = entry.kind() == Kind::write || entry.kind() == Kind::call;
+    if (may_store && !entry.has(Entry::commutes)) watch::stop_buffering();
+}
+
 // Returns whether this hit is an event.
-bool admit(State& state, bool synchronises) {
+bool admit(const Entry& entry, State& state) {
+    const bool synchronises = entry.use == Entry::Use::atomic || entry.kind() == Kind::lock;
     const sites::Admission admission = sites::admit(state.site, synchronises);
     if (state.site.visits == 1) state.spare_hits = hits_before_taking_out;
-    if (!admission.has_ration && --state.spare_hits == 0) {
-        plant(state, false);
-        state.spare_hits = hits_before_taking_out;
-        state.next_taken_out = std::exchange(taken_out, &state);
+    if (entry.is_silent()) state.site.sharing = Sharing::shared;
+    if (!admission.has_ration && entry.use != Entry::Use::library_atomic &&
+        !is_worth_watching(entry, state) && --state.spare_hits == 0) {
+        take_out(entry, state);
     }
-    return admission.is_event;
+    return admission.is_event && !entry.is_silent();
 }
 
 uint64_t size_of(const Entry& entry, const arch::Frame& frame) {
-    if ((entry.flags & Entry::is_sized_by_rdx) != 0) return frame.rdx;
+    if (entry.has(Entry::is_sized_by_rdx)) return frame.rdx;
     if (entry.use != Entry::Use::free) return entry.size;
     // glibc keeps the size of a block, with that word and three flags, in the word before it.
     const Peephole header({.address = frame.rdi - 8, .size = 8});
     return std::max<uint64_t>(base::align_down(header.value(), 8), 8) - 8;
 }
 
-void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
+uintptr_t address_of(const Entry& entry, const arch::Frame& frame) {
     const auto value_of = [&](uint8_t number) {
         return number != Entry::no_register ? arch::register_of(frame, number) : 0;
     };
+    return value_of(entry.base) + value_of(entry.index) * entry.scale + entry.displacement;
+}
+
+void tell_watch(const Entry& entry, const arch::Frame& frame) {
+    using Use = Entry::Use;
+    using Is = watch::Instruction::Kind;
+    Is kind = Is::other;
+    if (entry.has(Entry::may_order) && entry.use <= Use::atomic) kind = static_cast<Is>(entry.use);
+    if (entry.use == Use::library_atomic) kind = Is::update;
+    if (entry.use == Use::fence) kind = Is::fence;
+    if (entry.use == Use::mask) kind = Is::mask;
+    if (entry.use == Use::unmask) kind = Is::unmask;
+    watch::on_instruction({kind, entry.address, address_of(entry, frame), entry.size,
+                           entry.has(Entry::is_inline_assembly)});
+}
+
+void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
     const uint64_t size = size_of(entry, frame);
-    const Event event{
-        .kind = entry.kind(),
-        .site = entry.address,
-        .address = value_of(entry.base) + value_of(entry.index) * entry.scale + entry.displacement,
-        .size = static_cast<uint32_t>(std::min<uint64_t>(size, UINT32_MAX))};
-    if ((entry.flags & Entry::reads_rsi_too) != 0) {
+    const Event event{.kind = entry.kind(),
+                      .site = entry.address,
+                      .address = address_of(entry, frame),
+                      .size = static_cast<uint32_t>(std::min<uint64_t>(size, UINT32_MAX))};
+    if (entry.has(Entry::reads_rsi_too)) {
         events::announce({Kind::read, 0, event.site + 1, frame.rsi, event.size}, &site);
     }
     if (entry.use == Entry::Use::update) return events::announce_update(event, &site);
-    events::announce(event, (entry.flags & Entry::commutes) == 0 ? &site : nullptr);
-    if ((entry.flags & Entry::may_be_stepped) != 0) {
+    events::announce(event, !entry.has(Entry::commutes) ? &site : nullptr);
+    if (entry.has(Entry::may_be_stepped)) {
         stepping::on_call(entry.address, entry.kind() != Kind::call);
     }
 }
@@ -183,10 +239,10 @@ void init() {
     view::map_code({end - room, end}, arch::to_physical(copy));
     entries = {reinterpret_cast<const Entry*>(end - room), table_size() / sizeof(Entry)};
     states = arena.make<State>(entries.size());
-    planted_for = arena.make<int>(1).data();
+    planting = arena.make<Planting>(1).data();
     for (const Entry& entry : entries) {
         const auto* code = reinterpret_cast<const char*>(uintptr_t{entry.address});
-        if (code < weft_apps_text_start || code >= weft_rodata_start ||
+        if (code < weft_text_start || code >= weft_rodata_start ||
             static_cast<uint8_t>(*code) != entry.first_byte) {
             refuse_to_boot("the boot module's table of breakpoints is not for this image");
         }
@@ -196,8 +252,22 @@ void init() {
 void follow_plan() {
     put_back();
     const int sort = plan.profile != nullptr ? 1 : (plan.trusts_profile ? 2 : 3);
-    if (std::exchange(*planted_for, sort) == sort) return;
-    for (State& state : states) plant(state, is_wanted(state));
+    if (planting->sort_of_run != sort) {
+        *planting = {.sort_of_run = sort};
+        for (State& state : states) {
+            const Entry& entry = entries[&state - states.data()];
+            plant(state, is_wanted(state));
+            if (!state.is_planted && entry.has(Entry::lacks_hooks))
+                planting->left_out = entry.address;
+        }
+    }
+    if (planting->left_out != 0) watch::lose_sight_of(planting->left_out);
+}
+
+void on_company() {
+    if (threads_born > 2 && !watch::settings.has_unhooked_code) return;
+    put_back();
+    if (planting->left_out == 0) watch::regain_sight();
 }
 
 bool on_hit(arch::Frame& frame) {
@@ -207,14 +277,13 @@ bool on_hit(arch::Frame& frame) {
     if (found == entries.end() || found->address != frame.rip - 1) return false;
     const Entry& entry = *found;
     State& state = states[found - entries.begin()];
-    if ((entry.flags & Entry::reads_tsc) != 0) return read_tsc(entry, frame), true;
+    if (entry.has(Entry::reads_tsc)) return read_tsc(entry, frame), true;
     frame.rip = entry.address;
-    const bool is_event =
-        admit(state, entry.use == Entry::Use::atomic || entry.kind() == Kind::lock);
-    const bool is_for_profile_only =
-        plan.profile != nullptr && (entry.flags & Entry::commutes) != 0;
+    const bool is_event = admit(entry, state);
+    const bool is_for_profile_only = plan.profile != nullptr && entry.has(Entry::commutes);
     if (is_event && !is_for_profile_only) announce(entry, state.site, frame);
-    if (plan.profile != nullptr) tell_profile(entry, state, frame.rdi);
+    if (plan.profile != nullptr && !entry.is_silent()) tell_profile(entry, state, frame.rdi);
+    tell_watch(entry, frame);
     frame.rip = reinterpret_cast<uintptr_t>(entry.code);
     return true;
 }

@@ -19,5 +19,7 @@ bool on_hit(arch::Frame& frame);
 // after ever longer times.
 void put_back();
 void on_interrupt();
+// A thread that was alone is about to have company.
+void on_company();
 
 }  // namespace kernel::explore::breakpoints

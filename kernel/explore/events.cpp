@@ -4,6 +4,7 @@
 #include "kernel/explore/turns.hpp"
 #include "kernel/search/interleaving.hpp"
 #include "kernel/space/app_memory.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore::events {
 namespace {
@@ -42,6 +43,7 @@ void announce(Event event, Site* site) {
         Peephole(event).value() != value) {
         spin_watch.note(self.spin, self, Peephole(event).value(), registers);
     }
+    watch::pass_time(event.address, event.size, self.spin.is_spinning);
     // Two threads that poll under a lock must not keep each other looking.
     if (event.changes() && self.spin.stale < 4) turns::note_write(event);
     if (site == nullptr || threads_born == 1) return;

@@ -24,17 +24,18 @@ inline bool enabled() {
 
 // All the rest only if enabled.
 
-size_t memory_needed(size_t ram_bytes);
+// Returns the part of the `free` memory that is the explorer's.
+PhysicalRange claim_memory(std::span<const PhysicalRange> free);
 
-// Once, after the scheduler has started. `own` is that much memory, outside the page allocator's
-// `managed`. After each run `restart` is called, and must get to rewind() on the boot stack.
-void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*restart)());
+// Once, after the scheduler has started. `managed` is the page allocator's memory. After each run
+// `restart` is called, and must get to rewind() on the boot stack.
+void init(std::span<const PhysicalRange> managed, void (*restart)());
 // Takes the kernel back to the end of init().
 void rewind();
 // Just before the first process starts.
 void begin_run();
-// Just before the run's last line.
-void report_run();
+// Just before the run's last line. Returns the status that it ends with.
+int report_run(int status);
 
 // For a debug trap or a breakpoint. False if it is the application's own.
 bool on_trap(arch::Frame& frame);

@@ -23,6 +23,7 @@
 #include "kernel/sched/policy.hpp"
 #include "kernel/search/portfolio.hpp"
 #include "kernel/time/timer.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -49,6 +50,8 @@ struct Diary {
     search::Forecast forecast{reinterpret_cast<uintptr_t>(weft_globals_end)};
 };
 
+constinit PhysicalRange own_memory;
+constinit size_t bytes_for_watching = 0;  // At its end.
 constinit bool is_cut = false;
 constinit Diary* diary = nullptr;
 constinit void (*restart_kernel)() = nullptr;
@@ -77,6 +80,13 @@ void plan_profile_run() {
     tell("learning\n");
 }
 
+// A breakpoint that is left out may hide order, or a store.
+bool must_see_all() {
+    using watch::settings;
+    return settings.model == watch::Settings::Model::tso ||
+           (settings.has_unhooked_code && settings.has_hooks && settings.is_thorough());
+}
+
 void plan_run() {
     const uint64_t seed = *options.seed + diary->seeds_done;
     options.seed = seed;
@@ -84,7 +94,7 @@ void plan_run() {
     plan = {.search = &search::search_for(seed, diary->forecast, arena),
             .lessons = diary->lessons,
             // In blocks of seeds, since each change makes an emulator translate the program again.
-            .trusts_profile = !diary->lessons.is_partial && seed % 24 < 21,
+            .trusts_profile = !diary->lessons.is_partial && seed % 24 < 21 && !must_see_all(),
             .exits_last = dice.below(4) != 0,
             .lets_time_pass = dice.below(4) != 0,
             .stepping = dice.next()};
@@ -112,7 +122,8 @@ void learn(int status) {
     lessons.is_partial |= diary->profile.has_overflowed();
     diary->has_thinned |= sites::have_thinned();
     diary->was_cut |= is_cut;
-    if (status != 0 && !is_cut && diary->failed_seed == 0) diary->failed_seed = *options.seed;
+    const bool has_failed = (status != 0 && !is_cut) || watch::has_failed();
+    if (has_failed && diary->failed_seed == 0) diary->failed_seed = *options.seed;
     if (status == 0) {
         lessons.has_passed = true;
         lessons.most = {std::max(lessons.most.events, effort.events),
@@ -132,26 +143,48 @@ void learn(int status) {
          diary->failed_seed);
 }
 
-}  // namespace
-
 size_t memory_needed(size_t ram_bytes) {
     constexpr size_t for_checkpoint = base::mib;
     // A thread takes two pages at least. The checkpoint grows with the page tables and the marks.
     const size_t for_runners = ram_bytes / (2 * page_size) * sizeof(Runner);
-    return base::align_up(sizeof(Diary) +
-                              search::Profile::memory_needed(profile_capacity(ram_bytes)) +
-                              sites::memory_needed() + breakpoints::memory_needed() +
-                              for_checkpoint + ram_bytes / 16384 + for_runners,
-                          page_size);
+    return base::align_up(
+        sizeof(Diary) + search::Profile::memory_needed(profile_capacity(ram_bytes)) +
+            sites::memory_needed() + breakpoints::memory_needed() + watch::memory_needed() +
+            for_checkpoint + ram_bytes / 16384 + for_runners,
+        page_size);
 }
 
-void init(PhysicalRange own, std::span<const PhysicalRange> managed, void (*restart)()) {
+}  // namespace
+
+// The launcher has added the memory for watching to the machine's, so the program loses none.
+PhysicalRange claim_memory(std::span<const PhysicalRange> free) {
+    size_t total = 0;
+    PhysicalRange largest;
+    for (const PhysicalRange range : free) {
+        total += range.size();
+        if (range.size() > largest.size()) largest = range;
+    }
+    watch::read_settings();
+    bytes_for_watching = std::min(watch::settings.memory_mib * base::mib, total / 8 * 7);
+    const size_t needed = memory_needed(total - bytes_for_watching);
+    if (largest.size() < needed) {
+        refuse_to_boot("too little memory: a seeded run needs {} KiB in one piece",
+                       needed / base::kib);
+    }
+    bytes_for_watching = base::align_down(
+        std::min(bytes_for_watching, (largest.size() - needed) / 8 * 7), page_size);
+    return own_memory = {largest.begin, largest.begin + needed + bytes_for_watching};
+}
+
+void init(std::span<const PhysicalRange> managed, void (*restart)()) {
     if (arch::cpu_count() != 1 || !options.virtual_clock) {
         refuse_to_boot("seed=N needs one CPU and clock=virtual");
     }
     sched::traits.turns_are_ages = sched::traits.turns_preempt = false;
     restart_kernel = restart;
-    arena = base::Arena({arch::to_virtual<std::byte>(own.begin), own.size()});
+    const std::span own(arch::to_virtual<std::byte>(own_memory.begin), own_memory.size());
+    arena = base::Arena(own.first(own.size() - bytes_for_watching));
+    watch::init(arena, own.last(bytes_for_watching));
     size_t ram_bytes = 0;
     for (const PhysicalRange range : managed) ram_bytes += range.size();
     diary = new (arena.take<Diary>(1).data())
@@ -176,6 +209,7 @@ void rewind() {
 
 void begin_run() {
     diary->is_learning ? plan_profile_run() : plan_run();
+    watch::begin_run(*options.seed, plan.profile != nullptr);
     turns::begin_run();
     breakpoints::follow_plan();
     // From here on a run must not depend on whether another came before it.
@@ -191,12 +225,18 @@ void runs::check_length() {
     shut_down(status_timeout);
 }
 
-void report_run() {
-    if (plan.search == nullptr || console::is_muted()) return;
+int report_run(int status) {
+    if (plan.search == nullptr || console::is_muted()) return status;
     // A replay, a panic or the launcher's timeout ends the profile and all that would follow.
-    if (plan.profile != nullptr) return tell("learnt 1 0 0\n");
-    tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
-         turns::lateness() / weft::milliseconds(1));
+    if (plan.profile != nullptr) {
+        tell("learnt 1 0 0\n");
+    } else {
+        tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
+             turns::lateness() / weft::milliseconds(1));
+    }
+    if (status != status_panic && watch::has_failed()) status = watch::status_finding;
+    watch::report(status != 0);
+    return status;
 }
 
 }  // namespace kernel::explore

@@ -13,6 +13,7 @@
 #include "kernel/explore/turns.hpp"
 #include "kernel/process/hooks.hpp"
 #include "kernel/space/app_memory.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -68,6 +69,7 @@ bool on_trap(arch::Frame& frame) {
     if (frame.rip - 1 != address_of(weft_enter_kernel)) return breakpoints::on_hit(frame);
     --frame.rip;
     on_native_call(frame);
+    watch::before_native_call(frame);
     frame.rip = address_of(weft_enter_unseen);
     return true;
 }
@@ -102,6 +104,7 @@ void on_return_again() {
 }
 
 void on_leaving(arch::Frame& frame) {
+    watch::on_leaving(frame);
     stepping::on_leaving(frame);
 }
 
@@ -113,6 +116,7 @@ void weft_announce(uintptr_t site, uintptr_t address, size_t size, weft::hooks::
     using weft::hooks::Access;
     --kernel::current_thread().kernel_calls;  // The program has not made one.
     current_runner().is_in_hook = true;
+    current_runner().steps_left = 0;
     // The gate would turn interrupts on, where the program has turned them off.
     if ((flags & arch::flags::interrupts) == 0) {
         arch::Frame& frame = kernel::current_task().context.frame();

@@ -48,7 +48,7 @@ void on_step(arch::Frame& frame) {
     Runner& self = current_runner();
     const bool in_library = frame.rip < reinterpret_cast<uintptr_t>(weft_apps_text_start);
     ++steps_made;
-    if (!in_library && !is_only_source()) self.steps_left = 0;
+    if ((!in_library && !is_only_source()) || arch::is_entering_briefly(frame)) self.steps_left = 0;
     if (self.steps_left == 0) return;
     --self.steps_left;
 

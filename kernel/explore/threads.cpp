@@ -5,6 +5,7 @@
 #include "kernel/explore/turns.hpp"
 #include "kernel/lifecycle/hooks.hpp"
 #include "kernel/sched/apparent_cpus.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore {
 namespace {
@@ -53,10 +54,10 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
         runner.recorded_role = plan.profile->add_thread(
             parent != nullptr ? parent->recorded_role : search::no_role, handle_of(thread));
     }
-    if (++threads_born == 2) {  // What the first did alone does not count against the rations.
-        sites::renew();
-        breakpoints::put_back();
-    }
+    // What the first did alone does not count against the rations.
+    if (++threads_born == 2) sites::renew();
+    if (parent != nullptr && watch::is_alone()) breakpoints::on_company();
+    watch::on_launch(thread, parent != nullptr ? parent->thread : nullptr);
     turns::add(runner, parent);
     hangs::on_progress();
 }
@@ -64,6 +65,7 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
 void kernel::hooks::on_thread_exit() {
     using namespace explore;
     Runner& runner = current_runner();
+    watch::on_exit();
     turns::remove(runner);
     runner.next_spare = std::exchange(spare, &runner);
     hangs::on_progress();

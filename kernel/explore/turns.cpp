@@ -6,6 +6,7 @@
 #include "kernel/explore/peephole.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/time/timer.hpp"
+#include "kernel/watch/watch.hpp"
 
 namespace kernel::explore::turns {
 namespace {
@@ -282,7 +283,9 @@ bool wait_with_event(Runner& self) {
     self.waits = self.thread->waits;
     give_event(self);
     choose();
+    if (chosen != &self) watch::hide_stores();
     pass_on(self);
+    watch::reveal_stores();
     return switch_count != switches_before;
 }
 

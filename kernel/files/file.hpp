@@ -32,6 +32,8 @@ public:
     virtual mode_t mode() const { return S_IFCHR | 0666; }
     // Null unless it is an OpenNode.
     virtual Node* node() const { return nullptr; }
+    // What all files have in common that can read what it writes. Null if none can.
+    virtual const void* medium() const { return node(); }
 
     bool is_nonblocking() const { return (flags.load(Order::relaxed) & O_NONBLOCK) != 0; }
     bool is_readable() const { return (flags.load(Order::relaxed) & O_ACCMODE) != O_WRONLY; }

@@ -77,6 +77,8 @@ public:
         pipe.announce();
     }
 
+    const void* medium() const override { return pipe_.get(); }
+
     Result<size_t> read(AppBuffer& to, Instant deadline) override {
         if (!is_readable()) return Status::bad_descriptor;
         Pipe& pipe = *pipe_;

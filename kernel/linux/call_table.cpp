@@ -3,6 +3,7 @@
 #include "arch/x86/hooks.hpp"
 #include "kernel/common/options.hpp"
 #include "kernel/files/console_output.hpp"
+#include "kernel/linux/hooks.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/signal/signals.hpp"
 
@@ -13,6 +14,7 @@ constexpr size_t table_size = 512;
 constexpr int64_t largest_error = 4095;
 
 constinit const Call* table[table_size] = {};
+constinit bool is_observed = false;
 constinit Atomic<bool> complained[table_size + 1];
 
 // From the build machine's <asm/unistd_64.h>.
@@ -53,7 +55,7 @@ int64_t perform(const arch::Frame& frame, const Call* call) {
     return call != nullptr ? call->handler(frame) : to_register(unsupported(""));
 }
 
-[[gnu::noinline]] int64_t perform_and_log(const arch::Frame& frame, const Call* call) {
+int64_t perform_and_log(const arch::Frame& frame, const Call* call) {
     console::await_room();
     const arch::Frame before = frame;
     const uint8_t count = call != nullptr ? call->argument_count : 0;
@@ -63,9 +65,19 @@ int64_t perform(const arch::Frame& frame, const Call* call) {
     return result;
 }
 
+[[gnu::noinline]] int64_t perform_observed(const arch::Frame& frame, const Call* call) {
+    if (!options.seed) return perform_and_log(frame, call);
+    const bool replaces_frame = frame.detail == SYS_execve || frame.detail == SYS_rt_sigreturn;
+    hooks::before_linux_call(frame);
+    const int64_t result = options.strace ? perform_and_log(frame, call) : perform(frame, call);
+    if (!replaces_frame) hooks::after_linux_call(frame, result);
+    return result;
+}
+
 }  // namespace
 
 void init() {
+    is_observed = options.strace || options.seed;
     for (const auto list :
          {descriptor_calls, futex_calls, memory_calls, path_calls, poll_calls, process_calls,
           scheduling_calls, signal_calls, system_calls, time_calls}) {
@@ -88,7 +100,7 @@ void arch::hooks::on_linux_call(Frame& frame) {
     using namespace kernel;
     using namespace linux_abi;
     const Call* call = frame.detail < table_size ? table[frame.detail] : nullptr;
-    const int64_t result = options.strace ? perform_and_log(frame, call) : perform(frame, call);
+    const int64_t result = is_observed ? perform_observed(frame, call) : perform(frame, call);
     frame.rax = static_cast<uint64_t>(result);
 
     Thread& self = current_thread();

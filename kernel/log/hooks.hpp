@@ -11,8 +11,9 @@ void open_console();
 // After the first line of a panic: logs which thread was at `where`, and how it came there.
 void on_panic(const arch::Frame& where);
 
-// Before the last line of a run: sends what has been gathered during it.
-void on_shut_down();
+// Before the last line of a run: sends what has been gathered during it. Returns the status
+// that it ends with.
+int on_shut_down(int status);
 
 // After the last line. It may begin another run, and then does not return.
 void on_run_over(int status);

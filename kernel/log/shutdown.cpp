@@ -25,7 +25,7 @@ void choose_on_exit(OnExit choice) {
 
 void shut_down(int status) {
     stop_other_cpus();
-    hooks::on_shut_down();
+    status = hooks::on_shut_down(status);
     if (console::wants_screen()) {
         log("exit {}", status);
     } else {

@@ -56,7 +56,7 @@ struct Thread : Waiter {
     Membership member;
     signals::ThreadState signals;
     LinuxThread linux_state;
-    void* explorer_notes = nullptr;
+    void *explorer_notes = nullptr, *watch_notes = nullptr;
 };
 
 inline Thread& as_thread(Task& task) {

@@ -3,10 +3,12 @@
 #include <csignal>
 
 #include "arch/x86/context.hpp"
+#include "kernel/common/options.hpp"
 #include "kernel/process/ending.hpp"
 #include "kernel/process/hooks.hpp"
 #include "kernel/process/states.hpp"
 #include "kernel/sched/preemption.hpp"
+#include "kernel/signal/hooks.hpp"
 #include "kernel/signal/pending.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/space/app_memory.hpp"
@@ -87,6 +89,7 @@ Status enter_handler(Frame& frame, const Action& action, const Info& info) {
     WEFT_TRY(app_memory::put(saved_at, saved));
     if (!is_app_address(action.handler)) return Status::bad_address;
 
+    if (options.seed) hooks::on_handler();
     arch::reset_fpu();
     arch::aim_frame(frame, action.handler, saved_at, info.signal,
                     saved_at + offsetof(HandlerFrame, info));

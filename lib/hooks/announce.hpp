@@ -1,21 +1,23 @@
-// What every hook does. It runs on the application's stack, before each of its accesses.
+// How a hook gives other threads the chance to go first.
 #pragma once
 
-#include "lib/hooks/abi.hpp"
-
-// The launcher knows hooks by this prefix, and leaves them out of backtraces.
-extern "C" void __tsan_announce(uintptr_t site, const volatile void* address, size_t size,
-                                weft::hooks::Access access);
+#include "lib/hooks/notes.hpp"
 
 namespace weft::hooks {
 
-// Inlined into the hook, so that the site is the hook's caller.
+void await_turn(uintptr_t site, const volatile void* address, size_t size, Access access);
+
+// Whether this visit must be announced.
+[[gnu::always_inline]] inline bool is_due() {
+    uint16_t& count = weft_countdowns.counts[weft_countdowns.index_of(site())];
+    if (count == 0) return true;
+    --count;
+    return false;
+}
+
 [[gnu::always_inline]] inline void announce(const volatile void* address, size_t size,
                                             Access access) {
-    const auto site = reinterpret_cast<uintptr_t>(__builtin_return_address(0));
-    uint16_t& count = weft_countdowns.counts[weft_countdowns.index_of(site)];
-    if (count == 0) return __tsan_announce(site, address, size, access);
-    --count;
+    if (is_due()) await_turn(site(), address, size, access);
 }
 
 }  // namespace weft::hooks

@@ -1,38 +1,80 @@
 // The functions that stand for atomic operations under -fsanitize=thread. There is one CPU
-// underneath, so every memory order is as good as the strongest.
+// underneath, so an operation needs only to be alone. What its order means is up to the kernel.
 #include "lib/hooks/announce.hpp"
 
+namespace weft::hooks {
 namespace {
 
-using weft::hooks::Access;
-using weft::hooks::announce;
+using Kind = AtomicOperation::Kind;
 
-template <class T>
-T compare_and_swap(volatile T* word, T expected, T desired) {
-    return __sync_val_compare_and_swap(word, expected, desired);
+// GCC may add flags above the order.
+Order order_of(int order) {
+    order &= 0xff;
+    return order == __ATOMIC_CONSUME ? Order::acquire : static_cast<Order>(order);
 }
 
-// Returns the old value. A timer may still bring another thread in between.
-template <class T, class Change>
-[[gnu::always_inline]] inline T update(volatile T* word, Change change) {
-    announce(word, sizeof(T), Access::atomic_write);
-    for (;;) {
-        const T old = *word;
-        if (compare_and_swap(word, old, static_cast<T>(change(old))) == old) return old;
+// A word that has been freed may be gone, and then the kernel must hear of it before the fault.
+template <class T>
+[[gnu::always_inline]] inline void begin(const volatile T* word, Access access) {
+    announce(word, sizeof(T), access);
+    const Place place = weft_view.origin | address_of(word);
+    const ShadowPage* page = weft_recent_pages.find(place);
+    if (page == nullptr || page->is_freed(place)) {
+        const uint64_t writes = access == Access::atomic_write ? Stamp::writes : 0;
+        note(weft_note_access, address_of(word), 0, Stamp::is_atomic | writes, site());
     }
 }
 
 template <class T>
-[[gnu::always_inline]] inline T load(const volatile T* word) {
-    announce(word, sizeof(T), Access::atomic_read);
-    if constexpr (sizeof(T) <= 8) return *word;
-    return compare_and_swap(const_cast<volatile T*>(word), T{}, T{});
+[[gnu::always_inline]] inline T tell(const Alone& alone, const volatile T* word, Kind kind,
+                                     int order, T found, T left) {
+    if (!order_matters()) return left;
+    const AtomicOperation operation{.address = address_of(word),
+                                    .found = static_cast<uint64_t>(found),
+                                    .left = static_cast<uint64_t>(left),
+                                    .site = static_cast<uint32_t>(site()),
+                                    .size = sizeof(T),
+                                    .kind = kind,
+                                    .order = order_of(order)};
+    const uint64_t answer = alone.call(weft_note_atomic, &operation);
+    return sizeof(T) <= 8 ? static_cast<T>(answer) : left;
+}
+
+// Returns the old value.
+template <class T, class Change>
+[[gnu::always_inline]] inline T update(volatile T* word, Kind kind, int order, Change change) {
+    begin(word, Access::atomic_write);
+    const Alone alone;
+    // Others may run during a page fault, so the first touch is a write.
+    (void)__sync_fetch_and_add(reinterpret_cast<volatile uint8_t*>(word), 0);
+    const T old = *word;
+    *word = tell(alone, word, kind, order, old, static_cast<T>(change(old)));
+    return old;
 }
 
 template <class T>
-[[gnu::always_inline]] inline bool compare_exchange(volatile T* word, T* expected, T desired) {
-    announce(word, sizeof(T), Access::atomic_write);
-    const T wanted = *expected, found = compare_and_swap(word, wanted, desired);
+[[gnu::always_inline]] inline T load(const volatile T* word, int order) {
+    begin(word, Access::atomic_read);
+    const Alone alone;
+    const T value = *word;
+    return tell(alone, word, Kind::load, order, value, value);
+}
+
+// One that fails is a load, but of the latest value.
+template <class T>
+[[gnu::always_inline]] inline T compare_and_swap(volatile T* word, T expected, T desired, int order,
+                                                 int if_failed) {
+    begin(word, Access::atomic_write);
+    const Alone alone;
+    const T found = __sync_val_compare_and_swap(word, expected, desired);
+    if (found == expected) return tell(alone, word, Kind::update, order, found, desired), found;
+    return tell(alone, word, Kind::failed_update, if_failed, found, found), found;
+}
+
+template <class T>
+[[gnu::always_inline]] inline bool compare_exchange(volatile T* word, T* expected, T desired,
+                                                    int order, int if_failed) {
+    const T wanted = *expected, found = compare_and_swap(word, wanted, desired, order, if_failed);
     if (found != wanted) *expected = found;
     return found == wanted;
 }
@@ -45,38 +87,38 @@ using Word128 = unsigned __int128;
 
 }  // namespace
 
-#define WEFT_UPDATE(bits, name, result)                                                  \
+#define WEFT_CHANGE(bits, name, kind, result)                                            \
     Word##bits __tsan_atomic##bits##_##name(volatile Word##bits* word, Word##bits value, \
-                                            int /*order*/) {                             \
-        return update(word, [=]([[maybe_unused]] Word##bits old) { return result; });    \
+                                            int order) {                                 \
+        return update(word, Kind::kind, order,                                           \
+                      [=]([[maybe_unused]] Word##bits old) { return result; });          \
     }
 
-#define WEFT_COMPARE(bits, name)                                                             \
-    int __tsan_atomic##bits##_##name(volatile Word##bits* word, Word##bits* expected,        \
-                                     Word##bits desired, int /*order*/, int /*if_failed*/) { \
-        return compare_exchange(word, expected, desired);                                    \
+#define WEFT_COMPARE(bits, name)                                                      \
+    int __tsan_atomic##bits##_##name(volatile Word##bits* word, Word##bits* expected, \
+                                     Word##bits desired, int order, int if_failed) {  \
+        return compare_exchange(word, expected, desired, order, if_failed);           \
     }
 
 #define WEFT_ATOMICS(bits)                                                                         \
-    Word##bits __tsan_atomic##bits##_load(const volatile Word##bits* word, int /*order*/) {        \
-        return load(word);                                                                         \
+    Word##bits __tsan_atomic##bits##_load(const volatile Word##bits* word, int order) {            \
+        return load(word, order);                                                                  \
     }                                                                                              \
     Word##bits __tsan_atomic##bits##_compare_exchange_val(volatile Word##bits* word,               \
                                                           Word##bits expected, Word##bits desired, \
-                                                          int /*order*/, int /*if_failed*/) {      \
-        compare_exchange(word, &expected, desired);                                                \
-        return expected;                                                                           \
+                                                          int order, int if_failed) {              \
+        return compare_and_swap(word, expected, desired, order, if_failed);                        \
     }                                                                                              \
     WEFT_COMPARE(bits, compare_exchange_strong)                                                    \
     WEFT_COMPARE(bits, compare_exchange_weak)                                                      \
-    WEFT_UPDATE(bits, store, value)                                                                \
-    WEFT_UPDATE(bits, exchange, value)                                                             \
-    WEFT_UPDATE(bits, fetch_add, old + value)                                                      \
-    WEFT_UPDATE(bits, fetch_sub, old - value)                                                      \
-    WEFT_UPDATE(bits, fetch_and, old& value)                                                       \
-    WEFT_UPDATE(bits, fetch_or, old | value)                                                       \
-    WEFT_UPDATE(bits, fetch_xor, old ^ value)                                                      \
-    WEFT_UPDATE(bits, fetch_nand, ~(old & value))
+    WEFT_CHANGE(bits, store, store, value)                                                         \
+    WEFT_CHANGE(bits, exchange, update, value)                                                     \
+    WEFT_CHANGE(bits, fetch_add, update, old + value)                                              \
+    WEFT_CHANGE(bits, fetch_sub, update, old - value)                                              \
+    WEFT_CHANGE(bits, fetch_and, update, old& value)                                               \
+    WEFT_CHANGE(bits, fetch_or, update, old | value)                                               \
+    WEFT_CHANGE(bits, fetch_xor, update, old ^ value)                                              \
+    WEFT_CHANGE(bits, fetch_nand, update, ~(old & value))
 
 extern "C" {
 WEFT_ATOMICS(8)
@@ -84,4 +126,12 @@ WEFT_ATOMICS(16)
 WEFT_ATOMICS(32)
 WEFT_ATOMICS(64)
 WEFT_ATOMICS(128)
+
+void __tsan_atomic_thread_fence(int order) {
+    step(Step::fence, nullptr, static_cast<uint64_t>(order_of(order)));
 }
+
+void __tsan_atomic_signal_fence(int /*order*/) {}
+}
+
+}  // namespace weft::hooks

@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tools"))
-from weft import framing, iso, options, program, sdk  # noqa: E402
+from weft import framing, iso, options, sdk  # noqa: E402
+from weft.seeding import SeededImage  # noqa: E402
 from weft.session import Session  # noqa: E402
 
 
@@ -34,10 +35,9 @@ def census(words, seeds):
 
     with tempfile.TemporaryDirectory(prefix="weft-") as name:
         folder, kit = Path(name), sdk.find(chosen.checked, hooked=True)
-        elf = program.build_image(kit, chosen, folder)
-        module = iso.payload(chosen) + iso.record(b"B", program.find_breakpoints(kit, elf).data)
+        image = SeededImage(kit, chosen, folder)
         session = KeepGoing(chosen, folder, hear)
-        session.prepare(kit, elf, module, runs=len(seeds))
+        session.prepare(kit, image.elf, iso.payload(chosen) + image.records(), runs=len(seeds))
         session.run()
     assert len(runs) == len(seeds) and runs[-1][0] != 125 and not session.has_timed_out, (words, runs[-1:])
     return dict(zip(seeds, runs))

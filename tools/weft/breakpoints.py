@@ -26,6 +26,7 @@ ONLY_READS = re.compile(
 )
 UPDATES = re.compile(r"add|adc|sub|sbb|and|or|xor|inc|dec|neg|not|sh[lr]|sar|ro[lr]|xadd|cmpxchg")
 NO_ACCESS = re.compile(r"nop|prefetch\w*|clflush\w*|ud1")
+HOOKS = re.compile(r"__tsan_|__wrap_|_ZNK?4weft5hooks|Annotate")
 JUMP, PUSH = b"\xe9", b"\x68"
 
 
@@ -41,6 +42,10 @@ class Use(enum.IntEnum):
     RELEASE = 8
     JOIN = 9
     JOIN_BY_REFERENCE = 10
+    LIBRARY_ATOMIC = 11
+    FENCE = 12
+    MASK = 13
+    UNMASK = 14
 
 
 class Flag(enum.IntFlag):
@@ -49,6 +54,12 @@ class Flag(enum.IntFlag):
     SIZED_BY_RDX = 4
     COMMUTES = 8
     READS_TSC = 16
+    MAY_ORDER = 32
+    LACKS_HOOKS = 64
+    IS_INLINE_ASSEMBLY = 128
+
+
+ASSEMBLY = Flag.MAY_ORDER | Flag.LACKS_HOOKS | Flag.IS_INLINE_ASSEMBLY
 
 
 @dataclass(frozen=True)
@@ -79,11 +90,27 @@ CALLS = {
     Effect.UNKNOWN: Access(Use.CALL, 4, Flag.MAY_BE_STEPPED, NO_REGISTER, displacement=8),
 }
 
+WITHOUT_OPERAND = {
+    "rdtsc": Access(Use.CALL, 0, Flag.READS_TSC),
+    "rdtscp": Access(Use.CALL, 0, Flag.READS_TSC),
+    "mfence": Access(Use.FENCE, 0, Flag.LACKS_HOOKS),
+    "cli": Access(Use.MASK, 0, Flag.LACKS_HOOKS),
+    "sti": Access(Use.UNMASK, 0, Flag.LACKS_HOOKS),
+}
+IDLE_UPDATE = re.compile(r"\w+ ptr \[rsp[^\]]*\], 0")  # With a lock, it is a fence.
+# What boot/image.ld puts among the program's code. It never synchronises, or else it is wrapped.
+FROM_LIBRARIES = re.compile(r"_ZSt\d+_Rb_tree_\w+|_ZL\d+local_Rb\w+|_ZNSt8__detail15_List_\w+|_*pthread_spin_\w+")
+
 
 @dataclass
 class Table:
     data: bytes = b""
     unwatched: list[str] = field(default_factory=list)  # The functions that it had to leave out.
+    # See kernel/watch/watch.hpp.
+    unseen_code: int = 0
+    assembly_lock: int = 0
+    has_hooks: bool = False
+    has_unhooked_code: bool = False
 
 
 def access_of(instruction: Instruction) -> Optional[Access]:
@@ -157,8 +184,12 @@ def branch(opcode: bytes, at: int, target: int, before: bytes = b"") -> bytes:
 
 
 class Scan:
-    def __init__(self, image: Image) -> None:
+    """`hooked` names functions that were built with hooks, and `runtime` those of the native runtime."""
+
+    def __init__(self, image: Image, hooked: set[str], runtime: set[str]) -> None:
         self.image = image
+        self.hooked = hooked
+        self.runtime = runtime
         self.begin = image.addresses["weft_program_text_start"]
         self.constants = range(image.addresses["weft_image_start"], image.addresses["weft_globals_start"])
         self.effects: dict[int, Effect] = {}
@@ -166,6 +197,21 @@ class Scan:
 
     def is_hook(self, address: Optional[int]) -> bool:
         return any(name.startswith("__tsan_") for name in self.image.names.get(address or 0, []))
+
+    def is_of_hooks(self, address: int) -> bool:
+        """In a native app they lie among the program's code."""
+        names = self.image.names.get(address, [])
+        return any(HOOKS.match(name) and (name in self.runtime or "tsan" in name) for name in names)
+
+    def calls_hooks(self, body: list[Instruction]) -> bool:
+        return any(self.is_hook(each.target) for each in body if each.mnemonic in ("call", "jmp"))
+
+    def flags_of(self, body: list[Instruction]) -> Flag:
+        """For its accesses, but for those in inline assembly."""
+        names = self.image.names.get(body[0].address, [])
+        if any(name in self.runtime or FROM_LIBRARIES.match(name) for name in names):
+            return Flag(0)
+        return Flag.MAY_ORDER | (Flag(0) if self.hooked.intersection(names) else Flag.LACKS_HOOKS)
 
     def effect_of_call(self, target: int) -> Effect:
         if target not in self.effects:
@@ -175,11 +221,13 @@ class Scan:
         return self.effects[target]
 
     def sites_in(self, body: list[Instruction]) -> Iterator[tuple[Instruction, Access]]:
-        has_hooks = any(self.is_hook(each.target) for each in body if each.mnemonic in ("call", "jmp"))
+        has_hooks, flags = self.calls_hooks(body), self.flags_of(body)
         private = private_registers(body)
         for each in body:
-            if each.mnemonic in ("rdtsc", "rdtscp"):
-                yield each, Access(Use.CALL, 0, Flag.READS_TSC)
+            if each.mnemonic in WITHOUT_OPERAND:
+                yield each, WITHOUT_OPERAND[each.mnemonic]
+            elif "lock" in each.prefixes and IDLE_UPDATE.fullmatch(each.operands):
+                yield each, WITHOUT_OPERAND["mfence"]
             elif (target := each.target) is not None:
                 is_far = len(each.code) >= (5 if each.mnemonic in ("call", "jmp") else 6)
                 if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
@@ -187,7 +235,14 @@ class Scan:
             elif (
                 access := self.access_of(each, each.is_inline_assembly or not has_hooks)
             ) and access.base not in private:
-                yield each, access
+                is_assembly = each.is_inline_assembly or (has_hooks and access.use == Use.ATOMIC)
+                yield each, replace(access, flags=ASSEMBLY if is_assembly else flags)
+
+    def library_atomics(self) -> Iterator[tuple[Instruction, Access]]:
+        bounds = (self.image.addresses[f"weft_{name}_start"] for name in ("library_atomics", "string_class"))
+        for each in self.image.instructions(*bounds, having=("lock", "xchg")):
+            if (access := access_of(each)) and access.use == Use.ATOMIC:
+                yield each, replace(access, use=Use.LIBRARY_ATOMIC)
 
     def access_of(self, instruction: Instruction, is_unhooked: bool) -> Optional[Access]:
         # Hooks stand for all of the language's atomics, so one that is left is assembly.
@@ -200,25 +255,32 @@ class Scan:
         return None if is_constant else access
 
 
-def make_table(image: Image) -> Table:
-    scan = Scan(image)
+def make_table(image: Image, hooked: set[str], runtime: set[str]) -> Table:
+    scan = Scan(image, hooked, runtime)
     table = Table()
     sites: list[tuple[Instruction, Access]] = []
     for body in image.functions(scan.begin, image.addresses["weft_rodata_start"]):
-        if not body or scan.is_hook(body[0].address):
+        if not body or scan.is_of_hooks(body[0].address):
             continue
+        table.has_hooks = table.has_hooks or scan.calls_hooks(body)
         found = list(scan.sites_in(body))
         # After an instruction that LLVM does not know, it may have lost its place.
         if any(each.mnemonic == "<unknown>" for each in body) or len(sites) + len(found) > MOST_ENTRIES:
             table.unwatched.append(image.names.get(body[0].address, [hex(body[0].address)])[0])
+            if Flag.LACKS_HOOKS in scan.flags_of(body) or any(each.is_inline_assembly for each in body):
+                table.unseen_code = body[0].address
         else:
             sites += found
+    sites += scan.library_atomics() if table.has_hooks else []
     sites.sort(key=lambda site: site[0].address)
     start = (image.addresses["weft_image_start"] - len(sites) * ENTRY.size) // PAGE * PAGE
     entries = []
     for index, (instruction, access) in enumerate(sites):
         if access is CALLS[Effect.RELEASES] and scan.has_try_lock:
             access = replace(access, flags=Flag(0))
+        table.has_unhooked_code |= Flag.LACKS_HOOKS in access.flags and access.use <= Use.ATOMIC
+        if access.use == Use.ATOMIC and Flag.IS_INLINE_ASSEMBLY in access.flags:
+            table.assembly_lock = instruction.address
         entries.append(
             ENTRY.pack(
                 *(instruction.address, access.displacement, access.base, access.index, access.scale),

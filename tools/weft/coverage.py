@@ -3,6 +3,14 @@
 from dataclasses import dataclass
 from typing import Iterator
 
+from weft.breakpoints import Table
+
+BEYOND_THE_MODEL = {
+    "sc": "weak memory (see --memory-model)",
+    "tso": "memory weaker than x86's",
+    "c++": "load buffering",
+}
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -52,7 +60,7 @@ class Coverage:
         since = self.seeds[-1] - max(self.first_seeds.values())
         return f"none was new in the last {counted(since, 'schedule')}"
 
-    def lines(self, profile: Profile, unwatched: list[str]) -> Iterator[str]:
+    def lines(self, profile: Profile, table: Table, model: str) -> Iterator[str]:
         if len(self.outputs) > 1:
             first, second = sorted(self.outputs.values())[:2]
             yield (
@@ -60,7 +68,9 @@ class Coverage:
                 f"compare --seed {first} with --seed {second}"
             )
         yield f"{counted(len(self.first_seeds), 'distinct interleaving')}; {self.growth()}"
-        yield "not seen: weak memory, races that change no result, and most steps inside libc and libstdc++"
+        yield f"not seen: {BEYOND_THE_MODEL[model]}, and most steps inside libc and libstdc++"
+        if table.has_unhooked_code or not table.has_hooks:
+            yield "not seen: races that change no result, in code without hooks"
         if self.thinned:
             yield (
                 f"not seen: in {counted(self.thinned, 'schedule')}, most turns of loops that come to shared "
@@ -70,7 +80,7 @@ class Coverage:
             yield "not seen: a rare shared access by code that mostly works on a thread's own memory"
         if profile.is_partial:
             yield "not seen: what is shared late in the run, which is too long to learn from in full"
-        if unwatched:
+        if unwatched := table.unwatched:
             names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
             yield f"not seen: {counted(len(unwatched), 'function')} with no breakpoints ({names})"
         if profile.failed_seed:

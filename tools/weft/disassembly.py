@@ -63,11 +63,16 @@ class Image:
     def read(self, tool: str, *words: str) -> str:
         return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's code")
 
-    def instructions(self, begin: int, end: int) -> Iterator[Instruction]:
+    def instructions(self, begin: int, end: int, having: tuple[str, ...] = ("",)) -> Iterator[Instruction]:
+        """Only those that begin with one of `having`."""
+        if begin == end:
+            return
         bounds = [f"--start-address={begin}", f"--stop-address={end}"]
         text = self.read("llvm-objdump", "-d", "-z", "--x86-asm-syntax=intel", *bounds)
         held: Optional[Instruction] = None
         for address, code, words in LINE.findall(text):
+            if held is None and not words.startswith(having):
+                continue
             found = Instruction(int(address, 16), bytes.fromhex(code), [], "", "")
             if held is not None and held.end == found.address:
                 found = Instruction(held.address, held.code + found.code, held.prefixes, "", "")

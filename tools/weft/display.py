@@ -5,9 +5,9 @@ import re
 import select
 from pathlib import Path
 
-from weft import framing
-from weft.host import call
+from weft import findings, framing
 from weft.sdk import Sdk
+from weft.symbols import Symbols
 
 BACKTRACE_LINE = re.compile(rb"weft:   at (0x[0-9a-f]+)\n")
 
@@ -22,19 +22,19 @@ class Display:
     """Writes the program's streams to ours, and adds names and lines to the kernel's backtraces."""
 
     def __init__(self, sdk: Sdk, elf: Path, keep_log: bool = False) -> None:
-        self.sdk = sdk
-        self.elf = elf
+        self.symbols = Symbols(sdk, elf)
         self.keep_log = keep_log
         self.is_silent = False
         self.log = bytearray()  # All channels together, as a plain console would show them.
         self.trace: list[bytes] = []
-        self.places: dict[bytes, bytes] = {}
+        self.found: list[bytes] = []
 
     def __call__(self, channel: str, data: bytes) -> None:
         if channel == framing.TRACE:
             self.trace.append(data)
             return
         if channel == framing.CONTROL:
+            self.found += [data] if data.startswith(findings.PREFIX) else []
             if not data.startswith(b"exit "):
                 return
             data = b"weft: " + data
@@ -48,18 +48,13 @@ class Display:
             self.log += b"\n" * starts_line + data
 
     def place(self, address: bytes) -> bytes:
-        if address not in self.places:
-            lines = call(
-                [self.sdk.tool("llvm-symbolizer"), "--obj", self.elf, "--output-style=GNU", address.decode()],
-                "cannot read the image's symbols",
-            ).splitlines()
-            text = ""
-            for function, where in zip(lines[::2], lines[1::2]):
-                where = os.path.normpath(where.partition(" (discriminator")[0])
-                has_line = not where.endswith((":0", ":?"))
-                text += f"weft:   at {address.decode() if function == '??' else function}" + (
-                    f" ({where})\n" if has_line else "\n"
-                )
-            is_in_hook = lines[-2].startswith("__tsan_")
-            self.places[address] = b"" if is_in_hook else text.encode()
-        return self.places[address]
+        return "".join(f"weft:   at {frame}\n" for frame in self.symbols.frames(int(address, 16))).encode()
+
+    def show_findings(self, seed: int) -> str:
+        """They stay out of the log, which is the program's and the kernel's."""
+        found = findings.Findings(self.symbols)
+        for line in self.found:
+            found.add(line, seed)
+        text = found.texts(seed)[1]
+        write_all(2, text.encode())
+        return text

@@ -4,31 +4,60 @@ Inline assembly gets none. So it is marked, by a `nop` on either side, for break
 """
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Sequence
 
-from weft.host import Failure, Word
+from weft.host import Word, call
 from weft.sdk import Sdk
 
 ASSEMBLY_BEGINS, ASSEMBLY_ENDS = b"\x0f\x1f\x80asm{", b"\x0f\x1f\x80asm}"
 # Within a function, as Clang and GCC bracket it. GCC's line marks tell it from that at file scope.
 ASSEMBLY = re.compile(rb'^(\t#APP\n|#APP\n(?=# \d+ "))(.*?)^(\t?#NO_APP\n)', re.MULTILINE | re.DOTALL)
-# See lib/hooks/unwinding.cpp.
-UNWINDING = [
-    "-Wl,--wrap=__register_frame_info,--wrap=__deregister_frame_info",
-    "-Wl,-u,__wrap___register_frame_info",
-]
-GCC_FLAGS = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0", "-Wno-tsan"]
+GCC_FLAGS = ["-fsanitize=thread", "--param=tsan-distinguish-volatile=1", "-Wno-tsan"]
+SYMBOL = re.compile(r"^(.*): (\S+) (\w) \w+ \w+$", re.MULTILINE)
+WRAPPER = "__wrap_"
 
 
-def flags(sdk: Sdk, is_gcc: bool, users: list[str]) -> list[str]:
-    for flag in users:
-        if flag.startswith("-fsanitize=") and {"thread", "address"} & set(flag.split("=")[1].split(",")):
-            raise Failure(f"{flag} is not supported: Weft makes none of that sanitizer's checks")
+@dataclass
+class Survey:
+    """The names that some objects define."""
+
+    defined: set[str] = field(default_factory=set)
+    exported: set[str] = field(default_factory=set)
+    hooked: set[str] = field(default_factory=set)  # In those that were built with hooks.
+
+
+def survey(sdk: Sdk, files: Sequence[Word]) -> Survey:
+    command: list[Word] = [sdk.tool("llvm-nm"), "--print-file-name", "--format=posix", "--quiet", *files]
+    symbols = SYMBOL.findall(call(command, "cannot list symbols"))
+    with_hooks = {member for member, name, _ in symbols if name == "__tsan_init"}
+    result = Survey()
+    for member, name, kind in symbols:
+        if kind not in "Uwv":
+            result.defined.add(name)
+            result.exported.update([name] if kind.isupper() else [])
+            result.hooked.update([name] if member in with_hooks else [])
+    return result
+
+
+def flags(sdk: Sdk, is_gcc: bool) -> list[str]:
     return [*(GCC_FLAGS if is_gcc else (sdk.folder / "hooks.flags").read_text().split()), "-fno-lto"]
 
 
-def libraries(sdk: Sdk, is_native: bool) -> list[Word]:
-    return [*([] if is_native else UNWINDING), sdk.folder / "libhooks.a"]
+def native_libraries(sdk: Sdk) -> list[Path]:
+    return [sdk.folder / "libnative_hooks.a", sdk.folder / "libruntime.a"]
+
+
+def libraries(sdk: Sdk, objects: Sequence[Word], is_native: bool) -> list[Word]:
+    """The hooks, and the linker's words that send the calls of other functions through them."""
+    library = sdk.folder / ("libnative_hooks.a" if is_native else "libhooks.a")
+    wrapped = {name[len(WRAPPER) :] for name in survey(sdk, [library]).exported if name.startswith(WRAPPER)}
+    names = sorted(wrapped - survey(sdk, objects).exported)
+    words = [f"--wrap={name}" for name in names] + [f"--undefined={WRAPPER}{name}" for name in names]
+    if is_native:
+        return [*words, *(f"--undefined={name}" for name in names), library]
+    return ["-Wl," + ",".join(words), library]
 
 
 def mark_assembly(path: Path) -> None:

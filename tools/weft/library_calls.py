@@ -30,7 +30,7 @@ MATHEMATICS = (
 # The first that matches counts.
 RULES = {
     Effect.NONE: (
-        rf"({MATHEMATICS})[fl]?|__tsan_\w+|Annotate\w+|weft_\w+|_Unwind_\w+|__\w+[dt][if][23]"
+        rf"({MATHEMATICS})[fl]?|__(t|ub)san_\w+|Annotate\w+|weft_\w+|_Unwind_\w+|__\w+[dt][if][23]"
         r"|__errno_location|abort"
         r"|__cxa_(?!guard)\w+|__ctype_\w+|__dynamic_cast|__stack_chk_fail|__assert_fail|_ZSt\d+__throw_\w+"
         r"|_ZSt9terminatev|malloc|calloc|aligned_alloc|_Zn[wa]m\w*|pthread_(self|equal|[gs]etspecific)"
@@ -61,7 +61,7 @@ MAY_FAIL_TO_LOCK = re.compile(r"(pthread_(mutex|rwlock|spin)|mtx)_(try|timed|clo
 
 
 def effect_of(aliases: Iterable[str]) -> Effect:
-    names = list(aliases)
+    names = [name.removeprefix("__wrap_") for name in aliases]
     for effect, pattern in PATTERNS.items():
         if any(pattern.fullmatch(name) for name in names):
             return effect

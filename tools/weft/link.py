@@ -15,7 +15,8 @@ from weft.sdk import Sdk
 
 KERNEL_EXPORTS = [
     *["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"],
-    *["weft_enter_unseen", "weft_announce", "weft_countdowns"],  # For lib/hooks.
+    # For lib/hooks.
+    *["weft_enter_*", "weft_announce", "weft_countdowns", "weft_note_*", "weft_view", "weft_recent_pages"],
 ]
 
 # Offsets in the ELF header. The number of sections follows the second.

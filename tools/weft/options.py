@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Optional
 
-from weft import accelerators
-from weft.host import HOME, Failure
+from weft import accelerators, sanitizers
+from weft.host import HOME, Failure, say
 
 
 @dataclass
@@ -36,6 +36,8 @@ class Options:
     time_shift: int = 7  # Under virtual time, an instruction takes 2 to this power nanoseconds.
     timeout: Optional[float] = None
     seed: Optional[int] = None
+    memory_model: Optional[str] = None
+    sanitizers: set[str] = field(default_factory=set)  # Of sanitizers.OWN.
     runs: Optional[int] = None
     jobs: Optional[int] = None
     long: bool = False
@@ -120,6 +122,7 @@ def boot_option(word: Callable[[str], str]) -> Callable[[Options, str], None]:
 POLICIES = re.findall(r"^WEFT_POLICY\((\w+)\)", (HOME / "kernel/policies/list.inc").read_text(), re.MULTILINE)
 POLICY_CHOICE = f"{', '.join(POLICIES[:-1])} or {POLICIES[-1]}"
 HIGHEST_SEED = 2**62 + 32  # The last 32 replay the runs of the profile.
+MEMORY_MODELS = ["sc", "tso", "c++"]
 PROGRAM = "run iso explore debug"
 MACHINE = "run explore debug bench locks"
 FLAGS = [
@@ -190,6 +193,13 @@ FLAGS = [
         store("seed", lambda t: whole_number(t, 0, HIGHEST_SEED)),
     ),
     Flag(
+        "--memory-model",
+        "NAME",
+        "run explore debug",
+        "for seeded schedules: sc (the default), tso or c++",
+        store("memory_model", lambda t: matching(t, "|".join(map(re.escape, MEMORY_MODELS)), "sc, tso or c++")),
+    ),
+    Flag(
         "--runs",
         "N",
         "explore bench",
@@ -227,9 +237,25 @@ def flags_of(command: str) -> list[Flag]:
 def what_needs_emulation(command: str, options: Options) -> Optional[str]:
     if command == "explore":
         return "explore"
+    if options.sanitizers:
+        return f"-fsanitize={max(options.sanitizers)}"
     if options.seed is not None:
         return "--seed"
     return "--virtual-time" if options.virtual_time else None
+
+
+def settle_seed(command: str, options: Options) -> None:
+    if options.seed is None and options.sanitizers and command != "explore":
+        flag = what_needs_emulation(command, options)
+        if command == "iso":
+            raise Failure(f"{flag} needs a seeded schedule, so it works only with run, explore and debug")
+        options.seed = 1
+        say(f"{flag} needs a seeded schedule, so this is --seed 1; weft explore tries many")
+    if options.seed is None and command != "explore":
+        if options.memory_model not in (None, "sc"):
+            raise Failure("--memory-model needs a seeded schedule: add --seed N, or use weft explore")
+    elif int((options.smp or "1").partition(",")[0]) > MOST_IMAGINED_CPUS:
+        raise Failure(f"a seeded schedule can show a program {MOST_IMAGINED_CPUS} CPUs at most")
 
 
 def parse(command: str, words: list[str]) -> Options:
@@ -264,9 +290,8 @@ def parse(command: str, words: list[str]) -> Options:
             raise Failure(
                 f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}"
             )
-    is_seeded = options.seed is not None or command == "explore"
-    if is_seeded and int((options.smp or "1").partition(",")[0]) > MOST_IMAGINED_CPUS:
-        raise Failure(f"a seeded schedule can show a program {MOST_IMAGINED_CPUS} CPUs at most")
+    options.compile_flags, options.sanitizers = sanitizers.separate(options.compile_flags)
+    settle_seed(command, options)
     if "--accel" in flags:
         options.accelerator = accelerators.settle(options.accelerator, what_needs_emulation(command, options))
     return options

@@ -6,8 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Optional
 
-from weft import breakpoints, hooks, link
-from weft.disassembly import Image
+from weft import hooks, link, sanitizers
 from weft.host import Failure, Word, call, cores
 from weft.options import Options
 from weft.sdk import Sdk
@@ -62,11 +61,16 @@ def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Pa
         return output
     assembly = output.with_suffix(".s")
     for_assembler = [flag for flag in options.compile_flags if flag.startswith("-Wa,")]
-    flags += hooks.flags(sdk, compiler == "g++", options.compile_flags)
+    flags += hooks.flags(sdk, compiler == "g++")
     call([compiler, *flags, "-S", "-x", language, name, "-o", assembly], failure, show_warnings=True)
     hooks.mark_assembly(assembly)
     call([compiler, *for_assembler, "-c", assembly, "-o", output], failure)
     return output
+
+
+def object_for(options: Options, index: int, folder: Path) -> Path:
+    path = Path(options.inputs[index])
+    return folder / f"{index}.o" if path.suffix in LANGUAGES else path.absolute()
 
 
 def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
@@ -75,14 +79,16 @@ def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
         check_input(path)
 
     def to_object(index: int) -> Word:
-        if paths[index].suffix not in LANGUAGES:
-            return paths[index].absolute()
-        return compile_source(sdk, options, paths[index], folder / f"{index}.o")
+        output = object_for(options, index, folder)
+        is_source = paths[index].suffix in LANGUAGES
+        return compile_source(sdk, options, paths[index], output) if is_source else output
 
     with ThreadPoolExecutor(cores()) as pool:
         objects = list(pool.map(to_object, range(len(paths))))
     libraries: list[Word] = ["-lgomp"] if "-fopenmp" in options.compile_flags else []
-    libraries += hooks.libraries(sdk, options.native) if options.seed is not None else []
+    if sanitizers.needs_runtime(options.compile_flags) and not options.native:
+        libraries.append(sanitizers.UNDEFINED_RUNTIME)
+    libraries += hooks.libraries(sdk, objects, options.native) if options.seed is not None else []
     return [*objects, *options.link_flags, *libraries]
 
 
@@ -106,8 +112,11 @@ def name_of(options: Options) -> str:
     return options.name or Path((options.inputs or [DEFAULT_APP])[0]).stem
 
 
-def find_breakpoints(sdk: Sdk, elf: Path) -> breakpoints.Table:
-    return breakpoints.make_table(Image(sdk, elf))
+def own_files(sdk: Sdk, options: Options, folder: Path) -> list[Path]:
+    """The objects and archives that build_image() has made the program of."""
+    if (app := chosen_app(sdk, options)) is not None:
+        return [sdk.apps(hooked=options.seed is not None)[app]]
+    return [object_for(options, index, folder) for index in range(len(options.inputs))]
 
 
 def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:

@@ -22,6 +22,11 @@ def imagined_cpus(options: Options) -> int:
     return int((options.smp or DEFAULT_CPUS).partition(",")[0])
 
 
+def memory_for_watching(options: Options) -> int:
+    """In MiB, beside the program's. What a run does not touch costs the host nothing."""
+    return min(options.memory_mib, 4096) if options.seed is not None else 0
+
+
 def cpus(options: Options) -> str:
     if options.seed is not None:
         return "1"
@@ -46,7 +51,7 @@ def machine(options: Options) -> list[str]:
         *["-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"],
         *["-accel", "kvm" if uses_kvm(options) else "tcg"],
         *(["-icount", f"shift={shift},sleep=off"] if shift is not None else []),
-        *["-smp", cpus(options), "-m", f"{options.memory_mib}M", "-cpu", cpu],
+        *["-smp", cpus(options), "-m", f"{options.memory_mib + memory_for_watching(options)}M", "-cpu", cpu],
         *options.qemu_arguments,
     ]
 

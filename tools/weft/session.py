@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Callable, Optional, Sequence
 
-from weft import framing, iso, qemu, stages
+from weft import findings, framing, iso, qemu, stages
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
 from weft.machine import Machine, with_fallback
 from weft.options import Options
@@ -28,7 +28,7 @@ class InputArrived(Exception):
 
 class Session:
     """`listener` gets each channel's bytes. Of the CONTROL lines it gets each run's `exit`, and those
-    of kernel/explore/runs.cpp."""
+    of kernel/explore/runs.cpp and kernel/watch/report.hpp."""
 
     def __init__(
         self,
@@ -205,7 +205,7 @@ class Session:
             self.restart_timeout(LEAST_SECONDS_FOR_LEARNING if self.is_learning else 0)
             if not self.is_learning:
                 self.listener(channel, text)
-        elif text.startswith(b"ran "):
+        elif text.startswith((b"ran ", findings.PREFIX)):
             self.listener(channel, text)
         elif text.startswith(b"exit ") and not self.is_learning:
             self.end_run(int(text[5:]))

@@ -21,7 +21,8 @@ def main(options: Options, folder: Path) -> int:
     packages.require(packages.DEBUG)
     kit = sdk.find(options.checked, hooked=options.seed is not None)
     elf = folder / "weft.elf"
-    session = prepare_session(options, kit, Display(kit, elf), folder, ALL_BUT_INPUT)
+    display = Display(kit, elf)
+    session = prepare_session(options, kit, display, folder, ALL_BUT_INPUT)
     session.replayed_input = session.replayed_input if options.stdin else None  # Ours is for gdb.
     session.settle_accelerator()
     socket = folder / "gdb"
@@ -37,6 +38,8 @@ def main(options: Options, folder: Path) -> int:
             gdb = subprocess.run(["gdb", "-q", elf, "-d", HOME, *commands], check=False)
         finally:
             session.cancelled.set()
+    if options.seed is not None:
+        display.show_findings(options.seed)
     # Any other end of the machine may be gdb's own doing.
     if isinstance(failure := machine.exception(), NoSignOfLife):
         raise failure

@@ -10,13 +10,15 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Optional
 
-from weft import framing, iso, program, sdk, verdicts
+from weft import findings, framing, iso, program, sdk, verdicts
 from weft.coverage import Coverage, Profile, Schedule
 from weft.display import Display
 from weft.host import Failure, Progress, check_writable, cores, say
 from weft.options import Options, flags_of
 from weft.replayed_input import ReplayedInput
+from weft.seeding import SeededImage
 from weft.session import Session
+from weft.symbols import Symbols
 
 DEFAULT_RUNS = 300
 DEFAULT_TIMEOUT = 20
@@ -32,8 +34,8 @@ class Exploration:
         self.module = iso.payload(options)
         self.input = ReplayedInput(options)
         self.kit = sdk.find(options.checked, hooked=True)
-        self.elf = program.build_image(self.kit, options, folder)
-        self.breakpoints = program.find_breakpoints(self.kit, self.elf)
+        self.image = SeededImage(self.kit, options, folder)
+        self.findings = findings.Findings(Symbols(self.kit, self.image.elf))
         self.lock = threading.Lock()
         self.coverage = Coverage(seeds)
         self.good_logs: set[bytes] = set()
@@ -54,7 +56,7 @@ class Worker:
         self.began: Optional[float] = None
         self.profile = Profile()
         self.interleaving, self.is_thinned, self.lateness = 0, False, 0
-        self.display = Display(whole.kit, whole.elf, keep_log=True)
+        self.display = Display(whole.kit, whole.image.elf, keep_log=True)
         options = whole.options
         own = dataclasses.replace(options, seed=seeds.start, timeout=options.timeout or DEFAULT_TIMEOUT)
         self.session = Session(own, folder, self.hear, whole.input)
@@ -72,6 +74,10 @@ class Worker:
                 words[2] == b"1",
                 int(words[3]),
             )
+        elif channel == framing.CONTROL and data.startswith(findings.PREFIX):
+            if self.complaint is None:
+                with self.whole.lock:
+                    self.whole.findings.add(data, self.seeds[self.passed])
         elif self.complaint is None:
             self.output.append((channel, data))
             if words == [b"exit", b"0"]:
@@ -106,8 +112,8 @@ class Worker:
 
     def work(self) -> int:
         whole = self.whole
-        module = whole.module + iso.record(b"B", whole.breakpoints.data)
-        self.session.prepare(whole.kit, whole.elf, module, runs=len(self.seeds))
+        module = whole.module + whole.image.records()
+        self.session.prepare(whole.kit, whole.image.elf, module, runs=len(self.seeds))
         status = self.session.run()
         self.status = status if self.session.status is not None else 0
         return self.status
@@ -147,8 +153,11 @@ def run_all(workers: list[Worker], coverage: Coverage) -> None:
 
 def report_failure(whole: Exploration, worker: Worker) -> str:
     """Shows its output, and returns what has been said of it."""
-    worker.log(show=True)
     seed = worker.seeds[worker.passed]
+    of_others, own = whole.findings.texts(seed)
+    sys.stderr.write(of_others)
+    worker.log(show=True)
+    sys.stderr.write(own)
     added = ["--seed", str(seed)]
     if worker.session.has_timed_out and whole.options.timeout is None:
         added += ["--timeout", str(DEFAULT_TIMEOUT)]
@@ -161,20 +170,24 @@ def report_failure(whole: Exploration, worker: Worker) -> str:
         say(f"this schedule keeps ready threads waiting for {worker.lateness} ms while others sleep")
     verdict = f"seed {seed} fails with status {worker.status}, after {whole.coverage.count} schedules passed"
     say(f"{verdict}; to replay it:\n    {replay_command(added)}")
-    return f"{verdict}\n{worker.complaint or ''}{replay_command(added)}"
+    return f"{verdict}\n{worker.complaint or ''}{of_others}{own}{replay_command(added)}"
 
 
 def report_success(whole: Exploration, workers: list[Worker]) -> bytes:
     seeds = whole.coverage.seeds
     seconds = time.monotonic() - min(worker.began or 0 for worker in workers)
+    found = whole.findings.texts()[0]
+    sys.stderr.write(found)
+    is_certain = any(not finding.doubt for finding in whole.findings.found)
     lines = [
-        *whole.coverage.lines(workers[0].profile, whole.breakpoints.unwatched),
+        *whole.coverage.lines(workers[0].profile, whole.image.table, whole.options.memory_model or "sc"),
+        *(["what is reported above fails a run only under -fsanitize=thread"] if is_certain else []),
         f"no failure in {len(seeds)} schedules (seeds {seeds[0]} to {seeds[-1]}, "
         f"{len(seeds) / seconds:.0f} a second)",
     ]
     for line in lines:
         say(line)
-    return "".join(f"weft: {line}\n" for line in lines).encode()
+    return (found + "".join(f"weft: {line}\n" for line in lines)).encode()
 
 
 def main(options: Options, folder: Path) -> int:
@@ -186,9 +199,14 @@ def main(options: Options, folder: Path) -> int:
     log, failure = b"", None
     try:
         whole = Exploration(options, range(first, first + runs), folder)
+        whole.image.say_what_is_unchecked()
         ranges = [range(first + runs * job // jobs, first + runs * (job + 1) // jobs) for job in range(jobs)]
         workers = [Worker(whole, seeds, folder / f"job{seeds.start}") for seeds in ranges]
-        run_all(workers, whole.coverage)
+        try:
+            run_all(workers, whole.coverage)
+        except (Failure, KeyboardInterrupt):
+            sys.stderr.write(whole.findings.texts()[0])
+            raise
         for worker in workers:
             if worker.status != 0:
                 failure = report_failure(whole, worker)

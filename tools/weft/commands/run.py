@@ -13,6 +13,7 @@ from weft.display import Display
 from weft.host import Failure, check_writable, say
 from weft.options import Options
 from weft.replayed_input import ReplayedInput
+from weft.seeding import SeededImage
 from weft.session import ALL_BUT_INPUT, Session
 
 
@@ -37,9 +38,12 @@ def prepare_session(
     if options.stdin is not None and options.seed is None:
         session.stdin = os.open(options.stdin, os.O_RDONLY)
         terminals &= ALL_BUT_INPUT
-    elf = program.build_image(kit, options, folder)
-    if options.seed is not None:
-        module += iso.record(b"B", program.find_breakpoints(kit, elf).data)
+    if options.seed is None:
+        elf = program.build_image(kit, options, folder)
+    else:
+        image = SeededImage(kit, options, folder)
+        image.say_what_is_unchecked()
+        elf, module = image.elf, module + image.records()
     session.prepare(kit, elf, module, terminals)
     return session
 
@@ -64,7 +68,8 @@ def main(options: Options, folder: Path) -> int:
     failure = None
     try:
         status = boot(options, kit, display, folder)
-        failure = f"exit status {status}" if status != 0 else None
+        found = display.show_findings(options.seed) if options.seed is not None else ""
+        failure = f"exit status {status}\n{found}".rstrip() if status != 0 else None
         if options.trace:
             trace.write_trace(display.trace, options.trace)
         if expectations and (complaint := verdicts.file_check(kit, expectations, bytes(display.log), folder)):

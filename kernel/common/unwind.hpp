@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <optional>
 
+extern "C" const char weft_unwind_index[];
+
 namespace kernel::unwind {
 
 // Where the caller's frame is, at one instruction. The return address lies just below it.

@@ -1,4 +1,4 @@
-#include "kernel/diagnostics/unwind.hpp"
+#include "kernel/common/unwind.hpp"
 
 #include <algorithm>
 #include <string_view>

@@ -1,0 +1,98 @@
+#include "kernel/watch/report.hpp"
+
+#include "arch/x86/cpu.hpp"
+#include "kernel/log/console.hpp"
+#include "kernel/watch/origins.hpp"
+#include "lib/base/format.hpp"
+
+namespace kernel::watch {
+namespace {
+
+using races::Finding;
+using races::Record;
+
+constexpr size_t most_remembered = 8192;
+constinit std::span<uint64_t> told;  // Hashes. It lasts, and is looked at only when a run is over.
+
+template <class... Arguments>
+void tell(std::string_view pattern, const Arguments&... arguments) {
+    char text[80];
+    console::write(console::Channel::control, base::format(text, pattern, arguments...));
+}
+
+uint64_t hash_of(Origin origin) {
+    uint64_t hash = 0;
+    origins::for_each_call(origin, [&](uint32_t at) { hash = base::Random(hash + at).next(); });
+    return hash;
+}
+
+bool is_new(uint64_t hash) {
+    constexpr size_t longest_search = 16;
+    for (size_t i = 0; i < longest_search; ++i) {
+        uint64_t& entry = told[(hash + i) % told.size()];
+        if (entry == hash) return false;
+        if (entry == 0) return entry = hash, true;
+    }
+    return true;
+}
+
+uintptr_t address_of(Place place) {
+    return place % (uint64_t{1} << weft::hooks::address_bits);
+}
+
+void tell_home(const Finding& finding) {
+    if (finding.block_begin != 0) {
+        return tell("heap {x} {x}", address_of(finding.block_begin), finding.block_size);
+    }
+    // The youngest that was born by then, since stacks are handed on.
+    const uint32_t slot =
+        std::max(finding.earlier.stamp.epoch().slot, finding.later.stamp.epoch().slot);
+    const uintptr_t address = address_of(finding.place);
+    for (const Watched* thread = with_slot(slot); thread != nullptr; thread = thread->older) {
+        if (thread->place_of(address) != finding.place) continue;
+        if (thread->stack.contains(address)) return tell("stack {x}", thread->id);
+        if (thread->locals.contains(address)) return tell("locals {x}", thread->id);
+    }
+    tell("other");
+}
+
+void tell_access(Record record) {
+    const uint64_t kind = record.stamp.bits & (Stamp::writes | Stamp::is_atomic);
+    tell("|{x} {x}", with_slot(record.stamp.epoch().slot)->id, kind);
+    origins::for_each_call(record.origin, [](uint32_t at) { tell(" {x}", at); });
+}
+
+void tell_limit(bool is_met, const char* name) {
+    if (is_met && is_new(reinterpret_cast<uintptr_t>(name))) tell("found limit {}\n", name);
+}
+
+}  // namespace
+
+size_t reports::memory_needed() {
+    return most_remembered * sizeof told[0];
+}
+
+void reports::init(base::Arena& lasting) {
+    told = lasting.make<uint64_t>(most_remembered);
+}
+
+void report(bool in_full) {
+    constexpr const char* kinds[] = {"race", "use-after-free", "use-before-free", "double-free"};
+    arch::excuse_stretch();
+    for (const Finding* at = detector.findings().first(); at != nullptr; at = at->next) {
+        const auto kind = static_cast<uint64_t>(at->kind);
+        const uint64_t pair = hash_of(at->earlier.origin) + hash_of(at->later.origin);
+        if (!is_new(pair + 2 * kind + (at->doubt != 0 ? 1 : 0)) && !in_full) continue;
+        tell("found {} {x} {x} ", kinds[kind], at->doubt, address_of(at->place));
+        tell_home(*at);
+        tell_access(at->earlier);
+        tell_access(at->later);
+        if (at->block_begin != 0) tell_access(at->allocation);
+        tell("\n");
+    }
+    tell_limit(limits.has_run_out || (is_on && pool.is_low()), "memory");
+    tell_limit(detector.findings().has_overflowed(), "findings");
+    tell_limit(limits.has_lost_model, "model");
+}
+
+}  // namespace kernel::watch

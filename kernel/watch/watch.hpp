@@ -1,0 +1,83 @@
+// Watching a seeded run for races and uses of freed memory, and giving it its memory model. This
+// folder says what each thing that a thread does means to kernel/races/, and chooses no thread.
+//
+//   runs.cpp       the settings, and the beginning and end of a run
+//   threads.cpp    the record of each thread, and what the hooks are shown of it
+//   notes.cpp      accesses and atomics, from the hooks or from breakpoints
+//   locks.cpp      the steps of libc's locks and their like
+//   heap.cpp       allocations, and the quarantine
+//   calls.cpp      what kernel calls order
+//   stores.cpp     the store buffers
+//   origins.cpp    stacks
+//   report.cpp     what the launcher is told
+#pragma once
+
+#include "arch/x86/frame.hpp"
+#include "kernel/process/thread.hpp"
+#include "lib/base/arena.hpp"
+
+namespace kernel::watch {
+
+// As tools/weft/watching.py writes them.
+struct Settings {
+    enum class Model : uint8_t { sc, tso, cxx };
+
+    // The user has asked for more than the schedules, and will wait for it.
+    bool is_thorough() const { return fails_on_frees || model != Model::sc; }
+
+    uint32_t memory_mib = 0;     // With none, nothing is watched.
+    uint32_t unseen_code = 0;    // A function with neither hooks nor breakpoints.
+    uint32_t assembly_lock = 0;  // An atomic instruction in inline assembly.
+    Model model = Model::sc;
+    bool has_hooks = false;
+    bool has_unhooked_code = false;  // Of the program's own, that touches memory.
+    bool fails_on_races = false, fails_on_frees = false;
+    uint8_t padding[3] = {};
+};
+inline constinit Settings settings;
+
+inline constexpr int status_finding = 66;
+
+void read_settings();
+size_t memory_needed();
+// `lasting` has that much. `own` is what the settings ask for, or less.
+void init(base::Arena& lasting, std::span<std::byte> own);
+// What a run that `is_for_learning` leaves behind may make later ones quicker.
+void begin_run(uint64_t seed, bool is_for_learning);
+bool has_failed();
+// Unless `in_full`, it leaves out what an earlier run has reported.
+void report(bool in_full);
+
+void on_launch(Thread& thread, Thread* creator);
+void on_exit();
+// On every way back to the application.
+void on_leaving(const arch::Frame& frame);
+// Whether the running thread comes after everything that the others have done.
+bool is_alone();
+
+// `frame` is at the gate.
+void before_native_call(const arch::Frame& frame);
+
+// The running thread is about to execute an instruction that has no hook.
+struct Instruction {
+    enum class Kind : uint8_t { read, write, update, atomic, fence, mask, unmask, other };
+
+    Kind kind = Kind::other;
+    uintptr_t site = 0, address = 0;
+    size_t size = 0;
+    bool is_inline_assembly = false;
+};
+void on_instruction(const Instruction& instruction);
+// From here on the program's own code at `site` runs unseen.
+void lose_sight_of(uintptr_t site);
+void regain_sight();
+
+// Under total store order. Around a turn that the running thread gives up at an event:
+void hide_stores();
+void reveal_stores();
+// It is about to make this access, and others' stores may arrive first.
+void pass_time(uintptr_t address, size_t size, bool is_spinning);
+// Stores that are not followed could pass those that are.
+void stop_buffering();
+
+}  // namespace kernel::watch

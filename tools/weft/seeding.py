@@ -1,0 +1,55 @@
+"""All that a seeded run needs beside the image: breakpoints, and what the kernel is to watch for."""
+
+import struct
+from pathlib import Path
+
+from weft import breakpoints, hooks, iso, program, qemu
+from weft.disassembly import Image
+from weft.host import say
+from weft.options import MEMORY_MODELS, Options
+from weft.sdk import Sdk
+
+SETTINGS = struct.Struct("<IIIB????3x")  # See kernel/watch/watch.hpp.
+
+
+class SeededImage:
+    def __init__(self, sdk: Sdk, options: Options, folder: Path) -> None:
+        self.options = options
+        self.elf = program.build_image(sdk, options, folder)
+        is_native = options.native or program.chosen_app(sdk, options) is not None
+        self.table = breakpoints.make_table(
+            Image(sdk, self.elf),
+            hooks.survey(sdk, program.own_files(sdk, options, folder)).hooked,
+            hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set(),
+        )
+
+    def records(self) -> bytes:
+        """For the boot module."""
+        options, table = self.options, self.table
+        settings = SETTINGS.pack(
+            qemu.memory_for_watching(options),
+            table.unseen_code,
+            table.assembly_lock,
+            MEMORY_MODELS.index(options.memory_model or "sc"),
+            table.has_hooks,
+            table.has_unhooked_code,
+            "thread" in options.sanitizers,
+            bool(options.sanitizers),
+        )
+        return iso.record(b"B", table.data) + iso.record(b"W", settings)
+
+    def say_what_is_unchecked(self) -> None:
+        """Of what the user has asked for."""
+        options = self.options
+        if "address" in options.sanitizers:
+            say(
+                "-fsanitize=address checks for use after free and double free; "
+                "overflows, uses of dead stack frames and leaks are not checked"
+            )
+        if self.table.has_hooks:
+            return
+        advice = "give the sources, or compile with -fsanitize=thread"
+        if options.sanitizers:
+            say(f"warning: no code has hooks, so races and most uses of freed memory go unseen: {advice}")
+        if options.memory_model == "c++":
+            say(f"warning: no code has hooks, so --memory-model c++ changes nothing: {advice}")
