@@ -80,7 +80,8 @@ struct alignas(16) Record {
     Origin origin;
 };
 
-// The accesses to one word that may yet race. Past four, reads are the first to be forgotten.
+// The accesses to one word that may yet race. Past four, reads are the first to be forgotten, and
+// of those neither the earliest nor the latest.
 struct Cell {
     bool has(Stamp stamp) const {
         return records[0].stamp.covers(stamp) || records[1].stamp.covers(stamp) ||
@@ -134,7 +135,7 @@ private:
             return (old.has(Stamp::is_mark) ? 4 : 0) + (old.has(Stamp::writes) ? 2 : 0) +
                    (old.epoch().slot != fresh.epoch().slot ? 1 : 0);
         };
-        Record* least = &records[(fresh.epoch().slot + fresh.epoch().time) % 4];
+        Record* least = &records[2 + (fresh.epoch().slot + fresh.epoch().time) % 2];
         for (Record& record : records) {
             if (worth(record.stamp) < worth(least->stamp)) least = &record;
         }

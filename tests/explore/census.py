@@ -1,13 +1,15 @@
 """How each seed of a range ends. Unlike `weft explore`, it goes on after a failure."""
 
+import dataclasses
 import sys
 import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tools"))
-from weft import framing, iso, options, sdk  # noqa: E402
+from weft import findings, framing, iso, options, sdk  # noqa: E402
 from weft.seeding import SeededImage  # noqa: E402
 from weft.session import Session  # noqa: E402
+from weft.symbols import Symbols  # noqa: E402
 
 
 class KeepGoing(Session):
@@ -19,28 +21,54 @@ class KeepGoing(Session):
             self.status = status
 
 
+class Program:
+    """That of `weft explore WORDS`, built once for any number of boots."""
+
+    def __init__(self, words):
+        words = ["--boot-option", "keep_going", "--timeout", "240", *map(str, words)]
+        self.options = options.parse("explore", words)
+        self.options.seed = 1
+        self.folder = tempfile.TemporaryDirectory(prefix="weft-")
+        self.kit = sdk.find(self.options.checked, hooked=True)
+        self.image = SeededImage(self.kit, self.options, Path(self.folder.name))
+        self.symbols = Symbols(self.kit, self.image.elf)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.folder.cleanup()
+
+    def run(self, seeds, **changes):
+        """Each seed's status with all that its run said, and what they have found together."""
+        chosen = dataclasses.replace(self.options, seed=seeds.start, **changes)
+        runs, said, found = [], [], findings.Findings(self.symbols)
+
+        def hear(channel, data):
+            if channel != framing.CONTROL:
+                said.append(data)
+            elif data.startswith(findings.PREFIX):
+                found.add(data, seeds[len(runs)])
+            elif data.startswith(b"ran "):
+                said.append(data)
+            else:
+                if data.startswith(b"exit "):
+                    runs.append((int(data[5:]), b"".join(said)))
+                said.clear()
+
+        with tempfile.TemporaryDirectory(prefix="weft-") as folder:
+            session = KeepGoing(chosen, Path(folder), hear)
+            module = iso.payload(chosen) + self.image.records(chosen)
+            session.prepare(self.kit, self.image.elf, module, runs=len(seeds))
+            session.run()
+        is_whole = len(runs) == len(seeds) and runs[-1][0] != 125 and not session.has_timed_out
+        assert is_whole, (chosen.inputs, chosen.arguments, len(runs), runs[-1:])
+        return dict(zip(seeds, runs)), found
+
+
 def census(words, seeds):
-    """For `weft explore WORDS`: each seed's status, and all that its run said."""
-    chosen = options.parse("explore", ["--boot-option", "keep_going", "--timeout", "240", *map(str, words)])
-    chosen.seed = seeds.start
-    runs, said = [], []
-
-    def hear(channel, data):
-        if channel == framing.CONTROL and data.startswith(b"exit "):
-            runs.append((int(data[5:]), b"".join(said)))
-        if channel == framing.CONTROL and data.startswith((b"exit ", b"learnt ")):
-            said.clear()
-        else:
-            said.append(data)
-
-    with tempfile.TemporaryDirectory(prefix="weft-") as name:
-        folder, kit = Path(name), sdk.find(chosen.checked, hooked=True)
-        image = SeededImage(kit, chosen, folder)
-        session = KeepGoing(chosen, folder, hear)
-        session.prepare(kit, image.elf, iso.payload(chosen) + image.records(), runs=len(seeds))
-        session.run()
-    assert len(runs) == len(seeds) and runs[-1][0] != 125 and not session.has_timed_out, (words, runs[-1:])
-    return dict(zip(seeds, runs))
+    with Program(words) as program:
+        return program.run(seeds)[0]
 
 
 def schedules_to_find(words, starts, spacing):

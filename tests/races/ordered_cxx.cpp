@@ -1,4 +1,4 @@
-// Correct programs, in which a race detector must find nothing: ordered_cxx [NAME]
+// Correct programs, in which a race detector must find nothing: ordered_cxx [NAME...]
 // In each, one mechanism of C++20 is all that orders the accesses to plain data, and it does so
 // even if loads return the stalest values that the language allows. Without NAME, prints the names.
 #include <atomic>
@@ -26,6 +26,8 @@
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include "scenarios.hpp"
 
 namespace {
 
@@ -902,12 +904,5 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
 }  // namespace
 
 int main(int argc, char** argv) {
-    for (const auto& [name, run] : scenarios) {
-        if (argc < 2) {
-            puts(name);
-        } else if (strcmp(name, argv[1]) == 0) {
-            return run(), 0;
-        }
-    }
-    return argc < 2 ? 0 : 2;
+    return run_named(scenarios, argc, argv, [] { global = {}; });
 }

@@ -1,4 +1,4 @@
-// Correct programs, in which a race detector must find nothing: ordered_posix [NAME]
+// Correct programs, in which a race detector must find nothing: ordered_posix [NAME...]
 // In each, one mechanism of POSIX, C11 or the machine is all that orders the accesses to plain
 // data. Without NAME, prints the names.
 #include <fcntl.h>
@@ -29,6 +29,8 @@
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include "scenarios.hpp"
 
 namespace {
 
@@ -690,12 +692,12 @@ void signalled() {
 }
 
 void timer_thread() {
-    static Cue fired;
+    static std::atomic<bool> has_fired;
     sigevent event{};
     event.sigev_notify = SIGEV_THREAD;
-    event.sigev_notify_function = [](sigval) { global.expect(1), fired.give(); };
+    event.sigev_notify_function = [](sigval) { global.expect(1), has_fired = true; };
     arm(event);
-    fired.await();
+    while (!has_fired) sched_yield();
 }
 
 // Chains through another process
@@ -1089,12 +1091,5 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
 }  // namespace
 
 int main(int argc, char** argv) {
-    for (const auto& [name, run] : scenarios) {
-        if (argc < 2) {
-            puts(name);
-        } else if (strcmp(name, argv[1]) == 0) {
-            return run(), 0;
-        }
-    }
-    return argc < 2 ? 0 : 2;
+    return run_named(scenarios, argc, argv, [] { global = {}; });
 }

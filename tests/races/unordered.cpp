@@ -1,4 +1,4 @@
-// Programs with one bug each, which a race detector must find: unordered [NAME]
+// Programs with one bug each, which a race detector must find: unordered [NAME...]
 // Comments that end in a scenario's name mark the lines that its report must give: "race" on the
 // two accesses, or "use", "free" and "allocation". Only double-free may crash. Without NAME, prints
 // the names.
@@ -19,6 +19,8 @@
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include "scenarios.hpp"
 
 namespace {
 
@@ -574,12 +576,5 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
 }  // namespace
 
 int main(int argc, char** argv) {
-    for (const auto& [name, run] : scenarios) {
-        if (argc < 2) {
-            puts(name);
-        } else if (strcmp(name, argv[1]) == 0) {
-            return run(), 0;
-        }
-    }
-    return argc < 2 ? 0 : 2;
+    return run_named(scenarios, argc, argv, [] { global = 0; });
 }

@@ -14,7 +14,6 @@ SETTINGS = struct.Struct("<IIIB????3x")  # See kernel/watch/watch.hpp.
 
 class SeededImage:
     def __init__(self, sdk: Sdk, options: Options, folder: Path) -> None:
-        self.options = options
         self.elf = program.build_image(sdk, options, folder)
         is_native = options.native or program.chosen_app(sdk, options) is not None
         self.table = breakpoints.make_table(
@@ -23,9 +22,9 @@ class SeededImage:
             hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set(),
         )
 
-    def records(self) -> bytes:
+    def records(self, options: Options) -> bytes:
         """For the boot module."""
-        options, table = self.options, self.table
+        table = self.table
         settings = SETTINGS.pack(
             qemu.memory_for_watching(options),
             table.unseen_code,
@@ -38,9 +37,8 @@ class SeededImage:
         )
         return iso.record(b"B", table.data) + iso.record(b"W", settings)
 
-    def say_what_is_unchecked(self) -> None:
+    def say_what_is_unchecked(self, options: Options) -> None:
         """Of what the user has asked for."""
-        options = self.options
         if "address" in options.sanitizers:
             say(
                 "-fsanitize=address checks for use after free and double free; "

@@ -112,7 +112,7 @@ class Worker:
 
     def work(self) -> int:
         whole = self.whole
-        module = whole.module + whole.image.records()
+        module = whole.module + whole.image.records(whole.options)
         self.session.prepare(whole.kit, whole.image.elf, module, runs=len(self.seeds))
         status = self.session.run()
         self.status = status if self.session.status is not None else 0
@@ -199,7 +199,7 @@ def main(options: Options, folder: Path) -> int:
     log, failure = b"", None
     try:
         whole = Exploration(options, range(first, first + runs), folder)
-        whole.image.say_what_is_unchecked()
+        whole.image.say_what_is_unchecked(options)
         ranges = [range(first + runs * job // jobs, first + runs * (job + 1) // jobs) for job in range(jobs)]
         workers = [Worker(whole, seeds, folder / f"job{seeds.start}") for seeds in ranges]
         try:

@@ -42,8 +42,8 @@ def prepare_session(
         elf = program.build_image(kit, options, folder)
     else:
         image = SeededImage(kit, options, folder)
-        image.say_what_is_unchecked()
-        elf, module = image.elf, module + image.records()
+        image.say_what_is_unchecked(options)
+        elf, module = image.elf, module + image.records(options)
     session.prepare(kit, elf, module, terminals)
     return session
 
