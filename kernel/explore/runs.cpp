@@ -33,7 +33,7 @@ constexpr uint64_t few_runs = 6;
 constexpr Duration budget_for_few = weft::milliseconds(100),
                    budget_for_many = weft::milliseconds(20);
 // One of them is cut short at either of these.
-constexpr Duration time_in_a_profile_run = weft::milliseconds(200);
+constexpr Duration time_in_a_profile_run = weft::milliseconds(400);
 constexpr uint64_t ticks_in_a_profile_run = 20'000;
 
 constexpr uint64_t first_profile_seed = (uint64_t{1} << 62) + 1;
@@ -115,6 +115,7 @@ void learn(int status) {
     Effort effort = hangs::effort();
     effort.events = turns::events();
     diary->profile.conclude();
+    watch::for_each_suspect([](uintptr_t site) { sites::at_call(site).sharing = Sharing::shared; });
     search::Forecast& forecast = diary->forecast;
     forecast.add(diary->profile.write_script(forecast.room_for_roles(), forecast.room_for_lines()));
 
@@ -135,7 +136,7 @@ void learn(int status) {
     // A run that is cut short may only have hung, so there is another try.
     const Duration budget = ++diary->profile_runs >= few_runs
                                 ? budget_for_many
-                                : budget_for_few * (lessons.has_passed ? 1 : 3);
+                                : budget_for_few * (lessons.has_passed ? 1 : 5);
     if (!forecast.is_full() && diary->spent < budget) return;
     lessons.is_partial |= diary->was_cut && !lessons.has_passed;
     diary->is_learning = false;
@@ -209,7 +210,7 @@ void rewind() {
 
 void begin_run() {
     diary->is_learning ? plan_profile_run() : plan_run();
-    watch::begin_run(*options.seed, plan.profile != nullptr);
+    watch::begin_run(*options.seed, plan.profile != nullptr, plan.trusts_profile);
     turns::begin_run();
     breakpoints::follow_plan();
     // From here on a run must not depend on whether another came before it.

@@ -4,12 +4,15 @@
 
 #include "kernel/common/image.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/watch/watch.hpp"
 #include "lib/hooks/abi.hpp"
 
 constinit weft::hooks::Countdowns weft_countdowns = {};
 
 namespace kernel::explore::sites {
 namespace {
+
+using weft::hooks::Countdowns;
 
 constinit std::span<Site> calls;
 constinit Site* last_visited = nullptr;
@@ -56,7 +59,11 @@ bool is_quiet(const Site& site) {
 Admission admit(Site& site, bool synchronises) {
     if (site.visits == 0) site.visited_before = std::exchange(last_visited, &site);
     if (site.visits != UINT16_MAX) ++site.visits;
-    if (is_quiet(site)) return {false, false, most_skips};
+    if (is_quiet(site)) {
+        // Beside code without hooks, any access may be one that synchronises.
+        const bool may_sample = !watch::settings.has_unhooked_code;
+        return {false, false, may_sample ? Countdowns::for_a_sample : Countdowns::most_checked};
+    }
     if (threads_born == 1 && plan.profile != nullptr) {
         site.sharing = std::max(site.sharing, Sharing::alone);
     }
@@ -64,7 +71,7 @@ Admission admit(Site& site, bool synchronises) {
     if (site.visits <= ration || hangs::is_frozen()) return {true, true, 0};
 
     const bool is_alone = site.sharing == Sharing::alone && plan.profile == nullptr;
-    if (is_alone && !plan.lessons.is_partial) return {false, false, most_skips};
+    if (is_alone && !plan.lessons.is_partial) return {false, false, Countdowns::most_checked};
     has_thinned |= !is_alone && threads_born > 1;
     // The gaps double with every few events. A loop that may be a spin is kept in sight.
     const uint64_t doublings = std::min<uint64_t>(1 + (site.visits - ration) / 16, 12);

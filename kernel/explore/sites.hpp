@@ -28,7 +28,6 @@ struct Admission {
     bool has_ration;
     uint16_t skips;  // How many of the next visits need not be seen.
 };
-inline constexpr uint16_t most_skips = UINT16_MAX;
 
 // Whether it makes no events in this run.
 bool is_quiet(const Site& site);

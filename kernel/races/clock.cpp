@@ -1,7 +1,5 @@
 #include "kernel/races/clock.hpp"
 
-#include <algorithm>
-
 namespace kernel::races {
 
 void Clock::destroy(Node* node) {
@@ -76,16 +74,12 @@ void Clock::raise(Epoch epoch) {
     drop(path);
 }
 
-void Clock::join(const Clock& other) {
+[[gnu::noinline]] void Clock::join_in_full(const Clock& other) {
     merge(other.root_);
     if (other.own_.slot != own_.slot) raise(other.own_);
 }
 
-void Clock::absorb(const Clock& other) {
-    if (root_ == other.root_ && own_.slot == other.own_.slot) {
-        own_.time = std::max(own_.time, other.own_.time);
-        return;
-    }
+[[gnu::noinline]] void Clock::absorb_in_full(const Clock& other) {
     const Epoch fresh{other.own_.slot, std::max(other.own_.time, time_of(other.own_.slot))};
     merge(other.root_);
     if (other.own_.time == 0) {

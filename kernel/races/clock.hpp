@@ -4,6 +4,8 @@
 // costs nothing, a join costs by the difference, and 100,000 threads do not need the square.
 #pragma once
 
+#include <algorithm>
+
 #include "kernel/races/pool.hpp"
 #include "lib/hooks/shadow.hpp"
 
@@ -13,7 +15,7 @@ using weft::hooks::Epoch;
 
 class Clock {
 public:
-    static constexpr uint32_t slots_in_a_leaf = 16;
+    static constexpr uint32_t slots_in_a_leaf = weft::hooks::known_slots;
 
     constexpr Clock() = default;
     constexpr explicit Clock(Epoch own) : own_(own) {}
@@ -33,10 +35,20 @@ public:
     // These three are for a thread's clock.
     Epoch own() const { return own_; }
     void tick() { own_.time += own_.time != UINT32_MAX ? 1 : 0; }
-    void join(const Clock& other);
+    void join(const Clock& other) {
+        if (!is_like(other)) join_in_full(other);
+    }
 
     // The same as join(), for a clock that is nobody's.
-    void absorb(const Clock& other);
+    void absorb(const Clock& other) {
+        if (!is_like(other)) return absorb_in_full(other);
+        own_.time = std::max(own_.time, other.own_.time);
+    }
+
+    // Whether they are one thread's, which has learnt nothing in between.
+    bool is_like(const Clock& other) const {
+        return (root_ == other.root_) & (own_.slot == other.own_.slot);
+    }
 
     // The times of the lowest slots, but for its own.
     const uint32_t* first_leaf() const;
@@ -66,6 +78,8 @@ private:
     static Node* only(Epoch epoch);
 
     uint32_t time_in_tree(uint32_t slot) const;
+    void join_in_full(const Clock& other);
+    void absorb_in_full(const Clock& other);
     void merge(Node* other);
     void raise(Epoch epoch);
 

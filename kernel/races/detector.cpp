@@ -26,13 +26,10 @@ void Detector::report_use(const Strand& strand, const Access& access, Place plac
 }
 
 bool Detector::check_word(const Strand& strand, Cell& cell, Place place, Record fresh) {
-    bool is_new = true;
+    if (cell.has(fresh.stamp) || cell.try_to_add(fresh, strand.clock.first_leaf())) return false;
     for (const Record& old : cell.records) {
-        if (!old.stamp.overlaps(fresh.stamp)) continue;
-        if (old.stamp.has(Stamp::is_mark)) return true;
-        is_new &= !old.stamp.covers(fresh.stamp);
+        if (old.stamp.has(Stamp::is_mark) && old.stamp.overlaps(fresh.stamp)) return true;
     }
-    if (!is_new) return false;
     for (const Record& old : cell.records) {
         if (!old.stamp.conflicts_with(fresh.stamp) || strand.clock.covers(old.stamp.epoch())) {
             continue;
@@ -71,6 +68,7 @@ bool Detector::check(const Strand& strand, const Access& access) {
 uint32_t Detector::mark(const Strand& strand, Place place, size_t size) {
     uint32_t writer = 0;
     for (Place at = place; at < place + size && !pool.is_low(); at = (at | 7) + 1) {
+        if (is_freed(at)) break;
         const Stamp stamp{Stamp::is_mark | Stamp::writes | Stamp::of_bytes(at, place + size - at)};
         Shadow::cell_of(shadow_.page_of(at), at).add({stamp, {}}, [&](Stamp old) {
             if (old.has(Stamp::writes) && !strand.clock.covers(old.epoch()))
@@ -88,9 +86,18 @@ void Detector::remove(Block& block) {
 
 void Detector::allocate(const Strand& strand, Place begin, size_t size, Origin origin) {
     const Block block{begin, size, record_of(strand, 0, origin)};
-    blocks_.for_each_in(begin, block.end(), [&](Block& old) { remove(old); });
-    shadow_.clear(begin, block.end(), [](Place, Record) {});
     words_.forget(begin, block.end());
+    // Mostly it takes the place of one that has been freed, and so has nothing on record.
+    Block* old = blocks_.from(begin);
+    if (old != nullptr && old->begin == begin && old->end() == block.end() && old->is_freed()) {
+        shadow_.set_freed(*old, false);
+        *old = {begin, size, block.allocation, {}, old->link};
+        return;
+    }
+    if (old != nullptr && old->begin < block.end()) {
+        blocks_.for_each_in(begin, block.end(), [&](Block& each) { remove(each); });
+    }
+    shadow_.clear(begin, block.end(), [](Place, Record) {});
     blocks_.add(block);
 }
 

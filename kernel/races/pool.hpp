@@ -20,12 +20,17 @@ public:
     bool is_low() const { return arena_.room() <= reserve_; }
     size_t reserve() const { return reserve_; }
 
+    // Room for one.
+    template <class T>
+    void* take() {
+        Spare*& spare = spare_of<T>();
+        if (spare != nullptr) return std::exchange(spare, spare->next);
+        return arena_.take<std::byte>(rounded<T>, grain).data();
+    }
+
     template <class T, class... Arguments>
     T* make(Arguments&&... arguments) {
-        Spare*& spare = spare_of<T>();
-        void* place = spare != nullptr ? static_cast<void*>(std::exchange(spare, spare->next))
-                                       : arena_.take<std::byte>(rounded<T>, grain).data();
-        return new (place) T{std::forward<Arguments>(arguments)...};
+        return new (take<T>()) T{std::forward<Arguments>(arguments)...};
     }
 
     template <class T>

@@ -17,6 +17,16 @@ void set_bits(ShadowPage& page, Place from, Place to, bool value) {
 
 }  // namespace
 
+// Several times as quick as the kernel's memset().
+ShadowPage::Line* Shadow::make_line() {
+    auto* line = static_cast<ShadowPage::Line*>(pool.take<ShadowPage::Line>());
+    for (Cell& cell : line->cells) {
+        new (&cell) Cell;
+        asm("" ::: "memory");
+    }
+    return line;
+}
+
 ShadowPage& Shadow::look_up(Place place) {
     Page* page = first_from(place);
     if (page == nullptr || page->shadow.number != place / ShadowPage::size) {

@@ -19,7 +19,7 @@ public:
 
     static Cell& cell_of(ShadowPage& page, Place place) {
         ShadowPage::Line*& line = page.line_of(place);
-        if (line == nullptr) line = pool.make<ShadowPage::Line>();
+        if (line == nullptr) line = make_line();
         return ShadowPage::cell_of(*line, place);
     }
 
@@ -34,7 +34,9 @@ public:
                 ShadowPage::Line*& line = page.line_of(at);
                 if (line == nullptr) continue;
                 for (Place word = at; word < next; word += 8) {
-                    for (Record& record : ShadowPage::cell_of(*line, word).records) {
+                    Cell& cell = ShadowPage::cell_of(*line, word);
+                    if (cell.is_empty()) continue;
+                    for (Record& record : cell.records) {
                         if (record.stamp.bits != 0) last_look(word, std::exchange(record, {}));
                     }
                 }
@@ -73,6 +75,7 @@ private:
         }
     }
 
+    static ShadowPage::Line* make_line();
     ShadowPage& look_up(Place place);
 
     RecentPages& recent_;

@@ -7,14 +7,6 @@ namespace {
 
 using Kind = AtomicOperation::Kind;
 
-bool acquires(Order order) {
-    return order != Order::relaxed && order != Order::release;
-}
-
-bool releases(Order order) {
-    return order != Order::relaxed && order != Order::acquire;
-}
-
 void receive(Strand& strand, Order order, const Clock& released) {
     acquires(order) ? strand.acquire(released) : strand.unfenced.absorb(released);
 }
@@ -94,10 +86,9 @@ uint64_t Atomics::insert(History& history, uint32_t index, Store store, int64_t 
     return stores[history.count - 1].value;
 }
 
-Atomics::Attempt Atomics::begin(Strand& strand, Place place, const AtomicOperation& operation,
+Atomics::Attempt Atomics::begin(Strand& strand, Word& word, const AtomicOperation& operation,
                                 int64_t now) {
     const Order order = operation.order;
-    Word& word = words_.at(place, operation.size);
     History* const history = history_of(word, operation);
     if (history == nullptr) {
         if (operation.kind == Kind::store) return {word, 0};

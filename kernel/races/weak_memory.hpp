@@ -14,6 +14,14 @@ namespace kernel::races {
 using weft::Order;
 using weft::hooks::AtomicOperation;
 
+inline bool acquires(Order order) {
+    return order != Order::relaxed && order != Order::release;
+}
+
+inline bool releases(Order order) {
+    return order >= Order::release;
+}
+
 struct History {
     struct Store {
         uint64_t value = 0;
@@ -54,7 +62,16 @@ public:
     template <class Midway>
     uint64_t perform(Strand& strand, Place place, const AtomicOperation& operation, int64_t now,
                      Midway midway) {
-        const Attempt attempt = begin(strand, place, operation, now);
+        Word& word = words_.at(place, operation.size);
+        // As in a loop, it is its own last release that it finds, and that it renews.
+        if (word.released.is_like(strand.clock) && (word.last_releaser == strand.slot()) &&
+            !word.is_overlapped && !is_weak() && (strand.fenced.own().time == 0)) {
+            midway();
+            const bool writes = operation.kind >= AtomicOperation::Kind::store;
+            if (writes && releases(operation.order)) strand.release(word.released);
+            return operation.left;
+        }
+        const Attempt attempt = begin(strand, word, operation, now);
         midway();
         return end(strand, attempt, operation, now);
     }
@@ -68,7 +85,7 @@ private:
         uint32_t index;  // In its history, if it has one.
     };
 
-    Attempt begin(Strand& strand, Place place, const AtomicOperation& operation, int64_t now);
+    Attempt begin(Strand& strand, Word& word, const AtomicOperation& operation, int64_t now);
     uint64_t end(Strand& strand, Attempt attempt, const AtomicOperation& operation, int64_t now);
     History* history_of(Word& word, const AtomicOperation& operation) const;
     bool binds(const Store& store, const Strand& strand, Order order) const;

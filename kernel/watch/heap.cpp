@@ -7,45 +7,40 @@
 namespace kernel::watch {
 namespace {
 
+using weft::hooks::Freeing;
+
 class Quarantine {
 public:
-    static constexpr size_t largest_block = 64 * base::kib;
-
-    void add(uintptr_t block, size_t size) {
-        held_[next_++ % capacity] = {block, size};
+    // The oldest leaves, and so does this one if there is no room for it.
+    Freeing add(void* block, size_t size) {
+        Held& place = held_[next_++ % std::size(held_)];
+        bytes_ -= place.size;
+        void* const oldest = std::exchange(place, {}).block;
+        if (size > small && (size > largest || bytes_ > most_bytes)) return {oldest, block};
+        place = {block, size};
         bytes_ += size;
+        return {oldest, nullptr};
     }
-    bool has_room() const { return next_ - first_ < capacity; }
 
-    // Makes it the next to leave, if it is here.
-    void hasten(uintptr_t block) {
-        for (size_t i = first_; i != next_; ++i) {
-            if (held_[i % capacity].block != block) continue;
-            std::swap(held_[i % capacity], held_[first_ % capacity]);
-            is_hurried_ = true;
+    void* take_out(void* block) {
+        for (Held& held : held_) {
+            if (held.block != block) continue;
+            bytes_ -= held.size;
+            return std::exchange(held, {}).block;
         }
+        return nullptr;
     }
-
-    uintptr_t take_overdue() {
-        if (!std::exchange(is_hurried_, false) && has_room() && bytes_ <= most_bytes) return 0;
-        const Held oldest = held_[first_++ % capacity];
-        bytes_ -= oldest.size;
-        return oldest.block;
-    }
-
-    void clear() { first_ = next_ = bytes_ = 0; }
 
 private:
-    static constexpr size_t capacity = 1024, most_bytes = base::mib;
+    static constexpr size_t small = base::kib, largest = 64 * base::kib, most_bytes = base::mib;
 
     struct Held {
-        uintptr_t block;
+        void* block;
         size_t size;
     };
 
-    size_t first_ = 0, next_ = 0, bytes_ = 0;
-    bool is_hurried_ = false;
-    Held held_[capacity] = {};
+    size_t next_ = 0, bytes_ = 0;
+    Held held_[1024] = {};
 };
 
 constinit Quarantine quarantine;
@@ -58,7 +53,7 @@ void heap::begin_run(bool has_quarantine) {
 }
 
 void heap::forget_quarantine() {
-    quarantine.clear();
+    new (&quarantine) Quarantine;
 }
 
 }  // namespace kernel::watch
@@ -71,23 +66,18 @@ void weft_note_allocation(uintptr_t block, size_t size, const weft::hooks::HookF
     if (self) detector.allocate(*self, self->place_of(block), size, origins::of(*frame));
 }
 
-bool weft_note_free(uintptr_t address, bool may_hold, const weft::hooks::HookFrame* frame) {
+Freeing weft_note_free(uintptr_t address, bool may_hold, const weft::hooks::HookFrame* frame) {
+    void* const pointer = reinterpret_cast<void*>(address);
     const Note self;
-    if (!self || address >= arch::lower_half_end) return false;
+    if (!self || address >= arch::lower_half_end) return {nullptr, pointer};
     stores::drain(*self);
     const races::Block* block = detector.free(*self, self->place_of(address), origins::of(*frame));
-    if (!is_holding || !current_process().is_first) return false;
+    if (!is_holding || !current_process().is_first) return {nullptr, pointer};
     // The allocator then sees a second free as it would have without all this.
-    if (block == nullptr) return quarantine.hasten(address), false;
-    if (!may_hold || block->size > Quarantine::largest_block || !quarantine.has_room())
-        return false;
-    return quarantine.add(address, block->size), true;
+    if (block == nullptr) return {quarantine.take_out(pointer), pointer};
+    return may_hold ? quarantine.add(pointer, block->size) : Freeing{nullptr, pointer};
 }
 
 void weft_note_survival(uintptr_t block) {
     if (const Watched* self = running()) detector.take_back_free(self->place_of(block));
-}
-
-void* weft_note_overdue_block() {
-    return reinterpret_cast<void*>(current_process().is_first ? quarantine.take_overdue() : 0);
 }

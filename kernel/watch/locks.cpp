@@ -40,20 +40,32 @@ void step_on_word(Watched& self, Step step, Word& word, uint64_t detail) {
 }  // namespace
 }  // namespace kernel::watch
 
+using namespace kernel;
+using namespace kernel::watch;
+
+void weft_note_acquire(uintptr_t object) {
+    const Note self;
+    if (!self || object >= arch::lower_half_end) return;
+    stores::drain(*self);
+    words.acquire(*self, word_of(*self, object));
+    if (!weft_view.buffers_stores) weft_view.drained_entry(object) = object;
+}
+
+void weft_note_release(uintptr_t object) {
+    const Note self;
+    if (!self || object >= arch::lower_half_end) return;
+    stores::drain(*self);
+    const void*& relocks = weft_view.own.relocks;
+    if (reinterpret_cast<uintptr_t>(relocks) == object) relocks = nullptr;
+    words.release(*self, word_of(*self, object));
+}
+
 void weft_note_step(weft::hooks::Step step, uintptr_t object, uint64_t detail) {
-    using namespace kernel;
-    using namespace kernel::watch;
     const Note self;
     if (!self || object >= arch::lower_half_end) return;
     const auto order = static_cast<Order>(detail);
     if (step != Step::fence || order == Order::seq_cst) stores::drain(*self);
     switch (step) {
-        case Step::acquire: return words.acquire(*self, word_of(*self, object));
-        case Step::release:
-            if (reinterpret_cast<uintptr_t>(weft_view.own.relocks) == object) {
-                weft_view.own.relocks = nullptr;
-            }
-            return words.release(*self, word_of(*self, object));
         case Step::depart:
             return self->barrier != nullptr ? self->barrier->depart(*self, self->ticket) : void();
         case Step::end_join: return end_join(*self);

@@ -119,7 +119,7 @@ uint64_t weft_note_atomic(const AtomicOperation* operation) {
                                origin_of(site)};
     const int64_t now = atomics.is_weak() ? arch::now().ns : 0;
     return atomics.perform(*self, word_of(*self, address), *operation, now, [&] {
-        if (weft_view.own.ignoring == 0) detector.check(*self, access);
+        if (access.origin.site != 0 && weft_view.own.ignoring == 0) detector.check(*self, access);
     });
 }
 

@@ -22,8 +22,9 @@ void init(base::Arena& lasting, std::span<std::byte> own) {
     is_on = !pool.is_low();
 }
 
-void begin_run(uint64_t seed, bool is_for_learning) {
+void begin_run(uint64_t seed, bool is_for_learning, bool is_sampling) {
     if (!is_on) return;
+    weft_view.is_sampling = is_sampling;
     dice = base::Random(seed * 5 + 1);
     origins::begin_run(is_for_learning);
     stores::begin_run();
@@ -44,6 +45,13 @@ bool has_failed() {
             return true;
     }
     return false;
+}
+
+void for_each_suspect(void (*visit)(uintptr_t site)) {
+    for (const races::Finding* at = detector.findings().first(); at != nullptr; at = at->next) {
+        visit(at->earlier.origin.site);
+        visit(at->later.origin.site);
+    }
 }
 
 // Without all the order, a stale value might be one that the program has ruled out.

@@ -70,7 +70,7 @@ class Note {
 public:
     Note() : self_(running()) {
         const weft::hooks::ThreadNotes& own = weft_view.own;
-        if (self_ != nullptr && (own.in_allocator != 0 || own.relocks != nullptr)) catch_up();
+        if (self_ != nullptr && ((own.in_allocator != 0) | (own.relocks != nullptr))) catch_up();
     }
     ~Note() {
         if (self_ == nullptr || !is_on) return;

@@ -147,6 +147,7 @@ void on_leaving(const arch::Frame& frame) {
         }
         weft_view.own = self.notes;
         shown = &self;
+        for (uintptr_t& lock : weft_view.drained) lock = 0;
         const VirtualRange read = self.about_to_read;
         if (read.size() != 0 && frame.cause < arch::Cause::linux_call) {
             words.acquire(self, word_of(self, read.begin), read.size());

@@ -43,8 +43,10 @@ size_t memory_needed();
 // `lasting` has that much. `own` is what the settings ask for, or less.
 void init(base::Arena& lasting, std::span<std::byte> own);
 // What a run that `is_for_learning` leaves behind may make later ones quicker.
-void begin_run(uint64_t seed, bool is_for_learning);
+void begin_run(uint64_t seed, bool is_for_learning, bool is_sampling);
 bool has_failed();
+// With the site of each access in a finding.
+void for_each_suspect(void (*visit)(uintptr_t site));
 // Unless `in_full`, it leaves out what an earlier run has reported.
 void report(bool in_full);
 

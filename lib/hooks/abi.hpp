@@ -15,6 +15,12 @@ struct Countdowns {
     // A call takes five bytes, so no two sites share a count unless the table is too small.
     size_t index_of(uintptr_t site) const { return site / 4 & mask; }
 
+    // From a count above this, plain accesses are not checked either, but for the first few.
+    static constexpr uint16_t most_checked = 8191, for_a_sample = UINT16_MAX, sample_size = 256;
+    static bool is_unchecked(uint16_t count) {
+        return count > most_checked && count <= for_a_sample - sample_size;
+    }
+
     uint16_t* counts;
     size_t mask;
 };
@@ -32,15 +38,18 @@ struct ThreadNotes {
 // What the kernel shows the hooks of the running thread.
 struct View {
     enum class Heed : uint8_t { nothing, frees, races };
-    static constexpr uint32_t known_slots = 16;
 
     ThreadNotes own;
     Heed heed = Heed::nothing;
+    bool is_sampling = false;  // Atomics that are not announced only synchronise.
     bool buffers_stores = false;
     bool volatile_synchronises = false;
     uint64_t stamp = 0;               // Its epoch.
     Place origin = 0;                 // Of its address space.
     const uint32_t* known = nullptr;  // The start of its vector clock.
+    // Locks that it has acquired since another thread last ran, and so can learn nothing from.
+    uintptr_t drained[4] = {};
+    uintptr_t& drained_entry(uintptr_t lock) { return drained[(lock / 8 ^ lock / 64) % 4]; }
 };
 
 // The frame of a hook that code without hooks may have called, from which the kernel finds the
@@ -71,10 +80,15 @@ struct AtomicOperation {
 
     uintptr_t address;
     uint64_t found, left;
-    uint32_t site;
+    uint32_t site;  // 0 if it is not to be checked.
     uint8_t size;
     Kind kind;
     Order order;
+};
+
+// Blocks are held back from the allocator for a while. So these two, or null, go to it instead.
+struct Freeing {
+    void *first, *second;
 };
 
 }  // namespace weft::hooks
@@ -101,15 +115,15 @@ void weft_note_library_access(uintptr_t address, size_t size, uint64_t kind,
                               const weft::hooks::HookFrame* frame);
 void weft_note_store(uintptr_t address, size_t size);
 void weft_note_call(uintptr_t return_address);
+void weft_note_acquire(uintptr_t object);
+void weft_note_release(uintptr_t object);
 void weft_note_step(weft::hooks::Step step, uintptr_t object, uint64_t detail);
 // Returns what a load is to give, or what a store is to leave in memory.
 uint64_t weft_note_atomic(const weft::hooks::AtomicOperation* operation);
 
 void weft_note_allocation(uintptr_t block, size_t size, const weft::hooks::HookFrame* frame);
-// Returns whether the block is held back from the allocator.
-bool weft_note_free(uintptr_t block, bool may_hold, const weft::hooks::HookFrame* frame);
+weft::hooks::Freeing weft_note_free(uintptr_t block, bool may_hold,
+                                    const weft::hooks::HookFrame* frame);
 // Takes back the last, when realloc() has failed.
 void weft_note_survival(uintptr_t block);
-// A block that need not be held back any longer, or null.
-void* weft_note_overdue_block();
 }

@@ -9,7 +9,7 @@ constexpr size_t longest_without_kernel = 64;
 bool is_known(Stamp old) {
     const Epoch epoch = old.epoch();
     return epoch.slot == Stamp{weft_view.stamp}.epoch().slot ||
-           (epoch.slot < View::known_slots && epoch.time <= weft_view.known[epoch.slot]);
+           (epoch.slot < known_slots && epoch.time <= weft_view.known[epoch.slot]);
 }
 
 bool try_to_record(Place place, Record fresh) {
@@ -19,10 +19,10 @@ bool try_to_record(Place place, Record fresh) {
     ShadowPage::Line* line = page->line_of(place);
     if (line == nullptr) return false;
     Cell& cell = ShadowPage::cell_of(*line, place);
+    if (cell.has(fresh.stamp) || cell.try_to_add(fresh, weft_view.known)) return true;
     for (const Record& record : cell.records) {
         const Stamp old = record.stamp;
         if (!old.overlaps(fresh.stamp)) continue;
-        if (old.covers(fresh.stamp)) return true;
         if (old.has(Stamp::is_mark)) return false;
         if (old.conflicts_with(fresh.stamp) && !is_known(old)) return false;
     }
@@ -44,7 +44,9 @@ bool try_to_record(Place place, Record fresh) {
 }
 
 [[gnu::always_inline]] inline void visit(const void* pointer, size_t size, uint64_t kind) {
-    if (is_due()) return visit_in_full(pointer, size, kind, site(), true);
+    const uint16_t count = count_down();
+    if (count == 0) return visit_in_full(pointer, size, kind, site(), true);
+    if (Countdowns::is_unchecked(count)) return;
     if (((kind & Stamp::writes) != 0 && weft_view.buffers_stores) ||
         ((kind & Stamp::is_volatile) != 0 && weft_view.volatile_synchronises)) {
         return visit_in_full(pointer, size, kind, site(), false);

@@ -14,25 +14,27 @@ Order order_of(int order) {
 }
 
 // A word that has been freed may be gone, and then the kernel must hear of it before the fault.
+// Returns the site, or 0 if this visit is not to be checked.
 template <class T>
-[[gnu::always_inline]] inline void begin(const volatile T* word, Access access) {
-    announce(word, sizeof(T), access);
+[[gnu::always_inline]] inline uint32_t begin(const volatile T* word, Access access) {
+    const bool is_checked = announce(word, sizeof(T), access) || !weft_view.is_sampling;
     const Place place = weft_view.origin | address_of(word);
     const ShadowPage* page = weft_recent_pages.find(place);
     if (page == nullptr || page->is_freed(place)) {
         const uint64_t writes = access == Access::atomic_write ? Stamp::writes : 0;
         note(weft_note_access, address_of(word), 0, Stamp::is_atomic | writes, site());
     }
+    return is_checked ? site() : 0;
 }
 
 template <class T>
-[[gnu::always_inline]] inline T tell(const Alone& alone, const volatile T* word, Kind kind,
-                                     int order, T found, T left) {
+[[gnu::always_inline]] inline T tell(const Alone& alone, uint32_t at, const volatile T* word,
+                                     Kind kind, int order, T found, T left) {
     if (!order_matters()) return left;
     const AtomicOperation operation{.address = address_of(word),
                                     .found = static_cast<uint64_t>(found),
                                     .left = static_cast<uint64_t>(left),
-                                    .site = static_cast<uint32_t>(site()),
+                                    .site = at,
                                     .size = sizeof(T),
                                     .kind = kind,
                                     .order = order_of(order)};
@@ -43,32 +45,32 @@ template <class T>
 // Returns the old value.
 template <class T, class Change>
 [[gnu::always_inline]] inline T update(volatile T* word, Kind kind, int order, Change change) {
-    begin(word, Access::atomic_write);
+    const uint32_t at = begin(word, Access::atomic_write);
     const Alone alone;
     // Others may run during a page fault, so the first touch is a write.
     (void)__sync_fetch_and_add(reinterpret_cast<volatile uint8_t*>(word), 0);
     const T old = *word;
-    *word = tell(alone, word, kind, order, old, static_cast<T>(change(old)));
+    *word = tell(alone, at, word, kind, order, old, static_cast<T>(change(old)));
     return old;
 }
 
 template <class T>
 [[gnu::always_inline]] inline T load(const volatile T* word, int order) {
-    begin(word, Access::atomic_read);
+    const uint32_t at = begin(word, Access::atomic_read);
     const Alone alone;
     const T value = *word;
-    return tell(alone, word, Kind::load, order, value, value);
+    return tell(alone, at, word, Kind::load, order, value, value);
 }
 
 // One that fails is a load, but of the latest value.
 template <class T>
 [[gnu::always_inline]] inline T compare_and_swap(volatile T* word, T expected, T desired, int order,
                                                  int if_failed) {
-    begin(word, Access::atomic_write);
+    const uint32_t at = begin(word, Access::atomic_write);
     const Alone alone;
     const T found = __sync_val_compare_and_swap(word, expected, desired);
-    if (found == expected) return tell(alone, word, Kind::update, order, found, desired), found;
-    return tell(alone, word, Kind::failed_update, if_failed, found, found), found;
+    if (found == expected) return tell(alone, at, word, Kind::update, order, found, desired), found;
+    return tell(alone, at, word, Kind::failed_update, if_failed, found, found), found;
 }
 
 template <class T>

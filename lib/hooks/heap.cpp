@@ -16,7 +16,10 @@ WEFT_WRAP(void*, aligned_alloc, size_t alignment, size_t size) {
 
 WEFT_WRAP(void*, realloc, void* old, size_t size) {
     const bool is_watched = old != nullptr && is_heap_watched();
-    if (is_watched) note(weft_note_free, address_of(old), false, frame());
+    if (is_watched) {
+        void* held = note(weft_note_free, address_of(old), false, frame()).first;
+        InAllocator(), __real_free(held);
+    }
     void* block = allocate(size, [=] { return __real_realloc(old, size); });
     if (is_watched && block == nullptr && size != 0) note(weft_note_survival, address_of(old));
     return block;
@@ -24,10 +27,10 @@ WEFT_WRAP(void*, realloc, void* old, size_t size) {
 
 extern "C" [[gnu::weak]] void __wrap_free(void* block) {
     if (block == nullptr || !is_heap_watched()) return __real_free(block);
-    const bool is_held = note(weft_note_free, address_of(block), true, frame());
+    const auto [first, second] = note(weft_note_free, address_of(block), true, frame());
     const InAllocator inside;
-    while (void* overdue = note(weft_note_overdue_block)) __real_free(overdue);
-    if (!is_held) __real_free(block);
+    __real_free(first);
+    __real_free(second);
 }
 
 #ifndef WEFT_NATIVE

@@ -53,8 +53,15 @@ inline bool order_matters() {
 }
 
 inline void step(Step step, const volatile void* object, uint64_t detail = 0) {
-    if ((step == Step::acquire || step == Step::release) && !order_matters()) return;
-    note(weft_note_step, step, address_of(object), detail);
+    const uintptr_t address = address_of(object);
+    if (step == Step::acquire) {
+        if (order_matters() && weft_view.drained_entry(address) != address)
+            note(weft_note_acquire, address);
+    } else if (step == Step::release) {
+        if (order_matters()) note(weft_note_release, address);
+    } else {
+        note(weft_note_step, step, address, detail);
+    }
 }
 
 // Puts an access on record, or else has the kernel do it.
@@ -73,6 +80,14 @@ void record(uintptr_t address, size_t size, uint64_t kind, uintptr_t site);
         if (weft_view.heed != View::Heed::races && !page->is_freed(place)) return;
     }
     record(address, size, kind, site());
+}
+
+// All that counts is whether it has been freed.
+[[gnu::always_inline]] inline void note_life(const volatile void* pointer, uint64_t kind) {
+    const Place place = weft_view.origin | address_of(pointer);
+    const ShadowPage* page = weft_recent_pages.find(place);
+    if (page != nullptr && !page->is_freed(place)) return;
+    note(weft_note_library_access, address_of(pointer), 0, kind, frame());
 }
 
 // For a function that stands in for one of libc's, and that the libraries call too.

@@ -5,6 +5,7 @@
 // a race. It cannot invent one, since a record is only ever stored whole.
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -15,6 +16,8 @@ struct Epoch {
     uint32_t slot = 0, time = 0;
 };
 inline constexpr uint32_t most_slots = 1 << 20;
+// The hooks see only so much of a vector clock.
+inline constexpr uint32_t known_slots = 16;
 
 // An epoch, the kind of an access, and a bit for each byte of an aligned word that it touches.
 struct Stamp {
@@ -84,8 +87,45 @@ struct alignas(16) Record {
 // of those neither the earliest nor the latest.
 struct Cell {
     bool has(Stamp stamp) const {
-        return records[0].stamp.covers(stamp) || records[1].stamp.covers(stamp) ||
-               records[2].stamp.covers(stamp) || records[3].stamp.covers(stamp);
+        return which([&](const Record& old) { return old.stamp.covers(stamp); }) != 0;
+    }
+
+    bool is_empty() const {
+        return which([](const Record& old) { return old.stamp.bits != 0; }) == 0;
+    }
+
+    // For when no record has to go, and none can race. `known` has the times of the lowest slots.
+    [[gnu::always_inline]] bool try_to_add(Record fresh, const uint32_t* known) {
+        const uint64_t bits = fresh.stamp.bits;
+        const unsigned empty = which([](const Record& old) { return old.stamp.bits == 0; });
+        const unsigned own = which([&](const Record& old) {
+            return static_cast<uint32_t>(old.stamp.bits ^ bits) >> Stamp::epoch_shift == 0;
+        });
+        unsigned fitting = which(
+            [&](const Record& old) { return static_cast<uint32_t>(old.stamp.bits ^ bits) == 0; });
+        // If an earlier read is still there, nobody has written since.
+        if ((empty | own) != 0b1111 && (fresh.stamp.has(Stamp::writes) || fitting == 0)) {
+            const unsigned before = which([&](const Record& old) {
+                const auto [slot, time] = old.stamp.epoch();
+                return (slot - 1 < known_slots - 1) & (time <= known[slot % known_slots]);
+            });
+            const unsigned apart = which([&](const Record& old) {
+                const uint64_t kinds = old.stamp.bits | bits;
+                return ((old.stamp.bits & bits & Stamp::bytes) == 0) |
+                       ((kinds & (Stamp::writes | Stamp::is_mark)) == 0);
+            });
+            if ((own | apart | (fresh.stamp.has(Stamp::writes) ? 0 : before)) != 0b1111)
+                return false;
+        }
+        if (fitting == 0) {
+            fitting = which([&](const Record& old) { return is_sequel(old, fresh); });
+            if ((fitting | empty) == 0) return false;
+        }
+        Record& place = records[std::countr_zero(fitting != 0 ? fitting : empty)];
+        const Record old = whole(place);
+        fresh.stamp.bits |= is_sequel(old, fresh) ? old.stamp.bits : 0;
+        put(place, fresh);
+        return true;
     }
 
     // `is_done(old)` says that an access is ordered before the new one, or has been reported.
@@ -95,7 +135,7 @@ struct Cell {
         for (Record& place : records) {
             Record old = whole(place);
             if (old.stamp.bits != 0) {
-                if (old.origin == fresh.origin && (old.stamp.bits ^ fresh.stamp.bits) <= 0xff) {
+                if (is_sequel(old, fresh)) {
                     fresh.stamp.bits |= old.stamp.bits;
                 } else if (!old.stamp.overlaps(fresh.stamp) || !fresh.stamp.outranks(old.stamp) ||
                            old.stamp.has(Stamp::is_mark) || !is_done(old.stamp)) {
@@ -113,6 +153,25 @@ struct Cell {
     Record records[4];
 
 private:
+    // A bit for each that passes. To an emulator a branch costs as much as a dozen instructions.
+    template <class Test>
+    [[gnu::always_inline]] unsigned which(Test test) const {
+        const auto bit = [&](int index) {
+            return static_cast<unsigned>(test(records[index])) << index;
+        };
+        unsigned bits = bit(0) | bit(1) | bit(2) | bit(3);
+        asm("" : "+r"(bits));
+        return bits;
+    }
+
+    // As in a loop over bytes: they differ in nothing else.
+    static bool is_sequel(const Record& old, const Record& fresh) {
+        const auto origin = [](const Record& record) {
+            return std::bit_cast<uint64_t>(record.origin);
+        };
+        return ((origin(old) ^ origin(fresh)) | (old.stamp.bits ^ fresh.stamp.bits) >> 8) == 0;
+    }
+
 #ifdef __SSE__
     using Bits [[gnu::may_alias, gnu::vector_size(16)]] = uint64_t;
     static Record whole(const Record& from) {

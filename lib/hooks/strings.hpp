@@ -19,10 +19,7 @@ namespace weft::hooks {
 
 [[gnu::always_inline]] inline void touched(const void* bytes, size_t size, uint64_t kind) {
     if (is_for_program()) return note_use(bytes, size, kind);
-    const Place place = weft_view.origin | address_of(bytes);
-    const ShadowPage* page = weft_recent_pages.find(place);
-    if (size == 0 || (page != nullptr && !page->is_freed(place))) return;
-    note(weft_note_library_access, address_of(bytes), 0, kind, frame());
+    if (size != 0) note_life(bytes, kind);
 }
 
 [[gnu::always_inline]] inline void has_read(const void* bytes, size_t size) {

@@ -225,6 +225,7 @@ FLAGS = [
 ]
 
 MOST_IMAGINED_CPUS = 64
+THOROUGH_SEED = 21  # The first that checks every access, and keeps freed blocks from being reused.
 TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
 LINK_PREFIXES = ("-L", "-l", "-Wl,")
 COMPILE_PREFIXES = tuple("-I -D -U -O -std= -f -W -w -g -m -i -pedantic -pthread".split())
@@ -249,8 +250,8 @@ def settle_seed(command: str, options: Options) -> None:
         flag = what_needs_emulation(command, options)
         if command == "iso":
             raise Failure(f"{flag} needs a seeded schedule, so it works only with run, explore and debug")
-        options.seed = 1
-        say(f"{flag} needs a seeded schedule, so this is --seed 1; weft explore tries many")
+        options.seed = THOROUGH_SEED
+        say(f"{flag} needs a seeded schedule, so this is --seed {options.seed}; weft explore tries many")
     if options.seed is None and command != "explore":
         if options.memory_model not in (None, "sc"):
             raise Failure("--memory-model needs a seeded schedule: add --seed N, or use weft explore")

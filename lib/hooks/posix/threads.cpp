@@ -14,7 +14,7 @@ namespace {
 }
 
 // All of these functions return 0 for success, and so does none for anything else.
-int after_taking(int result, Step which, const void* object) {
+[[gnu::always_inline]] inline int after_taking(int result, Step which, const void* object) {
     if (result == 0) step(which, object);
     if (result == EOWNERDEAD) step(Step::inherit, object);
     return result;
@@ -45,11 +45,12 @@ void run_once() {
         return after_taking(WEFT_REAL(name), Step::which, object); \
     }
 
-#define WEFT_GIVES(name, which)    \
-    WEFT_WRAP_ANY(name) {          \
-        use(object);               \
-        step(Step::which, object); \
-        return WEFT_REAL(name);    \
+// The use of taking it is on record.
+#define WEFT_UNLOCKS(name, which)            \
+    WEFT_WRAP_ANY(name) {                    \
+        note_life(object, Stamp::is_atomic); \
+        step(Step::which, object);           \
+        return WEFT_REAL(name);              \
     }
 
 // A wait may end without a signal, so only the mutex orders.
@@ -94,17 +95,17 @@ WEFT_TAKES(pthread_mutex_lock, acquire)
 WEFT_TAKES(pthread_mutex_trylock, acquire)
 WEFT_TAKES(pthread_mutex_timedlock, acquire)
 WEFT_TAKES(pthread_mutex_clocklock, acquire)
-WEFT_GIVES(pthread_mutex_unlock, release)
+WEFT_UNLOCKS(pthread_mutex_unlock, release)
 WEFT_DESTROYS(pthread_mutex_destroy)
 WEFT_TAKES(mtx_lock, acquire)
 WEFT_TAKES(mtx_trylock, acquire)
 WEFT_TAKES(mtx_timedlock, acquire)
-WEFT_GIVES(mtx_unlock, release)
+WEFT_UNLOCKS(mtx_unlock, release)
 WEFT_DESTROYS(mtx_destroy)
 
 WEFT_TAKES(pthread_spin_lock, acquire)
 WEFT_TAKES(pthread_spin_trylock, acquire)
-WEFT_GIVES(pthread_spin_unlock, release)
+WEFT_UNLOCKS(pthread_spin_unlock, release)
 
 WEFT_TAKES(pthread_rwlock_rdlock, acquire)
 WEFT_TAKES(pthread_rwlock_tryrdlock, acquire)
@@ -114,7 +115,7 @@ WEFT_TAKES(pthread_rwlock_wrlock, lock_for_writing)
 WEFT_TAKES(pthread_rwlock_trywrlock, lock_for_writing)
 WEFT_TAKES(pthread_rwlock_timedwrlock, lock_for_writing)
 WEFT_TAKES(pthread_rwlock_clockwrlock, lock_for_writing)
-WEFT_GIVES(pthread_rwlock_unlock, unlock_either)
+WEFT_UNLOCKS(pthread_rwlock_unlock, unlock_either)
 WEFT_DESTROYS(pthread_rwlock_destroy)
 
 WEFT_WAITS(pthread_cond_wait)
@@ -133,7 +134,6 @@ WEFT_TAKES(sem_wait, acquire)
 WEFT_TAKES(sem_trywait, acquire)
 WEFT_TAKES(sem_timedwait, acquire)
 WEFT_TAKES(sem_clockwait, acquire)
-WEFT_GIVES(sem_post, release)
 WEFT_DESTROYS(sem_destroy)
 
 WEFT_JOINS(pthread_join)
@@ -144,6 +144,12 @@ WEFT_JOINS(thrd_join)
 
 WEFT_ONCE(pthread_once)
 WEFT_ONCE(call_once)
+
+WEFT_WRAP(int, sem_post, void* semaphore) {
+    use(semaphore);
+    step(Step::release, semaphore);
+    return __real_sem_post(semaphore);
+}
 
 WEFT_WRAP(int, sem_getvalue, void* semaphore, int* value) {
     return after_taking(__real_sem_getvalue(semaphore, value), Step::acquire, semaphore);
@@ -167,6 +173,6 @@ WEFT_WRAP(void, flockfile, void* stream) {
     step(Step::acquire, stream);
 }
 WEFT_TAKES(ftrylockfile, acquire)
-WEFT_GIVES(funlockfile, release)
+WEFT_UNLOCKS(funlockfile, release)
 
 }  // namespace weft::hooks
