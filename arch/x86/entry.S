@@ -105,7 +105,15 @@ linux_call_entry:
 weft_enter_briefly:
     mov %rsp, %r11
     mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
-    sub $WEFT_FRAME_SIZE + 8, %rsp
+    sub $WEFT_FRAME_SIZE, %rsp
+    /* Enough for a backtrace. */
+    mov (%r11), %r10
+    lea 8(%r11), %rax
+    mov %r10, WEFT_FRAME_RIP(%rsp)
+    mov %rax, WEFT_FRAME_RSP(%rsp)
+    mov %rbp, WEFT_FRAME_RBP(%rsp)
+    movq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
+    push %r11
     push %r11
     mov %rdi, %rax
     mov %rsi, %rdi

@@ -25,6 +25,7 @@
 #define WEFT_CPU_SCRATCH 0
 
 /* arch::Frame. */
+#define WEFT_FRAME_RBP 32
 #define WEFT_FRAME_RDX 104
 #define WEFT_FRAME_RAX 112
 #define WEFT_FRAME_CAUSE 120

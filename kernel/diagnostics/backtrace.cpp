@@ -8,6 +8,7 @@
 #include "kernel/explore/explore.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/sched/task.hpp"
+#include "kernel/watch/hooks.hpp"
 
 namespace kernel {
 namespace {
@@ -30,7 +31,7 @@ std::optional<uint32_t> peek_word(const Task* thread, uintptr_t address) {
 
 namespace {
 
-// Calls `visit` with an address in each call, from the innermost on.
+// Calls `visit` with an address in each call, from the innermost on, and with RSP and RBP there.
 template <class Visit>
 void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
     arch::excuse_stretch();
@@ -43,7 +44,7 @@ void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
     uintptr_t stack = frame.rsp;
     uintptr_t frame_pointer = frame.rbp;
     for (int calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
-        visit(at);
+        visit(at, stack, frame_pointer);
         // A call through a bad pointer has left just its return address.
         const std::optional<unwind::Rule> rule =
             is_code(at) ? unwind::rule_at(weft_unwind_index, at) : unwind::Rule{.offset = 8};
@@ -64,14 +65,25 @@ void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
 }  // namespace
 
 void log_backtrace(const arch::Frame& frame, const Task* thread) {
-    walk_calls(frame, thread, [](uintptr_t at) { log("  at 0x{x}", at); });
+    walk_calls(frame, thread, [](uintptr_t at, auto...) { log("  at 0x{x}", at); });
 }
 
 bool is_called_from(VirtualRange code, const Task& thread) {
     bool is_found = false;
     walk_calls(thread.context.frame(), &thread,
-               [&](uintptr_t at) { is_found |= code.contains(at); });
+               [&](uintptr_t at, auto...) { is_found |= code.contains(at); });
     return is_found;
+}
+
+races::Local hooks::find_local(const Task& thread, uintptr_t address) {
+    races::Local inner, found;
+    walk_calls(thread.context.frame(), &thread, [&](uintptr_t at, uintptr_t stack, uintptr_t base) {
+        const auto distance = [&](uintptr_t from) { return static_cast<int32_t>(address - from); };
+        inner.from_caller = distance(stack);
+        if (found.code == 0 && inner.from_caller < 0) found = inner;
+        inner = {static_cast<uint32_t>(at), distance(stack), distance(base)};
+    });
+    return found;
 }
 
 void log_kernel_backtrace(const arch::Frame& frame, const Task* thread) {

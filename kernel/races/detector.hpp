@@ -23,7 +23,7 @@ public:
     constexpr Detector(RecentPages& recent, Words& words)
         : words_(words), shadow_(recent, blocks_) {}
 
-    const Findings& findings() const { return findings_; }
+    Findings& findings() { return findings_; }
 
     bool is_freed(Place place) { return shadow_.page_of(place).is_freed(place); }
     // Only for that, and only the first byte.

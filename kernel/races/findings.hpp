@@ -5,6 +5,12 @@
 
 namespace kernel::races {
 
+// The frame that a variable lies in, and its address relative to the three that may be its base.
+struct Local {
+    uint32_t code = 0;
+    int32_t from_stack_pointer = 0, from_frame_pointer = 0, from_caller = 0;
+};
+
 struct Finding {
     enum class Kind : uint8_t {
         race,
@@ -21,6 +27,7 @@ struct Finding {
     Place block_begin = 0;  // These three only if it lies in the heap.
     size_t block_size = 0;
     Record allocation;
+    Local local;  // For whoever knows the stacks to fill in.
     Finding* next = nullptr;
 };
 
@@ -30,6 +37,8 @@ public:
     static constexpr size_t most = 1000;
 
     const Finding* first() const { return first_; }
+    // The first that has been added since the last call.
+    Finding* take_fresh() { return std::exchange(fresh_, nullptr); }
     bool has_overflowed() const { return has_overflowed_; }
 
     void add(Finding finding, const Blocks& blocks) {
@@ -52,10 +61,11 @@ public:
         }
         ++count_;
         *end = pool.make<Finding>(finding);
+        if (fresh_ == nullptr) fresh_ = *end;
     }
 
 private:
-    Finding *first_ = nullptr, *last_match_ = nullptr;
+    Finding *first_ = nullptr, *last_match_ = nullptr, *fresh_ = nullptr;
     size_t count_ = 0;
     bool has_overflowed_ = false;
 };

@@ -229,6 +229,7 @@ Result<T> result_of(const arch::Frame& frame) {
 
 void before_native_call(const arch::Frame& frame) {
     namespace native = weft::calls;
+    show_running();
     const Note self;
     if (!self) return;
     const uintptr_t call = frame.rdi;
@@ -279,7 +280,9 @@ void kernel::hooks::after_linux_call(const arch::Frame& frame, int64_t result) {
     after(*self, effect, frame.rdi, result);
     if (effect == Effect::changes_memory && result > 0) after_memory_call(*self, frame, result);
     if (frame.detail == SYS_arch_prctl) {
-        words.at(self->place_of(current_thread().context.thread_pointer)).owner = self;
+        const uintptr_t pointer = current_thread().context.thread_pointer;
+        words.at(self->place_of(pointer)).owner = self;
+        self->locals = {pointer - base::tls_shape().size, pointer};
     }
 }
 

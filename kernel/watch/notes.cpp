@@ -3,6 +3,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/watch/origins.hpp"
+#include "kernel/watch/report.hpp"
 #include "kernel/watch/stores.hpp"
 
 namespace kernel::watch {
@@ -36,6 +37,7 @@ void check(Watched& self, uintptr_t address, size_t size, uint64_t kind, Origin 
     const races::Access access{self.place_of(address), size, kind, origin};
     if (size == 0) return detector.check_life(self, access);
     const bool is_marked = detector.check(self, access);
+    reports::find_locals();
     if ((kind & Stamp::is_atomic) != 0 || size > races::Words::largest) return;
     if (is_marked || ((kind & Stamp::is_volatile) != 0 && weft_view.volatile_synchronises)) {
         const bool writes = (kind & Stamp::writes) != 0;
@@ -65,6 +67,7 @@ void follow(Watched& self, const Instruction& instruction) {
 
 void on_instruction(const Instruction& instruction) {
     using Kind = Instruction::Kind;
+    show_running();
     const Note self;
     if (!self) return;
     const Kind kind = instruction.kind;
@@ -119,7 +122,9 @@ uint64_t weft_note_atomic(const AtomicOperation* operation) {
                                origin_of(site)};
     const int64_t now = atomics.is_weak() ? arch::now().ns : 0;
     return atomics.perform(*self, word_of(*self, address), *operation, now, [&] {
-        if (access.origin.site != 0 && weft_view.own.ignoring == 0) detector.check(*self, access);
+        if (access.origin.site == 0 || weft_view.own.ignoring != 0) return;
+        detector.check(*self, access);
+        reports::find_locals();
     });
 }
 

@@ -2,6 +2,8 @@
 
 #include "arch/x86/cpu.hpp"
 #include "kernel/log/console.hpp"
+#include "kernel/process/thread_table.hpp"
+#include "kernel/watch/hooks.hpp"
 #include "kernel/watch/origins.hpp"
 #include "lib/base/format.hpp"
 
@@ -40,20 +42,33 @@ uintptr_t address_of(Place place) {
     return place % (uint64_t{1} << weft::hooks::address_bits);
 }
 
-void tell_home(const Finding& finding) {
-    if (finding.block_begin != 0) {
-        return tell("heap {x} {x}", address_of(finding.block_begin), finding.block_size);
-    }
-    // The youngest that was born by then, since stacks are handed on.
+// The thread whose stack or thread-locals hold it. Those are handed on, so it is the youngest that
+// was born by then.
+const Watched* owner_of(const Finding& finding) {
     const uint32_t slot =
         std::max(finding.earlier.stamp.epoch().slot, finding.later.stamp.epoch().slot);
     const uintptr_t address = address_of(finding.place);
     for (const Watched* thread = with_slot(slot); thread != nullptr; thread = thread->older) {
         if (thread->place_of(address) != finding.place) continue;
-        if (thread->stack.contains(address)) return tell("stack {x}", thread->id);
-        if (thread->locals.contains(address)) return tell("locals {x}", thread->id);
+        if (thread->stack.contains(address) || thread->locals.contains(address)) return thread;
     }
-    tell("other");
+    return nullptr;
+}
+
+void tell_home(const Finding& finding) {
+    const uintptr_t address = address_of(finding.place);
+    const Watched* owner = owner_of(finding);
+    const races::Local& local = finding.local;
+    if (owner != nullptr && owner->stack.contains(address)) {
+        tell("stack {x} {x} {x} {x} {x}", owner->id, local.code, uint32_t(local.from_stack_pointer),
+             uint32_t(local.from_frame_pointer), uint32_t(local.from_caller));
+    } else if (owner != nullptr) {
+        tell("locals {x} {x}", owner->id, owner->locals.end - address);
+    } else if (finding.block_begin != 0) {
+        tell("heap {x} {x}", address_of(finding.block_begin), finding.block_size);
+    } else {
+        tell("other");
+    }
 }
 
 void tell_access(Record record) {
@@ -67,6 +82,15 @@ void tell_limit(bool is_met, const char* name) {
 }
 
 }  // namespace
+
+void reports::find_locals() {
+    for (Finding* at = detector.findings().take_fresh(); at != nullptr; at = at->next) {
+        const Watched* owner = owner_of(*at);
+        const Ref<Thread> thread =
+            owner != nullptr ? thread_table::find_living(owner->id) : Ref<Thread>();
+        if (thread) at->local = hooks::find_local(*thread, address_of(at->place));
+    }
+}
 
 size_t reports::memory_needed() {
     return most_remembered * sizeof told[0];

@@ -65,7 +65,11 @@ inline Watched* running() {
     return is_on ? static_cast<Watched*>(current_thread().watch_notes) : nullptr;
 }
 
-// The same for the life of a call from the hooks, after which they are shown what has changed.
+// After a switch, weft_view is still the last thread's until this.
+void show_running();
+
+// The running thread's record for the life of a call from the hooks, after which they are shown
+// what has changed.
 class Note {
 public:
     Note() : self_(running()) {

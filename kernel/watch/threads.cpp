@@ -137,22 +137,26 @@ void end_join(Watched& self) {
     if (is_alone() && settings.has_hooks) weft_view.heed = View::Heed::frees;
 }
 
-void on_leaving(const arch::Frame& frame) {
-    if (running() == nullptr) return;
-    Watched& self = *running();
-    if (shown != &self) {
-        if (shown != nullptr) {
-            shown->notes = weft_view.own;
-            stores::drain(*shown);
-        }
-        weft_view.own = self.notes;
-        shown = &self;
-        for (uintptr_t& lock : weft_view.drained) lock = 0;
-        const VirtualRange read = self.about_to_read;
-        if (read.size() != 0 && frame.cause < arch::Cause::linux_call) {
-            words.acquire(self, word_of(self, read.begin), read.size());
-        }
+void show_running() {
+    Watched* self = running();
+    if (self == nullptr || self == shown) return;
+    if (shown != nullptr) {
+        shown->notes = weft_view.own;
+        stores::drain(*shown);
     }
+    shown = self;
+    weft_view.own = self->notes;
+    for (uintptr_t& lock : weft_view.drained) lock = 0;
+    const VirtualRange read = self->about_to_read;
+    if (read.size() != 0 && current_thread().context.frame().cause < arch::Cause::linux_call) {
+        words.acquire(*self, word_of(*self, read.begin), read.size());
+    }
+}
+
+void on_leaving(const arch::Frame& frame) {
+    show_running();
+    if (!is_on) return;
+    Watched& self = *shown;
     if (self.space != current_thread().space) {
         begin_program(self, frame);
         weft_view.own = self.notes;

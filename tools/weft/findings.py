@@ -85,9 +85,13 @@ class Findings:
             block = f"a heap block of {size} byte{'s' * (size != 1)}"
             return block if finding.address == begin else f"byte {finding.address - begin} of {block}"
         if finding.home == "stack":
-            return f"a variable on the stack of thread {finding.home_numbers[0]}"
+            thread, code, *distances = finding.home_numbers
+            signed = [(distance + 2**31) % 2**32 - 2**31 for distance in distances]
+            name = self.symbols.local(code, signed) if code else None
+            return f"{name or 'a variable'} on the stack of thread {thread}"
         if finding.home == "locals":
-            return f"a thread-local variable of thread {finding.home_numbers[0]}"
+            thread, distance = finding.home_numbers
+            return f"{self.symbols.thread_local(distance) or 'a variable'} in the thread-locals of thread {thread}"
         return self.symbols.variable(finding.address) or f"the memory at {finding.address:#x}"
 
     def report(self, finding: Finding) -> Iterator[str]:

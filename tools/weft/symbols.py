@@ -1,14 +1,16 @@
 """From addresses to the names of functions, lines and variables."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterable, Optional
+from typing import Iterable, Optional, Sequence
 
 from weft.host import call
 from weft.sdk import Sdk
 
 BATCH = 2000
+FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
 LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/")
 
 
@@ -22,7 +24,15 @@ class Frame:
 
     @property
     def is_users(self) -> bool:
-        return bool(self.line) and not any(folder in self.line for folder in LIBRARY_FOLDERS)
+        return is_users(self.line)
+
+
+def is_users(line: str) -> bool:
+    return bool(line) and not any(folder in os.path.normpath(line) for folder in LIBRARY_FOLDERS)
+
+
+def with_offset(name: str, offset: int) -> str:
+    return f"{name}+{offset}" if offset else name
 
 
 class Symbols:
@@ -55,8 +65,7 @@ class Symbols:
             self.known[address] = [] if "/lib/hooks/" in frames[-1].line else frames
         for address, (name, extent, *_) in zip(data, answers):
             start, size = map(int, extent.split())
-            offset = f"+{address - start}" if address != start else ""
-            self.variables[address] = name + offset if address < start + size else None
+            self.variables[address] = with_offset(name, address - start) if address < start + size else None
 
     def frames(self, address: int) -> list[Frame]:
         """The inlined ones first. Nothing for Weft's hooks."""
@@ -66,3 +75,35 @@ class Symbols:
     def variable(self, address: int) -> Optional[str]:
         self.learn([], [address])
         return self.variables[address]
+
+    def read(self, tool: str, *words: str) -> str:
+        return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's symbols")
+
+    def local(self, code: int, distances: Sequence[int]) -> Optional[str]:
+        """In the frame of the function at `code`. The distances are from RSP, RBP and the caller's RSP."""
+        start = int(self.ask([f"DATA {code:#x}"])[0][1].split()[0])
+        if not self.frames(start) or not self.frames(start)[-1].line:
+            return None
+        base = re.search(r"DW_AT_frame_base\s+\((.*)\)", self.read("llvm-dwarfdump", f"--lookup={start}"))
+        distance = dict(zip(FRAME_BASES, distances)).get(base[1] if base else "")
+        lines = self.ask([f"FRAME {start:#x}"])[0]
+        names = set()
+        for name, line, extent in zip(lines[1::4], lines[2::4], lines[3::4]):
+            offset, size, _ = extent.split()
+            if distance is not None and "??" not in (name, offset, size) and is_users(line):
+                inside = distance - int(offset)
+                names |= {with_offset(name, inside)} if 0 <= inside < int(size) else set()
+        return " or ".join(sorted(names)) or None  # Variables whose lives are apart may share a place.
+
+    def thread_local(self, distance: int) -> Optional[str]:
+        """So far below the thread pointer."""
+        table = self.read("llvm-readelf", "--wide", "--segments", "--symbols", "--demangle")
+        segment = re.search(r"^ *TLS(?: +\w+){4} +(\w+) .* (\w+)$", table, re.MULTILINE)
+        if segment is None:
+            return None
+        size, alignment = int(segment[1], 16), int(segment[2], 16)
+        place = -(-size // alignment) * alignment - distance
+        for start, length, name in re.findall(r": (\w+) +(\d+) TLS(?: +\w+){3} (.*)", table):
+            if 0 <= place - int(start, 16) < int(length):
+                return with_offset(name, place - int(start, 16))
+        return None
