@@ -88,6 +88,7 @@ struct Planting {
 };
 constinit Planting* planting = nullptr;
 constinit uint32_t hits_for_order = 0;
+constinit bool is_one_missed = false;  // One that has been taken out matters to kernel/watch/.
 constinit State* taken_out = nullptr;
 constinit Instant next_return;
 
@@ -125,10 +126,17 @@ void take_out(const Entry& entry, State& state) {
     plant(state, false);
     state.spare_hits = hits_before_taking_out;
     state.next_taken_out = std::exchange(taken_out, &state);
-    if (watch::is_alone()) return;
-    if (entry.has(Entry::lacks_hooks)) return watch::lose_sight_of(entry.address);
-    const bool may_store = entry.kind() == Kind::write || entry.kind() == Kind::call;
-    if (may_store && !entry.has(Entry::commutes)) watch::stop_buffering();
+    const bool may_store = watch::settings.model == watch::Settings::Model::tso &&
+                           (entry.kind() == Kind::write || entry.kind() == Kind::call) &&
+                           !entry.has(Entry::commutes);
+    if (watch::is_alone()) {
+        is_one_missed |= may_store || entry.has(Entry::lacks_hooks);
+    } else if (entry.has(Entry::lacks_hooks)) {
+        is_one_missed = true;
+        watch::lose_sight_of(entry.address);
+    } else if (may_store) {
+        watch::stop_buffering();
+    }
 }
 
 // Returns whether this hit is an event.
@@ -265,7 +273,7 @@ void follow_plan() {
 }
 
 void on_company() {
-    if (threads_born > 2 && !watch::settings.has_unhooked_code) return;
+    if (!std::exchange(is_one_missed, false) && threads_born > 2) return;
     put_back();
     if (planting->left_out == 0) watch::regain_sight();
 }

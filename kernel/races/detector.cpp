@@ -50,14 +50,16 @@ bool Detector::check_word(const Strand& strand, Cell& cell, Place place, Record 
 bool Detector::check(const Strand& strand, const Access& access) {
     const Place end = access.place + access.size;
     const size_t stride = is_recording ? 8 : ShadowPage::grain;
+    const Epoch now = strand.clock.own();
+    const uint64_t epoch = Stamp::of({now.slot, access.time != 0 ? access.time : now.time});
     bool has_met_mark = false;
     for (Place at = access.place; at < end && !pool.is_low(); at = (at | (stride - 1)) + 1) {
         ShadowPage& page = shadow_.page_of(at);
         if (page.is_freed(at)) return report_use(strand, access, at), has_met_mark;
         if (is_recording) {
             const uint64_t kind = access.kind | Stamp::of_bytes(at, end - at);
-            has_met_mark |= check_word(strand, Shadow::cell_of(page, at), at,
-                                       record_of(strand, kind, access.origin));
+            const Record fresh{{epoch | kind}, access.origin};
+            has_met_mark |= check_word(strand, Shadow::cell_of(page, at), at, fresh);
         } else if ((page.freed[0] | page.freed[1] | page.freed[2] | page.freed[3]) == 0) {
             at |= ShadowPage::size - 1;
         }
@@ -118,6 +120,14 @@ const Block* Detector::free(const Strand& strand, Place begin, Origin origin) {
     block->freeing = freeing;
     shadow_.set_freed(*block, true);
     return block;
+}
+
+void Detector::grow(Place begin, size_t size) {
+    Block* block = blocks_.around(begin);
+    if (block == nullptr || block->begin != begin || block->is_freed()) return;
+    forget(block->end(), begin + size);
+    const Block* next = blocks_.from(block->end());
+    if (next == nullptr || next->begin >= begin + size) block->size = std::max(block->size, size);
 }
 
 void Detector::take_back_free(Place begin) {

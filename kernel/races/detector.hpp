@@ -16,6 +16,7 @@ struct Access {
     size_t size;
     uint64_t kind;  // The bits of a Stamp.
     Origin origin;
+    uint32_t time = 0;  // If it is to count as earlier than the thread's present.
 };
 
 class Detector {
@@ -38,6 +39,8 @@ public:
     void allocate(const Strand& strand, Place begin, size_t size, Origin origin);
     // Returns the block, or null if it is not known or has been freed before.
     const Block* free(const Strand& strand, Place begin, Origin origin);
+    // The program has learnt that the block is larger than it asked for.
+    void grow(Place begin, size_t size);
     void take_back_free(Place begin);
     // The memory begins a new life.
     void forget(Place begin, Place end);

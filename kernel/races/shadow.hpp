@@ -1,4 +1,5 @@
-// The pages and lines of lib/hooks/shadow.hpp. They are made when a place is first touched.
+// The pages and lines of lib/hooks/shadow.hpp. They are made when a place is first touched, and
+// stay, since an interrupted hook may still be holding one.
 #pragma once
 
 #include "kernel/races/blocks.hpp"
@@ -31,7 +32,7 @@ public:
         for_each_page(begin, end, [&](ShadowPage& page, Place from, Place to) {
             for (Place at = from, next; at < to; at = next) {
                 next = std::min(base::align_up(at + 1, ShadowPage::line_size), to);
-                ShadowPage::Line*& line = page.line_of(at);
+                ShadowPage::Line* line = page.line_of(at);
                 if (line == nullptr) continue;
                 for (Place word = at; word < next; word += 8) {
                     Cell& cell = ShadowPage::cell_of(*line, word);
@@ -40,7 +41,6 @@ public:
                         if (record.stamp.bits != 0) last_look(word, std::exchange(record, {}));
                     }
                 }
-                if (next - at == ShadowPage::line_size) pool.destroy(std::exchange(line, nullptr));
             }
         });
     }

@@ -24,7 +24,9 @@ Word& Words::look_up(Place place, size_t size) {
 }
 
 void Words::acquire(Strand& strand, Place place, size_t size) {
-    for_each_release(at(place, size), [&](const Clock& clock) { strand.acquire(clock); });
+    Word& word = at(place, size);
+    pool.destroy(std::exchange(word.history, nullptr));
+    for_each_release(word, [&](const Clock& clock) { strand.acquire(clock); });
 }
 
 void Words::release(Strand& strand, Place place, size_t size) {

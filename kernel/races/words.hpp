@@ -73,7 +73,7 @@ public:
         for_each_near(word.place, word.size, [&](Word& other) { visit(other.released); });
     }
 
-    // As a lock does.
+    // As a lock does. No load goes back behind either.
     void acquire(Strand& strand, Place place, size_t size = 1);
     void release(Strand& strand, Place place, size_t size = 1);
 

@@ -279,6 +279,7 @@ void kernel::hooks::after_linux_call(const arch::Frame& frame, int64_t result) {
     const Effect effect = effect_of(frame);
     after(*self, effect, frame.rdi, result);
     if (effect == Effect::changes_memory && result > 0) after_memory_call(*self, frame, result);
+    if (std::exchange(self->call.has_lent_memory, false)) self->acquire(news);
     if (frame.detail == SYS_arch_prctl) {
         const uintptr_t pointer = current_thread().context.thread_pointer;
         words.at(self->place_of(pointer)).owner = self;

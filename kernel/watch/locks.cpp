@@ -70,6 +70,7 @@ void weft_note_step(weft::hooks::Step step, uintptr_t object, uint64_t detail) {
             return self->barrier != nullptr ? self->barrier->depart(*self, self->ticket) : void();
         case Step::end_join: return end_join(*self);
         case Step::excuse: return (void)detector.mark(*self, self->place_of(object), detail);
+        case Step::grow: return detector.grow(self->place_of(object), detail);
         case Step::fence: return atomics.fence(*self, order);
         default: return step_on_word(*self, step, words.at(word_of(*self, object)), detail);
     }

@@ -117,9 +117,11 @@ uint64_t weft_note_atomic(const AtomicOperation* operation) {
     }
     if (!detector.is_recording) return left;
 
+    // A write that a fence releases for has done its part once another has read it.
+    const bool writes = kind >= Kind::store;
     const races::Access access{self->place_of(address), size,
-                               Stamp::is_atomic | (kind >= Kind::store ? Stamp::writes : 0),
-                               origin_of(site)};
+                               Stamp::is_atomic | (writes ? Stamp::writes : 0), origin_of(site),
+                               writes && !races::releases(order) ? self->fenced.own().time : 0};
     const int64_t now = atomics.is_weak() ? arch::now().ns : 0;
     return atomics.perform(*self, word_of(*self, address), *operation, now, [&] {
         if (access.origin.site == 0 || weft_view.own.ignoring != 0) return;

@@ -38,7 +38,7 @@ const std::optional<unwind::Rule>& rule_at(uintptr_t address) {
     return known.rule;
 }
 
-Call& enter(Call& caller, uintptr_t return_address) {
+Call& enter(Call& caller, uint32_t return_address) {
     if (caller.is_gap) return caller;
     if (Call* known = caller.child(return_address)) return *known;
     const Node& parent = static_cast<Node&>(caller);

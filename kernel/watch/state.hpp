@@ -39,6 +39,7 @@ struct Watched : races::Strand {
         uintptr_t native = 0, argument = 0, further = 0;
         Place medium = 0;
         uint64_t waits = 0;
+        bool has_lent_memory = false;  // To a child of vfork(), which is done with it at the end.
     } call;
 };
 
@@ -49,10 +50,11 @@ inline constinit base::Random dice;
 inline constinit Watched* youngest = nullptr;
 
 // Where the run has fallen short.
-inline constinit struct {
+struct Limits {
     bool has_run_out = false;
     bool has_lost_model = false;
-} limits;
+};
+inline constinit Limits limits;
 inline constinit bool is_on = false;
 
 // Ends all watching for this run.

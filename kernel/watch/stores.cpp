@@ -84,6 +84,12 @@ void reveal_stores() {
 
 // What goes wrong once a store has been missed mostly shows only when it has arrived after all.
 void pass_time(uintptr_t address, size_t size, bool is_spinning) {
+    if (hidden_count == 0) return;
+    show_running();
+    // They arrive in memory, beneath the running thread's own.
+    StoreBuffer* own = own_buffer();
+    const auto memory = memory_of(current_task().root);
+    if (own != nullptr) own->hide(own->size(), memory);
     for (Hidden& entry : std::span(hidden, hidden_count)) {
         if (is_spinning || (entry.is_missed && dice.below(2) == 0)) {
             drain_hidden(entry);
@@ -92,6 +98,7 @@ void pass_time(uintptr_t address, size_t size, bool is_spinning) {
         }
         entry.is_missed = entry.stores->holds(address, size);
     }
+    if (own != nullptr) own->reveal(memory);
 }
 
 }  // namespace kernel::watch

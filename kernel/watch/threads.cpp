@@ -105,6 +105,7 @@ void on_launch(Thread& thread, Thread* creator) {
     if (parent != nullptr && thread.space == parent->space) {
         self.space = parent->space;
         self.origin = parent->origin;
+        parent->call.has_lent_memory = thread.process != creator->process;
     } else {
         enter_space(self, thread);
     }
@@ -117,7 +118,10 @@ void on_launch(Thread& thread, Thread* creator) {
         begin_program(self, thread.context.frame());
     }
     words.at(word_for(static_cast<uintptr_t>(thread.id))).owner = &self;
-    words.at(self.place_of(thread.context.thread_pointer)).owner = &self;
+    // A child of vfork() has its parent's.
+    if (parent == nullptr || thread.process == creator->process || self.origin != parent->origin) {
+        words.at(self.place_of(thread.context.thread_pointer)).owner = &self;
+    }
 }
 
 void on_exit() {

@@ -31,7 +31,8 @@ struct ThreadNotes {
     uint32_t calls_in_gap = 0;
     uint32_t ignoring = 0;      // Accesses do not count while this is above zero.
     uint32_t in_allocator = 0;  // The same, and nor does any synchronisation.
-    // The mutex of a condition wait. A cancelled thread holds it again without having returned.
+    // It may have acquired this at any time. A thread that is cancelled in a condition wait holds
+    // the mutex again without having returned.
     const void* relocks = nullptr;
 };
 
@@ -71,6 +72,7 @@ enum class Step : uint8_t {
     aim_join,  // At a pthread_t, which is only valid up to the join.
     end_join,
     excuse,  // So many bytes, whose races the program calls benign.
+    grow,    // A block of the heap, to this size.
     fence,   // With an Order.
 };
 

@@ -48,7 +48,7 @@ template <class T, class Change>
     const uint32_t at = begin(word, Access::atomic_write);
     const Alone alone;
     // Others may run during a page fault, so the first touch is a write.
-    (void)__sync_fetch_and_add(reinterpret_cast<volatile uint8_t*>(word), 0);
+    asm volatile("orb $0, (%0)" : : "r"(word) : "memory", "cc");
     const T old = *word;
     *word = tell(alone, at, word, kind, order, old, static_cast<T>(change(old)));
     return old;

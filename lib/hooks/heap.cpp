@@ -47,6 +47,12 @@ WEFT_WRAP(void*, pvalloc, size_t size) {
     return allocate((size + 4095) / 4096 * 4096, [=] { return __real_pvalloc(size); });
 }
 
+WEFT_WRAP(size_t, malloc_usable_size, void* block) {
+    const size_t size = __real_malloc_usable_size(block);
+    step(Step::grow, block, size);
+    return size;
+}
+
 WEFT_WRAP(int, posix_memalign, void** block, size_t alignment, size_t size) {
     int error = 0;
     allocate(size, [&] {

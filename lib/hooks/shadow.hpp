@@ -64,7 +64,7 @@ struct Call {
     bool is_gap = false;  // It stands for itself and all calls within it.
     Call *parent = nullptr, *first_child = nullptr, *sibling = nullptr;
 
-    Call* child(uintptr_t returns_to) const {
+    Call* child(uint32_t returns_to) const {
         Call* call = first_child;
         while (call != nullptr && call->return_address != returns_to) call = call->sibling;
         return call;
@@ -103,8 +103,12 @@ struct Cell {
         });
         unsigned fitting = which(
             [&](const Record& old) { return static_cast<uint32_t>(old.stamp.bits ^ bits) == 0; });
-        // If an earlier read is still there, nobody has written since.
-        if ((empty | own) != 0b1111 && (fresh.stamp.has(Stamp::writes) || fitting == 0)) {
+        const unsigned atomic =
+            which([](const Record& old) { return old.stamp.has(Stamp::is_atomic); });
+        // If an earlier read is still there, nobody has written since, unless atomically.
+        const bool is_reread =
+            !fresh.stamp.has(Stamp::writes) && fitting != 0 && (atomic & ~own) == 0;
+        if ((empty | own) != 0b1111 && !is_reread) {
             const unsigned before = which([&](const Record& old) {
                 const auto [slot, time] = old.stamp.epoch();
                 return (slot - 1 < known_slots - 1) & (time <= known[slot % known_slots]);
@@ -112,7 +116,8 @@ struct Cell {
             const unsigned apart = which([&](const Record& old) {
                 const uint64_t kinds = old.stamp.bits | bits;
                 return ((old.stamp.bits & bits & Stamp::bytes) == 0) |
-                       ((kinds & (Stamp::writes | Stamp::is_mark)) == 0);
+                       ((kinds & Stamp::writes) == 0) |
+                       ((old.stamp.bits & bits & Stamp::is_atomic) != 0);
             });
             if ((own | apart | (fresh.stamp.has(Stamp::writes) ? 0 : before)) != 0b1111)
                 return false;

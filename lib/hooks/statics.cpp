@@ -15,6 +15,19 @@ WEFT_WRAP(void, __cxa_guard_release, void* guard) {
 }
 
 #ifndef WEFT_NATIVE
+// A destructor that runs at the exit comes after its registration.
+constinit char exit_handlers;
+
+WEFT_WRAP(int, __cxa_atexit, void* handler, void* argument, void* module) {
+    step(Step::release, &exit_handlers);
+    return __real___cxa_atexit(handler, argument, module);
+}
+
+WEFT_WRAP(void, exit, int status) {
+    weft_view.own.relocks = &exit_handlers;
+    __real_exit(status);
+}
+
 WEFT_WRAP(void, __cxa_guard_abort, void* guard) {
     step(Step::release, guard);
     __real___cxa_guard_abort(guard);

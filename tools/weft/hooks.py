@@ -46,14 +46,24 @@ def flags(sdk: Sdk, is_gcc: bool) -> list[str]:
 
 
 def native_libraries(sdk: Sdk) -> list[Path]:
-    return [sdk.folder / "libnative_hooks.a", sdk.folder / "libruntime.a"]
+    return [library_for(sdk, True), sdk.folder / "libruntime.a"]
+
+
+def library_for(sdk: Sdk, is_native: bool) -> Path:
+    return sdk.folder / ("libnative_hooks.a" if is_native else "libhooks.a")
+
+
+def wrappers(sdk: Sdk, is_native: bool) -> set[str]:
+    return {name for name in survey(sdk, [library_for(sdk, is_native)]).exported if name.startswith(WRAPPER)}
 
 
 def libraries(sdk: Sdk, objects: Sequence[Word], is_native: bool) -> list[Word]:
     """The hooks, and the linker's words that send the calls of other functions through them."""
-    library = sdk.folder / ("libnative_hooks.a" if is_native else "libhooks.a")
-    wrapped = {name[len(WRAPPER) :] for name in survey(sdk, [library]).exported if name.startswith(WRAPPER)}
-    names = sorted(wrapped - survey(sdk, objects).exported)
+    library, ours = library_for(sdk, is_native), wrappers(sdk, is_native)
+    own = survey(sdk, objects).exported
+    # If the program's own wrapper hides an allocation, a block would seem to be freed for ever.
+    unwrapped = own | ({"free", "realloc"} if any("alloc" in name or "memalign" in name for name in ours & own) else set())
+    names = sorted({name[len(WRAPPER) :] for name in ours - own} - unwrapped)
     words = [f"--wrap={name}" for name in names] + [f"--undefined={WRAPPER}{name}" for name in names]
     if is_native:
         return [*words, *(f"--undefined={name}" for name in names), library]

@@ -52,6 +52,7 @@ def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Pa
         for flag in options.compile_flags
         if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")
     ]
+    flags += sanitizers.WITHOUT_RUNTIME if options.native and sanitizers.are_asked_for(options.compile_flags) else []
     # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
     compiler = "g++" if "-fopenmp" in flags else sdk.compiler
     name = f"./{source}" if str(source).startswith(("-", "@")) else str(source)
@@ -86,8 +87,8 @@ def compile_inputs(sdk: Sdk, options: Options, folder: Path) -> list[Word]:
     with ThreadPoolExecutor(cores()) as pool:
         objects = list(pool.map(to_object, range(len(paths))))
     libraries: list[Word] = ["-lgomp"] if "-fopenmp" in options.compile_flags else []
-    if sanitizers.needs_runtime(options.compile_flags) and not options.native:
-        libraries.append(sanitizers.UNDEFINED_RUNTIME)
+    if sanitizers.are_asked_for(options.compile_flags) and not options.native:
+        libraries += sanitizers.runtime(sdk)
     libraries += hooks.libraries(sdk, objects, options.native) if options.seed is not None else []
     return [*objects, *options.link_flags, *libraries]
 

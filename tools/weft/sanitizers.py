@@ -1,11 +1,12 @@
 """What -fsanitize= means here. Weft makes the checks of `thread` and `address` itself."""
 
-from weft.host import Failure
+from weft.host import Failure, Word
+from weft.sdk import Sdk
 
 OWN = ("thread", "address")
 ABSENT = ("memory", "leak", "hwaddress", "kernel-address", "dataflow", "safe-stack", "fuzzer")
-# GCC's runtime serves Clang's checks too. Clang's own needs a dynamic linker.
-UNDEFINED_RUNTIME = "-lubsan"
+# A native app has no libc for a runtime to stand on, so it crashes where a check fails.
+WITHOUT_RUNTIME = ["-fsanitize-trap=all", "-fno-sanitize=function,vptr"]
 
 
 def separate(flags: list[str]) -> tuple[list[str], set[str]]:
@@ -29,5 +30,11 @@ def separate(flags: list[str]) -> tuple[list[str], set[str]]:
     return rest, chosen
 
 
-def needs_runtime(flags: list[str]) -> bool:
+def are_asked_for(flags: list[str]) -> bool:
+    """Any of the compiler's, that is."""
     return any(flag.startswith("-fsanitize=") for flag in flags)
+
+
+def runtime(sdk: Sdk) -> list[Word]:
+    """GCC's serves Clang's checks too. Clang's own needs a dynamic linker."""
+    return ["-Wl,--undefined=__ubsan_default_options", sdk.folder / "libundefined_options.a", "-lubsan"]

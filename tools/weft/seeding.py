@@ -16,11 +16,14 @@ class SeededImage:
     def __init__(self, sdk: Sdk, options: Options, folder: Path) -> None:
         self.elf = program.build_image(sdk, options, folder)
         is_native = options.native or program.chosen_app(sdk, options) is not None
-        self.table = breakpoints.make_table(
-            Image(sdk, self.elf),
-            hooks.survey(sdk, program.own_files(sdk, options, folder)).hooked,
-            hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set(),
-        )
+        image = Image(sdk, self.elf)
+        own = hooks.survey(sdk, program.own_files(sdk, options, folder))
+        runtime = hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set()
+        self.table = breakpoints.make_table(image, own.hooked, runtime)
+        # Where the program wraps a function itself, Weft cannot.
+        if not is_native and any(name.startswith(hooks.WRAPPER) for name in own.exported):
+            for name in sorted(hooks.wrappers(sdk, is_native) & own.exported & image.addresses.keys()):
+                self.table.unseen_code = image.addresses[name]
 
     def records(self, options: Options) -> bytes:
         """For the boot module."""
