@@ -28,7 +28,7 @@ add_library(hooked_scenarios STATIC explore/scenarios.cpp)
 target_compile_options(hooked_scenarios PRIVATE -fno-pie -pthread "${hook_flags}")
 set_target_properties(hooked_scenarios PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 # The launcher compiles these. The target is for the linters.
-file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp)
+file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp races/*.cpp)
 add_library(bug_programs OBJECT EXCLUDE_FROM_ALL ${bug_programs})
 add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp)
 
@@ -84,6 +84,8 @@ foreach(script IN LISTS scripts)
     set_tests_properties(${name} PROPERTIES COST 100)  # They are the longest, so they start first.
 endforeach()
 
+add_weft_test(litmus_oracle COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/litmus/test_models.py")
+
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
 foreach(part models features)
@@ -93,6 +95,8 @@ foreach(part medians twins replays)
     add_weft_test(bugs-${part} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/explore/benchmark.py" ${part}
         CONFIGURATIONS long)
 endforeach()
+add_weft_test(litmus COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/litmus/outcomes.py" 10000 CONFIGURATIONS long)
+add_weft_test(beside_tsan COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/races/beside_tsan.py" CONFIGURATIONS long)
 set_tests_properties(bugs-twins PROPERTIES TIMEOUT 14400)
 foreach(part boots one_cpu stress replay exploring)
     add_weft_test(soak-${part} COMMAND python3 "${long}/soak.py" -k test_${part} CONFIGURATIONS long)

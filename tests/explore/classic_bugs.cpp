@@ -138,7 +138,7 @@ void double_checked_locking() {
         if (instance == nullptr) {
             const Hold hold(mutex);
             if (!fixed) instance = &value;
-            value = 42;
+            if (!fixed || instance == nullptr) value = 42;
             instance = &value;
         }
         assert(*instance == 42);

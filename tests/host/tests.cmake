@@ -5,9 +5,9 @@ set(sanitizers -O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
 add_library(parsers OBJECT ../arch/x86/acpi.cpp ../boot/command_line.cpp ../boot/multiboot.cpp)
 target_compile_options(parsers PRIVATE ${sanitizers} -fsanitize=fuzzer-no-link)
 
-file(GLOB searches CONFIGURE_DEPENDS ../kernel/search/*.cpp)
+file(GLOB searches CONFIGURE_DEPENDS ../kernel/search/*.cpp ../kernel/races/*.cpp)
 add_executable(unit_tests host/containers.cpp host/allocators.cpp host/parsers.cpp host/calibration.cpp
-    host/search.cpp ${searches} host/processor.cpp ../arch/x86/processor.cpp ../arch/x86/topology.cpp
+    host/search.cpp host/races.cpp ${searches} host/processor.cpp ../arch/x86/processor.cpp ../arch/x86/topology.cpp
     ../arch/x86/instruction.cpp ../lib/base/buddy.cpp ../lib/base/format.cpp ../lib/base/tree.cpp)
 target_compile_options(unit_tests PRIVATE ${sanitizers})
 target_link_options(unit_tests PRIVATE ${sanitizers})

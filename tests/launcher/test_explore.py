@@ -72,8 +72,6 @@ class Explore(Case):
             r"no failure in 200 schedules \(seeds 5 to 204, ",
         )
         self.assertNotIn("differs", clean.err)
-        refused = self.explore("race.c", "-fsanitize=thread", status=125)
-        self.assertIn("-fsanitize=thread is not supported", refused.err)
 
     def test_a_failure_in_the_profile_is_not_kept_quiet(self):
         words = [SCENARIOS, "--", "increment"]

@@ -674,6 +674,30 @@ void reference_count() {
     concurrently(user, user, user);
 }
 
+void reference_count_relaxed() {
+    struct Counted : Owned {
+        std::atomic<int> references = 3;
+    };
+    const auto user = [counted = new Counted] {
+        counted->data.expect(1);
+        std::atomic_thread_fence(release);
+        if (counted->references.fetch_sub(1, relaxed) != 1) return;
+        std::atomic_thread_fence(acquire);
+        delete counted;
+    };
+    concurrently(user, user, user);
+}
+
+// Nothing but its registration orders the destructor.
+void static_at_exit() {
+    static Cue is_built;
+    std::thread([] {
+        [[maybe_unused]] static const std::vector<int> numbers(3);
+        is_built.give();
+    }).detach();
+    is_built.await();
+}
+
 // With one popper and no node pushed twice, there is no ABA problem.
 void treiber_stack() {
     struct Node {
@@ -888,6 +912,7 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
     {"release-sequence-exchange", release_sequence<true>},
     {"refcount", reference_count<false>},
     {"refcount-fence", reference_count<true>},
+    {"refcount-relaxed", reference_count_relaxed},
     {"treiber-stack", treiber_stack},
     {"ring", ring},
     {"mixed-whole-to-low", store_whole_load_half<0>},
@@ -899,7 +924,8 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
     {"string-streams", string_streams},
     {"locale", locales},
     {"pool-resource", pool_resource},
-    {"pool-reuse", pool_reuse}};
+    {"pool-reuse", pool_reuse},
+    {"static-at-exit", static_at_exit}};
 
 }  // namespace
 

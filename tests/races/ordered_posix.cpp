@@ -3,6 +3,7 @@
 // data. Without NAME, prints the names.
 #include <fcntl.h>
 #include <linux/futex.h>
+#include <malloc.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
@@ -729,6 +730,33 @@ void fork_semaphore() {
     relayed([=] { there->wait(), back->post(); }, [=] { there->post(); }, [=] { back->wait(); });
 }
 
+void vfork_in_worker() {
+    Data data;
+    concurrently([&] {
+        const pid_t child = vfork();
+        if (child == 0) global.bump(), _exit(0);
+        global.expect(1), data.bump();
+        waitpid(child, nullptr, 0);
+    });
+    data.expect(1);
+}
+
+void usable_size() {
+    const auto use = [] {
+        void* const block = malloc(16);
+        fill(block, malloc_usable_size(block));
+        return block;
+    };
+    std::atomic<void*> given = nullptr;
+    Cue is_freed;
+    concurrently([&] { given = use(); },
+                 [&] {
+                     while (given == nullptr) sched_yield();
+                     free(given), free(use()), is_freed.give();
+                 },
+                 [&] { is_freed.await(), free(use()); });
+}
+
 void fork_exit() {
     const Pipe pipe;
     const pid_t child = fork();
@@ -1066,6 +1094,8 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
     {"fork-pipe", fork_pipe},
     {"fork-semaphore", fork_semaphore},
     {"fork-exit", fork_exit},
+    {"vfork-in-worker", vfork_in_worker},
+    {"usable-size", usable_size},
     {"futex-event", futex_event},
     {"futex-mutex", futex_mutex},
     {"assembly-xchg", assembly_xchg<clear_by_xchg>},

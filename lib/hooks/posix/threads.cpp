@@ -68,6 +68,7 @@ void run_once() {
         const int result = WEFT_REAL(name);                            \
         weft_view.own.relocks = nullptr;                               \
         step(result == EOWNERDEAD ? Step::inherit : Step::acquire, b); \
+        use(b);                                                        \
         return result;                                                 \
     }
 

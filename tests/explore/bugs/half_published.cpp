@@ -2,11 +2,12 @@
 // half_published N [fixed]
 #include <pthread.h>
 
+#include <atomic>
 #include <cassert>
 #include <cstdlib>
 #include <vector>
 
-static volatile int size, data;
+static std::atomic<int> size, data;
 static bool fixed;
 
 static void* set(void* /*unused*/) {
