@@ -83,8 +83,7 @@ struct alignas(16) Record {
     Origin origin;
 };
 
-// The accesses to one word that may yet race. Past four, reads are the first to be forgotten, and
-// of those neither the earliest nor the latest.
+// The accesses to one word that may yet race, as far as there is room.
 struct Cell {
     bool has(Stamp stamp) const {
         return which([&](const Record& old) { return old.stamp.covers(stamp); }) != 0;
@@ -119,13 +118,17 @@ struct Cell {
                        ((kinds & Stamp::writes) == 0) |
                        ((old.stamp.bits & bits & Stamp::is_atomic) != 0);
             });
-            if ((own | apart | (fresh.stamp.has(Stamp::writes) ? 0 : before)) != 0b1111)
-                return false;
+            const unsigned harmless = own | apart | (fresh.stamp.has(Stamp::writes) ? 0 : before);
+            if (harmless != 0b1111) return false;
         }
-        if (fitting == 0) {
-            fitting = which([&](const Record& old) { return is_sequel(old, fresh); });
-            if ((fitting | empty) == 0) return false;
-        }
+        if (fitting == 0) fitting = which([&](const Record& old) { return is_sequel(old, fresh); });
+        // An older write of the same bytes would only take up room.
+        const unsigned replaced = which([&](const Record& old) {
+            const uint64_t both = old.stamp.bits & bits;
+            return ((both & Stamp::bytes) != 0) &
+                   (((both & Stamp::writes) | (bits & Stamp::is_atomic)) == Stamp::writes);
+        });
+        if ((fitting | empty) == 0 || (replaced & ~fitting) != 0) return false;
         Record& place = records[std::countr_zero(fitting != 0 ? fitting : empty)];
         const Record old = whole(place);
         fresh.stamp.bits |= is_sequel(old, fresh) ? old.stamp.bits : 0;
@@ -152,7 +155,7 @@ struct Cell {
             }
             if (vacant == nullptr && old.stamp.bits == 0) vacant = &place;
         }
-        put(vacant != nullptr ? *vacant : least_needed(fresh.stamp), fresh);
+        put(vacant != nullptr ? *vacant : least_needed(fresh.stamp, is_done), fresh);
     }
 
     Record records[4];
@@ -194,14 +197,17 @@ private:
     }
 #endif
 
-    Record& least_needed(Stamp fresh) {
-        const auto worth = [&](Stamp old) {
-            return (old.has(Stamp::is_mark) ? 4 : 0) + (old.has(Stamp::writes) ? 2 : 0) +
-                   (old.epoch().slot != fresh.epoch().slot ? 1 : 0);
+    // The first place keeps a write that many read. Among equals, the earliest and the latest stay.
+    template <class IsDone>
+    Record& least_needed(Stamp fresh, IsDone is_done) {
+        const auto worth = [&](const Record& old) {
+            if (old.stamp.has(Stamp::is_mark)) return 10;
+            return (is_done(old.stamp) ? 0 : 4) + (old.stamp.has(Stamp::writes) ? 2 : 0) +
+                   (&old == records ? 3 : 0);
         };
         Record* least = &records[2 + (fresh.epoch().slot + fresh.epoch().time) % 2];
         for (Record& record : records) {
-            if (worth(record.stamp) < worth(least->stamp)) least = &record;
+            if (worth(record) < worth(*least)) least = &record;
         }
         return *least;
     }

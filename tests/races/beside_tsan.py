@@ -33,18 +33,18 @@ def cases():
     unordered = TESTS / "races/unordered.cpp"
     yield unordered, 13, [([name], False) for name in names_in(unordered)]
     for name in POSIX:
-        yield TESTS / f"posix/{name}.cpp", 1, [([], True)]
+        yield TESTS / f"posix/{name}.cpp", 1, [([], name != "races")]  # That one has a race on purpose.
 
 
 def pairs_of_host(binary, arguments, file):
     pairs = set()
     for _ in range(HOST_RUNS):
-        command = ["timeout", "20", "setarch", "-R", binary, *arguments]
+        command = ["timeout", "-s", "KILL", "20", "setarch", "-R", binary, *arguments]
         result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace")
         for report in re.findall(r"ThreadSanitizer: (?:data race|heap-use-after-free)(.*?)SUMMARY", result.stderr, re.S):
             lines = [re.search(rf"{file.name}:(\d+)", stack) for stack in report.split("\n\n")[:2]]
             pairs.add(frozenset(int(line[1]) for line in lines if line))
-        if result.returncode == 124:
+        if result.returncode in (137, -9):
             break
     return pairs
 

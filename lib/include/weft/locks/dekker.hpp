@@ -15,7 +15,10 @@ public:
             cpu_relax();
             if (turn_.load(Order::relaxed) == me) continue;
             wants_[me].store(false, Order::release);
-            while (turn_.load(Order::relaxed) != me) cpu_relax();
+            // The other may only have been trying, and then never passes the turn on.
+            while (turn_.load(Order::relaxed) != me && wants_[other].load(Order::relaxed)) {
+                cpu_relax();
+            }
             wants_[me].store(true, Order::seq_cst);
         }
     }
@@ -24,18 +27,17 @@ public:
         const int me = my_seat();
         wants_[me].store(true, Order::seq_cst);
         if (!wants_[1 - me].load(Order::seq_cst)) return true;
-        give_way(me);
+        wants_[me].store(false, Order::release);
         return false;
     }
 
-    void unlock() { give_way(my_seat()); }
-
-private:
-    void give_way(int me) {
+    void unlock() {
+        const int me = my_seat();
         turn_.store(1 - me, Order::relaxed);
         wants_[me].store(false, Order::release);
     }
 
+private:
     Atomic<bool> wants_[2];
     Atomic<int> turn_;
 };
