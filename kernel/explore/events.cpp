@@ -43,7 +43,8 @@ void announce(Event event, Site* site) {
         Peephole(event).value() != value) {
         spin_watch.note(self.spin, self, Peephole(event).value(), registers);
     }
-    watch::pass_time(event.address, event.size, self.spin.is_spinning);
+    watch::pass_time(event.address, event.kind == Kind::read ? event.size : 0,
+                     self.spin.is_spinning);
     // Two threads that poll under a lock must not keep each other looking.
     if (event.changes() && self.spin.stale < 4) turns::note_write(event);
     if (site == nullptr || threads_born == 1) return;

@@ -73,8 +73,8 @@ uint32_t Detector::mark(const Strand& strand, Place place, size_t size) {
         if (is_freed(at)) break;
         const Stamp stamp{Stamp::is_mark | Stamp::writes | Stamp::of_bytes(at, place + size - at)};
         Shadow::cell_of(shadow_.page_of(at), at).add({stamp, {}}, [&](Stamp old) {
-            if (old.overlaps(stamp) && old.has(Stamp::writes) && !strand.clock.covers(old.epoch()))
-                writer = old.epoch().slot;
+            const bool is_write = old.overlaps(stamp) && old.has(Stamp::writes);
+            if (is_write && !strand.clock.covers(old.epoch())) writer = old.epoch().slot;
             return true;
         });
     }

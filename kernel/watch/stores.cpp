@@ -35,7 +35,7 @@ StoreBuffer* own_buffer() {
 }  // namespace
 
 void stores::begin_run() {
-    constexpr uint64_t choices[] = {4, 16, 256};
+    constexpr uint64_t choices[] = {6, 64, 1024};
     is_buffering = settings.model == Settings::Model::tso;
     laziness = choices[dice.below(std::size(choices))];
     if (is_buffering) atomics.keep_all_releases();
@@ -68,7 +68,7 @@ void stop_buffering() {
 void hide_stores() {
     StoreBuffer* own = is_buffering && is_on ? own_buffer() : nullptr;
     if (own == nullptr || own->size() == 0 || hidden_count == std::size(hidden)) return;
-    const size_t kept = dice.below(4) != 0 ? own->size() : dice.below(own->size());
+    const size_t kept = dice.below(8) != 0 ? own->size() : dice.below(own->size());
     own->hide(kept, memory_of(current_task().root));
     if (own->is_hidden()) hidden[hidden_count++] = {own, current_task().root};
 }
@@ -91,12 +91,12 @@ void pass_time(uintptr_t address, size_t size, bool is_spinning) {
     const auto memory = memory_of(current_task().root);
     if (own != nullptr) own->hide(own->size(), memory);
     for (Hidden& entry : std::span(hidden, hidden_count)) {
-        if (is_spinning || (entry.is_missed && dice.below(2) == 0)) {
+        if (is_spinning || (entry.is_missed && dice.below(4) != 0)) {
             drain_hidden(entry);
         } else if (dice.below(laziness) == 0) {
             drain_hidden(entry, 1);
         }
-        entry.is_missed = entry.stores->holds(address, size);
+        entry.is_missed = size != 0 && entry.stores->holds(address, size);
     }
     if (own != nullptr) own->reveal(memory);
 }

@@ -77,7 +77,7 @@ void regain_sight();
 // Under total store order. Around a turn that the running thread gives up at an event:
 void hide_stores();
 void reveal_stores();
-// It is about to make this access, and others' stores may arrive first.
+// It is at an event, which reads so many bytes, and others' stores may arrive first.
 void pass_time(uintptr_t address, size_t size, bool is_spinning);
 // Stores that are not followed could pass those that are.
 void stop_buffering();

@@ -87,7 +87,9 @@ class Scenarios(Case):
                     with self.subTest(name, model=model):
                         runs, found = program.run(range(11, 24), arguments=names_of(file), memory_model=model)
                         self.assertEqual([run for run in runs.values() if run[0] != 0], [])
-                        self.assertEqual([each for each in found.texts()[0].splitlines() if "not weak" not in each], [])
+                        self.assertEqual(
+                            [each for each in found.texts()[0].splitlines() if "not weak" not in each], []
+                        )
 
     def test_each_bug_is_reported_at_its_lines(self):
         file = SCENARIOS / "unordered.cpp"
@@ -99,20 +101,33 @@ class Scenarios(Case):
         with Program([file]) as program:
             found = program.run(range(21, 24), arguments=list(marks))[1]
             text = found.texts()[0]
-            reports = [(each, [{frame.line for frame in found.stack(it)} for it in each.accesses]) for each in found.found]
+            reports = [
+                (each, [{frame.line for frame in found.stack(it)} for it in each.accesses])
+                for each in found.found
+            ]
 
         def fits(finding, stacks, lines):
             if "race" in lines:
                 pair = sorted(lines["race"])
-                return finding.kind == "race" and any(pair[0] in a and pair[-1] in b for a, b in (stacks[:2], stacks[1::-1]))
+                return finding.kind == "race" and any(
+                    pair[0] in a and pair[-1] in b for a, b in (stacks[:2], stacks[1::-1])
+                )
             order = ["use", "free"] if finding.kind == "use-before-free" else ["free", "use"]
-            return finding.kind != "race" and all(lines[role] & stack for role, stack in zip([*order, "allocation"], stacks))
+            return finding.kind != "race" and all(
+                lines[role] & stack for role, stack in zip([*order, "allocation"], stacks)
+            )
 
         missed = [name for name, lines in marks.items() if not any(fits(*each, lines) for each in reports)]
         self.assertEqual(missed, [])
         marked = {line for lines in marks.values() for each in lines.values() for line in each}
-        self.assertEqual([each for each, stacks in reports if not all(stack & marked for stack in stacks[:2])], [])
-        for place in ("local on the stack of thread 1", "::own in the thread-locals of thread 1", "on global"):
+        self.assertEqual(
+            [each for each, stacks in reports if not all(stack & marked for stack in stacks[:2])], []
+        )
+        for place in (
+            "local on the stack of thread 1",
+            "::own in the thread-locals of thread 1",
+            "on global",
+        ):
             self.assertIn(place, text)
 
 
@@ -136,14 +151,20 @@ class Command(Case):
         found = self.explore(*self.program(), "-fsanitize=thread", "--junit", "r.xml", status=66)
         self.assertIn("data race on counter", ElementTree.parse(self.folder / "r.xml").find("*/failure").text)
         self.assertIn("-fsanitize=thread", found.err.splitlines()[-1])
-        self.assertInOrder(self.boot(*self.program(), "-fsanitize=thread", status=66).err, "--seed 21", "data race")
+        self.assertInOrder(
+            self.boot(*self.program(), "-fsanitize=thread", status=66).err, "--seed 21", "data race"
+        )
         address = self.boot(*self.program("block[1]++"), "-fsanitize=address,undefined")
-        self.assertInOrder(address.err, "are not checked", "race on byte 4 of a heap block of 8 bytes", "two.c:10")
+        self.assertInOrder(
+            address.err, "are not checked", "race on byte 4 of a heap block of 8 bytes", "two.c:10"
+        )
 
     def test_frees(self):
         twice = self.program("", "free(block); free(block)")
         for seed in (1, 2):  # With the quarantine, and without.
-            self.assertIn("double free of a heap block of 8", self.boot(*twice, "--seed", seed, status=134).err)
+            self.assertIn(
+                "double free of a heap block of 8", self.boot(*twice, "--seed", seed, status=134).err
+            )
         self.boot(*twice, "-fsanitize=address", status=66)
         reused = self.program("", "int* old = block; free(old); block = malloc(8); *(volatile int*)old = 1")
         self.assertIn("use after free", self.boot(*reused, "-fsanitize=thread", status=66).err)
@@ -156,7 +177,9 @@ class Command(Case):
         self.call("gcc", "-O2", "-c", self.write("lock.c", PREBUILT_LOCK))
         locked = [*self.program("lock(&word); ++counter; unlock(&word)"), "lock.o"]
         self.assertNotRegex(self.explore(*locked, "-fsanitize=thread", "--", 3).err, "data race|cannot tell")
-        self.boot(*self.program("lock(&word); unlock(&word); ++counter"), "lock.o", "-fsanitize=thread", status=66)
+        self.boot(
+            *self.program("lock(&word); unlock(&word); ++counter"), "lock.o", "-fsanitize=thread", status=66
+        )
         busy = self.explore(*locked, "--runs", 13, "--", 20000)
         self.assertRegex(busy.err, "cannot tell whether .*two.c:6 and .*two.c:6 are ordered on counter")
         self.assertNotIn("data race", busy.err)

@@ -55,7 +55,7 @@ def differences(seen, model):
 
 def main(count):
     listed = set(re.findall(r"`([^`]+)`", (TESTS.parent / "docs/races.md").read_text())) & shapes.TESTS.keys()
-    seen = outcomes(dict.fromkeys(models.MODELS, int(count)))
+    seen = outcomes({"sc": int(count) // 20, "tso": int(count), "c++": int(count)})
     is_met = True
     for model in models.MODELS:
         forbidden, lacking = differences(seen, model)

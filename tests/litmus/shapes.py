@@ -21,18 +21,38 @@ ORDERS = {"rlx": "relaxed", "rel": "release", "acq": "acquire", "ra": "acq_rel",
 
 # Name: (threads, the outcome that no interleaving gives, variants).
 SHAPES = {
-    "SB": ("Wx1 Ry | Wy1 Rx", (0, 0), """
-        rlx ra sc sc+rlx sc-acq rel-sc fence.ra fence.sc fence.sc+rlx fence.sc+sc fence.sc+fence.ra"""),
-    "MP": ("Wx1 Wy1 | Ry Rx", (1, 0), """
+    "SB": (
+        "Wx1 Ry | Wy1 Rx",
+        (0, 0),
+        """
+        rlx ra sc sc+rlx sc-acq rel-sc fence.ra fence.sc fence.sc+rlx fence.sc+sc fence.sc+fence.ra""",
+    ),
+    "MP": (
+        "Wx1 Wy1 | Ry Rx",
+        (1, 0),
+        """
         rlx rel+acq rel+rlx rlx+acq sc rlx-sc+sc-rlx sc-rlx+rlx-sc fence.rel+fence.acq fence.rel+acq
-        rel+fence.acq fence.acq+fence.rel fence.ra fence.sc fence.sc+rlx rlx+fence.sc"""),
+        rel+fence.acq fence.acq+fence.rel fence.ra fence.sc fence.sc+rlx rlx+fence.sc""",
+    ),
     "LB": ("Rx Wy1 | Ry Wx1", (1, 1), "rlx ra sc fence.ra"),
-    "IRIW": ("Wx1 | Wy1 | Rx Ry | Ry Rx", (1, 0, 1, 0), """
-        rlx rel+rel+acq+acq sc rlx+rlx+sc+sc sc+sc+acq-sc+acq-sc fence.ra fence.sc rlx+rlx+fence.sc+rlx"""),
-    "WRC": ("Wx1 | Rx Wy1 | Ry Rx", (1, 1, 0), """
-        rlx ra rlx+rel+acq rel+rel+rlx rel+acq+acq sc fence.ra rlx+fence.sc+rlx"""),
-    "RWC": ("Wx1 | Rx Ry | Wy1 Rx", (1, 0, 0), """
-        rlx ra sc rlx+sc+sc sc+acq-sc+sc fence.sc rlx+rlx+fence.sc sc+sc+fence.sc"""),
+    "IRIW": (
+        "Wx1 | Wy1 | Rx Ry | Ry Rx",
+        (1, 0, 1, 0),
+        """
+        rlx rel+rel+acq+acq sc rlx+rlx+sc+sc sc+sc+acq-sc+acq-sc fence.ra fence.sc rlx+rlx+fence.sc+rlx""",
+    ),
+    "WRC": (
+        "Wx1 | Rx Wy1 | Ry Rx",
+        (1, 1, 0),
+        """
+        rlx ra rlx+rel+acq rel+rel+rlx rel+acq+acq sc fence.ra rlx+fence.sc+rlx""",
+    ),
+    "RWC": (
+        "Wx1 | Rx Ry | Wy1 Rx",
+        (1, 0, 0),
+        """
+        rlx ra sc rlx+sc+sc sc+acq-sc+sc fence.sc rlx+rlx+fence.sc sc+sc+fence.sc""",
+    ),
     "2+2W": ("Wx1 Wy2 | Wy1 Wx2", (1, 1), "rlx rel sc sc+rel fence.ra fence.sc fence.sc+rlx"),
     "R": ("Wx1 Wy1 | Wy2 Rx", (0, 2), "rlx ra sc rel+sc fence.sc fence.sc+rlx fence.sc+sc"),
     "S": ("Wx2 Wy1 | Ry Wx1", (1, 2), "rlx rel+acq rel+rlx rlx+acq sc fence.rel+fence.acq fence.sc+rlx"),
@@ -48,8 +68,12 @@ SHAPES = {
     "SB.rmw.between": ("Wx1 Uz1 Ry | Wy1 Uz2 Rx", (0, 0, 1, 0, 2), "rlx ra"),
     "MP.rmw": ("Wx1 Uy1 | Uy2 Rx", (0, 1, 0, 2), "rlx rel+acq rel+rlx rlx+acq fence.rel+fence.acq"),
     # A release sequence, continued by an exchange, and ended by a store of another thread or of its own.
-    "RS.rmw": ("Wx1 Wy1 | Uy2 | Ry Rx", (1, 2, 0, 2), """
-        rel+rlx+acq rlx+ra+acq fence.rel+rlx+fence.acq"""),
+    "RS.rmw": (
+        "Wx1 Wy1 | Uy2 | Ry Rx",
+        (1, 2, 0, 2),
+        """
+        rel+rlx+acq rlx+ra+acq fence.rel+rlx+fence.acq""",
+    ),
     "RS.other": ("Wx1 Wy1 | Wy2 | Ry Rx", (2, 0, 2), "rel+rlx+acq rel+rel+acq"),
     "RS.own": ("Wx1 Wy1 Wy2 | Ry Rx", (2, 0, 2), "rlx-rel-rlx+acq fence.rel+acq"),
 }
@@ -122,7 +146,8 @@ TESTS = {
     for variant in variants.split()
 }
 
-PROGRAM = Template(r"""#include <pthread.h>
+PROGRAM = Template(
+    r"""#include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -186,7 +211,8 @@ int main(int argc, char **argv) {
     }
     return write(STDOUT_FILENO, report, (size_t)(end - report)) != end - report;
 }
-""")
+"""
+)
 
 
 def c_call(prefix, op):

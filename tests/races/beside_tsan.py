@@ -41,7 +41,9 @@ def pairs_of_host(binary, arguments, file):
     for _ in range(HOST_RUNS):
         command = ["timeout", "-s", "KILL", "20", "setarch", "-R", binary, *arguments]
         result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace")
-        for report in re.findall(r"ThreadSanitizer: (?:data race|heap-use-after-free)(.*?)SUMMARY", result.stderr, re.S):
+        for report in re.findall(
+            r"ThreadSanitizer: (?:data race|heap-use-after-free)(.*?)SUMMARY", result.stderr, re.S
+        ):
             lines = [re.search(rf"{file.name}:(\d+)", stack) for stack in report.split("\n\n")[:2]]
             pairs.add(frozenset(int(line[1]) for line in lines if line))
         if result.returncode in (137, -9):

@@ -99,7 +99,9 @@ WITHOUT_OPERAND = {
 }
 IDLE_UPDATE = re.compile(r"\w+ ptr \[rsp[^\]]*\], 0")  # With a lock, it is a fence.
 # What boot/image.ld puts among the program's code. It never synchronises, or else it is wrapped.
-FROM_LIBRARIES = re.compile(r"_ZSt\d+_Rb_tree_\w+|_ZL\d+local_Rb\w+|_ZNSt8__detail15_List_\w+|_*pthread_spin_\w+")
+FROM_LIBRARIES = re.compile(
+    r"_ZSt\d+_Rb_tree_\w+|_ZL\d+local_Rb\w+|_ZNSt8__detail15_List_\w+|_*pthread_spin_\w+"
+)
 
 
 @dataclass

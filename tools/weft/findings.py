@@ -23,7 +23,11 @@ class Access:
 
     @property
     def verb(self) -> str:
-        return ("writes" if self.kind & WRITES else "reads") + " it" + " atomically" * bool(self.kind & IS_ATOMIC)
+        return (
+            ("writes" if self.kind & WRITES else "reads")
+            + " it"
+            + " atomically" * bool(self.kind & IS_ATOMIC)
+        )
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,9 @@ class Findings:
     def stack(self, access: Access) -> list[Frame]:
         """Without the libraries' way into the thread."""
         frames = [
-            frame for at in access.calls for frame in (self.symbols.frames(at - 1) if at else [Frame("...", "")])
+            frame
+            for at in access.calls
+            for frame in (self.symbols.frames(at - 1) if at else [Frame("...", "")])
         ]
         last = max((index for index, frame in enumerate(frames) if frame.is_users), default=len(frames))
         return frames[: last + 1]

@@ -62,7 +62,9 @@ def libraries(sdk: Sdk, objects: Sequence[Word], is_native: bool) -> list[Word]:
     library, ours = library_for(sdk, is_native), wrappers(sdk, is_native)
     own = survey(sdk, objects).exported
     # If the program's own wrapper hides an allocation, a block would seem to be freed for ever.
-    unwrapped = own | ({"free", "realloc"} if any("alloc" in name or "memalign" in name for name in ours & own) else set())
+    unwrapped = own | (
+        {"free", "realloc"} if any("alloc" in name or "memalign" in name for name in ours & own) else set()
+    )
     names = sorted({name[len(WRAPPER) :] for name in ours - own} - unwrapped)
     words = [f"--wrap={name}" for name in names] + [f"--undefined={WRAPPER}{name}" for name in names]
     if is_native:

@@ -197,7 +197,9 @@ FLAGS = [
         "NAME",
         "run explore debug",
         "for seeded schedules: sc (the default), tso or c++",
-        store("memory_model", lambda t: matching(t, "|".join(map(re.escape, MEMORY_MODELS)), "sc, tso or c++")),
+        store(
+            "memory_model", lambda t: matching(t, "|".join(map(re.escape, MEMORY_MODELS)), "sc, tso or c++")
+        ),
     ),
     Flag(
         "--runs",

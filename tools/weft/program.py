@@ -52,7 +52,11 @@ def compile_source(sdk: Sdk, options: Options, source: Path, output: Path) -> Pa
         for flag in options.compile_flags
         if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")
     ]
-    flags += sanitizers.WITHOUT_RUNTIME if options.native and sanitizers.are_asked_for(options.compile_flags) else []
+    flags += (
+        sanitizers.WITHOUT_RUNTIME
+        if options.native and sanitizers.are_asked_for(options.compile_flags)
+        else []
+    )
     # Only GCC's OpenMP runtime comes as a static library, and only GCC generates code for it.
     compiler = "g++" if "-fopenmp" in flags else sdk.compiler
     name = f"./{source}" if str(source).startswith(("-", "@")) else str(source)

@@ -32,6 +32,7 @@ def is_users(line: str) -> bool:
 
 
 def with_offset(name: str, offset: int) -> str:
+    name = name.replace("(anonymous namespace)::", "")
     return f"{name}+{offset}" if offset else name
 
 

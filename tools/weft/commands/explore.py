@@ -181,7 +181,11 @@ def report_success(whole: Exploration, workers: list[Worker]) -> bytes:
     is_certain = any(not finding.doubt for finding in whole.findings.found)
     lines = [
         *whole.coverage.lines(workers[0].profile, whole.image.table, whole.options.memory_model or "sc"),
-        *(["`weft run --seed` replays what is reported above; under -fsanitize=thread it fails a run"] if is_certain else []),
+        *(
+            ["`weft run --seed` replays what is reported above; under -fsanitize=thread it fails a run"]
+            if is_certain
+            else []
+        ),
         f"no failure in {len(seeds)} schedules (seeds {seeds[0]} to {seeds[-1]}, "
         f"{len(seeds) / seconds:.0f} a second)",
     ]
