@@ -265,8 +265,9 @@ void follow_plan() {
         for (State& state : states) {
             const Entry& entry = entries[&state - states.data()];
             plant(state, is_wanted(state));
-            if (!state.is_planted && entry.has(Entry::lacks_hooks))
+            if (!state.is_planted && entry.has(Entry::lacks_hooks)) {
                 planting->left_out = entry.address;
+            }
         }
     }
     if (planting->left_out != 0) watch::lose_sight_of(planting->left_out);

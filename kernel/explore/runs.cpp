@@ -236,7 +236,7 @@ int report_run(int status) {
              turns::lateness() / weft::milliseconds(1));
     }
     if (status != status_panic && watch::has_failed()) status = watch::status_finding;
-    watch::report(status != 0);
+    watch::report(status != 0 || watch::settings.repeats_findings);
     return status;
 }
 

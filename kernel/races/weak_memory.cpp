@@ -37,8 +37,9 @@ bool Atomics::binds(const Store& store, const Strand& strand, Order order) const
     const uint32_t kept = std::size(before_fence_);
     const uint32_t fence = order == Order::seq_cst ? fences_ : strand.clock.time_of(0);
     if (store.first_fence <= (order == Order::seq_cst ? fence + 1 : fence)) return true;
-    if (store.misses >= most_misses || store.witness_count > std::size(store.witnesses))
+    if (store.misses >= most_misses || store.witness_count > std::size(store.witnesses)) {
         return true;
+    }
     // A later fence than the right one only binds more.
     const Clock* fenced =
         fence != 0 ? &before_fence_[(fences_ - fence < kept ? fence : fences_) % kept] : nullptr;

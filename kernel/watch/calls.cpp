@@ -268,8 +268,9 @@ void calls::after_native(Watched& self, const arch::Frame& frame) {
 void kernel::hooks::before_linux_call(const arch::Frame& frame) {
     using namespace watch;
     const bool replaces = frame.detail == SYS_dup2 || frame.detail == SYS_dup3;
-    if (Watched* self = running())
+    if (Watched* self = running()) {
         before(*self, effect_of(frame), replaces ? frame.rsi : frame.rdi);
+    }
 }
 
 void kernel::hooks::after_linux_call(const arch::Frame& frame, int64_t result) {

@@ -41,8 +41,9 @@ void begin_run(uint64_t seed, bool is_for_learning, bool is_sampling) {
 bool has_failed() {
     for (const races::Finding* at = detector.findings().first(); at != nullptr; at = at->next) {
         const bool is_race = at->kind == races::Finding::Kind::race;
-        if (at->doubt == 0 && (is_race ? settings.fails_on_races : settings.fails_on_frees))
+        if (at->doubt == 0 && (is_race ? settings.fails_on_races : settings.fails_on_frees)) {
             return true;
+        }
     }
     return false;
 }

@@ -32,7 +32,8 @@ struct Settings {
     bool has_hooks = false;
     bool has_unhooked_code = false;  // Of the program's own, that touches memory.
     bool fails_on_races = false, fails_on_frees = false;
-    uint8_t padding[3] = {};
+    bool repeats_findings = false;  // The launcher may yet fail a run that ends with status 0.
+    uint8_t padding[2] = {};
 };
 inline constinit Settings settings;
 

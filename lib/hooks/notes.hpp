@@ -55,8 +55,9 @@ inline bool order_matters() {
 inline void step(Step step, const volatile void* object, uint64_t detail = 0) {
     const uintptr_t address = address_of(object);
     if (step == Step::acquire) {
-        if (order_matters() && weft_view.drained_entry(address) != address)
+        if (order_matters() && weft_view.drained_entry(address) != address) {
             note(weft_note_acquire, address);
+        }
     } else if (step == Step::release) {
         if (order_matters()) note(weft_note_release, address);
     } else {

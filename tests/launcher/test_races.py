@@ -60,7 +60,8 @@ int main() {
 """
 OWN_NAMES = """
 int printf(const char*, ...), read;
-void *__real_malloc(unsigned long), *malloc(unsigned long), *calloc(unsigned long, unsigned long), free(void*);
+void *__real_malloc(unsigned long), *malloc(unsigned long), *calloc(unsigned long, unsigned long);
+void free(void*);
 void* __wrap_malloc(unsigned long size) { return __real_malloc(size); }
 __attribute__((noinline)) void write(int amount) { read += amount; }
 int main(void) {

@@ -241,8 +241,10 @@ class Scan:
                 yield each, replace(access, flags=ASSEMBLY if is_assembly else flags)
 
     def library_atomics(self) -> Iterator[tuple[Instruction, Access]]:
-        bounds = (self.image.addresses[f"weft_{name}_start"] for name in ("library_atomics", "string_class"))
-        for each in self.image.instructions(*bounds, having=("lock", "xchg")):
+        begin, end = (
+            self.image.addresses[f"weft_{name}_start"] for name in ("library_atomics", "string_class")
+        )
+        for each in self.image.instructions(begin, end, having=("lock", "xchg")):
             if (access := access_of(each)) and access.use == Use.ATOMIC:
                 yield each, replace(access, use=Use.LIBRARY_ATOMIC)
 

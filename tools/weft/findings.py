@@ -97,7 +97,8 @@ class Findings:
             return f"{name or 'a variable'} on the stack of thread {thread}"
         if finding.home == "locals":
             thread, distance = finding.home_numbers
-            return f"{self.symbols.thread_local(distance) or 'a variable'} in the thread-locals of thread {thread}"
+            name = self.symbols.thread_local(distance)
+            return f"{name or 'a variable'} in the thread-locals of thread {thread}"
         return self.symbols.variable(finding.address) or f"the memory at {finding.address:#x}"
 
     def report(self, finding: Finding) -> Iterator[str]:
@@ -119,9 +120,10 @@ class Findings:
 
     def doubt(self, finding: Finding) -> str:
         one, other = map(self.line_of, finding.accesses[:2])
+        code = self.symbols.frames(finding.doubt)[0]
         return (
             f"cannot tell whether {one} and {other} are ordered on {self.place_of(finding)}, in seed "
-            f"{finding.seed}: they may be, by code without hooks such as {self.symbols.frames(finding.doubt)[0]}"
+            f"{finding.seed}: they may be, by code without hooks such as {code}"
         )
 
     def lines(self, chosen: list[Finding], limits: dict[str, int]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from weft.host import say
 from weft.options import MEMORY_MODELS, Options
 from weft.sdk import Sdk
 
-SETTINGS = struct.Struct("<IIIB????3x")  # See kernel/watch/watch.hpp.
+SETTINGS = struct.Struct("<IIIB?????2x")  # See kernel/watch/watch.hpp.
 
 
 class SeededImage:
@@ -37,6 +37,7 @@ class SeededImage:
             table.has_unhooked_code,
             "thread" in options.sanitizers,
             bool(options.sanitizers),
+            options.check is not None,
         )
         return iso.record(b"B", table.data) + iso.record(b"W", settings)
 

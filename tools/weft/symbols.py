@@ -10,6 +10,7 @@ from weft.host import call
 from weft.sdk import Sdk
 
 BATCH = 2000
+HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
 FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
 LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/")
 
@@ -63,7 +64,7 @@ class Symbols:
                 frames.append(
                     Frame(hex(address) if function == "??" else function, "" if line.endswith(":0") else line)
                 )
-            self.known[address] = [] if "/lib/hooks/" in frames[-1].line else frames
+            self.known[address] = [] if HOOK.search(str(frames[-1])) else frames
         for address, (name, extent, *_) in zip(data, answers):
             start, size = map(int, extent.split())
             self.variables[address] = with_offset(name, address - start) if address < start + size else None
