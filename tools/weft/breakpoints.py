@@ -196,17 +196,18 @@ class Scan:
         self.constants = range(image.addresses["weft_image_start"], image.addresses["weft_globals_start"])
         self.effects: dict[int, Effect] = {}
         self.has_try_lock = False
-
-    def is_hook(self, address: Optional[int]) -> bool:
-        return any(name.startswith("__tsan_") for name in self.image.names.get(address or 0, []))
+        self.has_hooks = False
+        # In an object that came with hooks. Its lock may be released by a store that nobody sees.
+        self.unmarked_assembly = 0
 
     def is_of_hooks(self, address: int) -> bool:
         """In a native app they lie among the program's code."""
         names = self.image.names.get(address, [])
         return any(HOOKS.match(name) and (name in self.runtime or "tsan" in name) for name in names)
 
-    def calls_hooks(self, body: list[Instruction]) -> bool:
-        return any(self.is_hook(each.target) for each in body if each.mnemonic in ("call", "jmp"))
+    def hooks_in(self, body: list[Instruction]) -> set[str]:
+        targets = (each.target or 0 for each in body if each.mnemonic in ("call", "jmp"))
+        return {name for to in targets for name in self.image.names.get(to, []) if name.startswith("__tsan_")}
 
     def flags_of(self, body: list[Instruction]) -> Flag:
         """For its accesses, but for those in inline assembly."""
@@ -223,7 +224,9 @@ class Scan:
         return self.effects[target]
 
     def sites_in(self, body: list[Instruction]) -> Iterator[tuple[Instruction, Access]]:
-        has_hooks, flags = self.calls_hooks(body), self.flags_of(body)
+        hooks, flags = self.hooks_in(body), self.flags_of(body)
+        self.has_hooks |= bool(hooks)
+        has_access_hooks = bool(hooks - {"__tsan_func_entry", "__tsan_func_exit"})
         private = private_registers(body)
         for each in body:
             if each.mnemonic in WITHOUT_OPERAND:
@@ -235,9 +238,11 @@ class Scan:
                 if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
                     yield each, call
             elif (
-                access := self.access_of(each, each.is_inline_assembly or not has_hooks)
+                access := self.access_of(each, each.is_inline_assembly or not has_access_hooks)
             ) and access.base not in private:
-                is_assembly = each.is_inline_assembly or (has_hooks and access.use == Use.ATOMIC)
+                is_assembly = each.is_inline_assembly or (bool(hooks) and access.use == Use.ATOMIC)
+                if is_assembly and not each.is_inline_assembly:
+                    self.unmarked_assembly = each.address
                 yield each, replace(access, flags=ASSEMBLY if is_assembly else flags)
 
     def library_atomics(self) -> Iterator[tuple[Instruction, Access]]:
@@ -266,7 +271,6 @@ def make_table(image: Image, hooked: set[str], runtime: set[str]) -> Table:
     for body in image.functions(scan.begin, image.addresses["weft_rodata_start"]):
         if not body or scan.is_of_hooks(body[0].address):
             continue
-        table.has_hooks = table.has_hooks or scan.calls_hooks(body)
         found = list(scan.sites_in(body))
         # After an instruction that LLVM does not know, it may have lost its place.
         if any(each.mnemonic == "<unknown>" for each in body) or len(sites) + len(found) > MOST_ENTRIES:
@@ -275,6 +279,8 @@ def make_table(image: Image, hooked: set[str], runtime: set[str]) -> Table:
                 table.unseen_code = body[0].address
         else:
             sites += found
+    table.has_hooks = scan.has_hooks
+    table.unseen_code = table.unseen_code or scan.unmarked_assembly
     sites += scan.library_atomics() if table.has_hooks else []
     sites.sort(key=lambda site: site[0].address)
     start = (image.addresses["weft_image_start"] - len(sites) * ENTRY.size) // PAGE * PAGE
