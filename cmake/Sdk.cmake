@@ -7,6 +7,7 @@ set(prelink_sources tools/weft/prelink.py tools/weft/link.py tools/weft/hooks.py
 configure_file(boot/image.ld "${sdk}/image.ld" COPYONLY)
 configure_file(cmake/native.flags "${sdk}/native.flags" COPYONLY)
 configure_file(cmake/hooks.flags "${sdk}/hooks.flags" COPYONLY)
+configure_file(lib/hooks/include/bits/shared_ptr_atomic.h "${sdk}/hooked/bits/shared_ptr_atomic.h" COPYONLY)
 configure_file(iso/direct.cfg "${sdk}/direct.cfg" COPYONLY)
 configure_file(iso/menu.cfg "${sdk}/menu.cfg" COPYONLY)
 file(CONFIGURE OUTPUT "${sdk}/compiler" CONTENT "${CMAKE_CXX_COMPILER}")

@@ -34,6 +34,7 @@ bool Detector::check_word(const Strand& strand, Cell& cell, Place place, Record 
         if (!old.stamp.conflicts_with(fresh.stamp) || strand.clock.covers(old.stamp.epoch())) {
             continue;
         }
+        if (benign.contains(weft::hooks::address_in(place))) break;
         const bool are_volatile = (old.stamp.bits & fresh.stamp.bits & Stamp::is_volatile) != 0;
         findings_.add({.doubt = doubt == 0 && are_volatile ? doubt_of_volatiles : doubt,
                        .place = first_byte(place, old.stamp.bits & fresh.stamp.bits),

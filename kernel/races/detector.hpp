@@ -49,6 +49,7 @@ public:
     bool is_recording = true;
     // See Finding::doubt. The second is for races between volatile accesses only.
     uint32_t doubt = 0, doubt_of_volatiles = 0;
+    base::VirtualRange benign;  // In any address space.
 
 private:
     bool check_word(const Strand& strand, Cell& cell, Place place, Record fresh);

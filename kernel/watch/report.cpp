@@ -12,6 +12,7 @@ namespace {
 
 using races::Finding;
 using races::Record;
+using weft::hooks::address_in;
 
 constexpr size_t most_remembered = 8192;
 constinit std::span<uint64_t> told;  // Hashes. It lasts, and is looked at only when a run is over.
@@ -38,16 +39,12 @@ bool is_new(uint64_t hash) {
     return true;
 }
 
-uintptr_t address_of(Place place) {
-    return place % (uint64_t{1} << weft::hooks::address_bits);
-}
-
 // The thread whose stack or thread-locals hold it. Those are handed on, so it is the youngest that
 // was born by then.
 const Watched* owner_of(const Finding& finding) {
     const uint32_t slot =
         std::max(finding.earlier.stamp.epoch().slot, finding.later.stamp.epoch().slot);
-    const uintptr_t address = address_of(finding.place);
+    const uintptr_t address = address_in(finding.place);
     for (const Watched* thread = with_slot(slot); thread != nullptr; thread = thread->older) {
         if (thread->place_of(address) != finding.place) continue;
         if (thread->stack.contains(address) || thread->locals.contains(address)) return thread;
@@ -56,7 +53,7 @@ const Watched* owner_of(const Finding& finding) {
 }
 
 void tell_home(const Finding& finding) {
-    const uintptr_t address = address_of(finding.place);
+    const uintptr_t address = address_in(finding.place);
     const Watched* owner = owner_of(finding);
     const races::Local& local = finding.local;
     if (owner != nullptr && owner->stack.contains(address)) {
@@ -65,7 +62,7 @@ void tell_home(const Finding& finding) {
     } else if (owner != nullptr) {
         tell("locals {x} {x}", owner->id, owner->locals.end - address);
     } else if (finding.block_begin != 0) {
-        tell("heap {x} {x}", address_of(finding.block_begin), finding.block_size);
+        tell("heap {x} {x}", address_in(finding.block_begin), finding.block_size);
     } else {
         tell("other");
     }
@@ -88,7 +85,7 @@ void reports::find_locals() {
         const Watched* owner = owner_of(*at);
         const Ref<Thread> thread =
             owner != nullptr ? thread_table::find_living(owner->id) : Ref<Thread>();
-        if (thread) at->local = hooks::find_local(*thread, address_of(at->place));
+        if (thread) at->local = hooks::find_local(*thread, address_in(at->place));
     }
 }
 
@@ -107,7 +104,7 @@ void report(bool in_full) {
         const auto kind = static_cast<uint64_t>(at->kind);
         const uint64_t pair = hash_of(at->earlier.origin) + hash_of(at->later.origin);
         if (!is_new(pair + 2 * kind + (at->doubt != 0 ? 1 : 0)) && !in_full) continue;
-        tell("found {} {x} {x} ", kinds[kind], at->doubt, address_of(at->place));
+        tell("found {} {x} {x} ", kinds[kind], at->doubt, address_in(at->place));
         tell_home(*at);
         tell_access(at->earlier);
         tell_access(at->later);

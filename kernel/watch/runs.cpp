@@ -34,6 +34,7 @@ void begin_run(uint64_t seed, bool is_for_learning, bool is_sampling) {
         atomics.be_weak(rarities[dice.below(std::size(rarities))], dice.next());
     }
     detector.is_recording = false;
+    detector.benign = {settings.benign_begin, settings.benign_end};
     detector.doubt_of_volatiles = settings.assembly_lock;
     regain_sight();
 }

@@ -103,7 +103,7 @@ inline Place word_of(const Watched& self, uintptr_t address) {
 
 // A word that stands for something in the kernel.
 inline Place word_for(uintptr_t name) {
-    return uint64_t{1} << 62 | name % (uint64_t{1} << weft::hooks::address_bits);
+    return uint64_t{1} << 62 | weft::hooks::address_in(name);
 }
 
 // Signals, and the ends of processes.

@@ -25,9 +25,10 @@ struct Settings {
     // The user has asked for more than the schedules, and will wait for it.
     bool is_thorough() const { return fails_on_frees || model != Model::sc; }
 
-    uint32_t memory_mib = 0;     // With none, nothing is watched.
-    uint32_t unseen_code = 0;    // A function with neither hooks nor breakpoints.
-    uint32_t assembly_lock = 0;  // An atomic instruction in inline assembly.
+    uint32_t memory_mib = 0;                    // With none, nothing is watched.
+    uint32_t unseen_code = 0;                   // A function with neither hooks nor breakpoints.
+    uint32_t assembly_lock = 0;                 // An atomic instruction in inline assembly.
+    uint32_t benign_begin = 0, benign_end = 0;  // A global whose races are not the program's.
     Model model = Model::sc;
     bool has_hooks = false;
     bool has_unhooked_code = false;  // Of the program's own, that touches memory.

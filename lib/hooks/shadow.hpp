@@ -217,6 +217,10 @@ private:
 using Place = uint64_t;
 inline constexpr int address_bits = 47;
 
+inline uintptr_t address_in(Place place) {
+    return place % (uint64_t{1} << address_bits);
+}
+
 struct ShadowPage {
     static constexpr size_t size = 4096, line_size = 128;
     static constexpr size_t grain = 16;  // Every block of the heap is aligned to it.

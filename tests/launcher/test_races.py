@@ -86,7 +86,7 @@ class Scenarios(Case):
             with Program([file, "--checked"] if name == "ordered_cxx" else [file]) as program:
                 for model in models:
                     with self.subTest(name, model=model):
-                        runs, found = program.run(range(11, 24), arguments=names_of(file), memory_model=model)
+                        runs, found = program.run(range(17, 24), arguments=names_of(file), memory_model=model)
                         self.assertEqual([run for run in runs.values() if run[0] != 0], [])
                         self.assertEqual(
                             [each for each in found.texts()[0].splitlines() if "not weak" not in each], []

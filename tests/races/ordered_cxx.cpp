@@ -688,6 +688,18 @@ void reference_count_relaxed() {
     concurrently(user, user, user);
 }
 
+void atomic_shared_pointer() {
+    std::atomic<std::shared_ptr<Data>> latest = std::make_shared<Data>(bumped());
+    concurrently([&] { latest.load()->expect(1); },
+                 [&] { latest = std::make_shared<Data>(bumped()); },
+                 [&] { latest.load()->expect(1); });
+}
+
+void narrowing() {
+    const auto narrow = [] { assert(std::cout.narrow('q', '?') == 'q'); };
+    concurrently(narrow, narrow);
+}
+
 // Nothing but its registration orders the destructor.
 void static_at_exit() {
     static Cue is_built;
@@ -913,6 +925,8 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
     {"refcount", reference_count<false>},
     {"refcount-fence", reference_count<true>},
     {"refcount-relaxed", reference_count_relaxed},
+    {"atomic-of-shared-ptr", atomic_shared_pointer},
+    {"narrow", narrowing},
     {"treiber-stack", treiber_stack},
     {"ring", ring},
     {"mixed-whole-to-low", store_whole_load_half<0>},

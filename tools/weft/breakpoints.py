@@ -97,7 +97,7 @@ WITHOUT_OPERAND = {
     "cli": Access(Use.MASK, 0, Flag.LACKS_HOOKS),
     "sti": Access(Use.UNMASK, 0, Flag.LACKS_HOOKS),
 }
-IDLE_UPDATE = re.compile(r"\w+ ptr \[rsp[^\]]*\], 0")  # With a lock, it is a fence.
+IDLE_UPDATE = re.compile(r"\w+ ptr \[rsp[^\]]*\], 0(x0)?")  # With a lock, it is a fence.
 # What boot/image.ld puts among the program's code. It never synchronises, or else it is wrapped.
 FROM_LIBRARIES = re.compile(
     r"_ZSt\d+_Rb_tree_\w+|_ZL\d+local_Rb\w+|_ZNSt8__detail15_List_\w+|_*pthread_spin_\w+"

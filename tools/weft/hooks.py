@@ -42,7 +42,8 @@ def survey(sdk: Sdk, files: Sequence[Word]) -> Survey:
 
 
 def flags(sdk: Sdk, is_gcc: bool) -> list[str]:
-    return [*(GCC_FLAGS if is_gcc else (sdk.folder / "hooks.flags").read_text().split()), "-fno-lto"]
+    own = GCC_FLAGS if is_gcc else (sdk.folder / "hooks.flags").read_text().split()
+    return [*own, "-fno-lto", "-isystem", str(sdk.folder / "hooked")]
 
 
 def native_libraries(sdk: Sdk) -> list[Path]:

@@ -9,7 +9,9 @@ from weft.host import say
 from weft.options import MEMORY_MODELS, Options
 from weft.sdk import Sdk
 
-SETTINGS = struct.Struct("<IIIB?????2x")  # See kernel/watch/watch.hpp.
+SETTINGS = struct.Struct("<IIIIIB?????2x")  # See kernel/watch/watch.hpp.
+# libstdc++'s std::ctype<char>, whose cache all threads fill with the same values and no lock.
+CLASSIC_CTYPE, CTYPE_SIZE = "_ZN12_GLOBAL__N_17ctype_cE", 576
 
 
 class SeededImage:
@@ -17,6 +19,7 @@ class SeededImage:
         self.elf = program.build_image(sdk, options, folder)
         is_native = options.native or program.chosen_app(sdk, options) is not None
         image = Image(sdk, self.elf)
+        self.ctype = image.addresses.get(CLASSIC_CTYPE)
         own = hooks.survey(sdk, program.own_files(sdk, options, folder))
         runtime = hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set()
         self.table = breakpoints.make_table(image, own.hooked, runtime)
@@ -32,6 +35,7 @@ class SeededImage:
             qemu.memory_for_watching(options),
             table.unseen_code,
             table.assembly_lock,
+            *((self.ctype, self.ctype + CTYPE_SIZE) if self.ctype else (0, 0)),
             MEMORY_MODELS.index(options.memory_model or "sc"),
             table.has_hooks,
             table.has_unhooked_code,
