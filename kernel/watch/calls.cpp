@@ -89,6 +89,7 @@ enum class Effect : uint8_t {
     awaits_news,
     ends,
     changes_memory,
+    changes_range,
     takes_word,
     gives_word,
 };
@@ -135,6 +136,7 @@ Effect effect_of(const arch::Frame& frame) {
         case SYS_exit: case SYS_exit_group: case SYS_execve:
             return Effect::ends;
         case SYS_mmap: case SYS_munmap: case SYS_mremap: case SYS_mprotect: case SYS_madvise:
+            return Effect::changes_range;
         case SYS_brk: case SYS_fork: case SYS_clone:
             return Effect::changes_memory;
         case SYS_open: return of_opening(frame.rsi);
@@ -149,7 +151,7 @@ Effect effect_of(const arch::Frame& frame) {
     // clang-format on
 }
 
-void before(Watched& self, Effect effect, uint64_t object) {
+void before(Watched& self, Effect effect, uint64_t object, uint64_t size = 0) {
     self.about_to_read = {};
     stores::drain(self);
     switch (effect) {
@@ -159,6 +161,8 @@ void before(Watched& self, Effect effect, uint64_t object) {
         case Effect::changes_files: return words.release(self, word_for_object(&file_system));
         case Effect::sends_news: return self.release(news);
         case Effect::changes_memory: return stores::drain_all();
+        case Effect::changes_range:
+            return stores::drain_all(object, base::align_up(size, page_size));
         case Effect::gives_word: return words.release(self, word_of(self, object), 4);
         case Effect::ends:
             self.release(bequest);
@@ -269,7 +273,7 @@ void kernel::hooks::before_linux_call(const arch::Frame& frame) {
     using namespace watch;
     const bool replaces = frame.detail == SYS_dup2 || frame.detail == SYS_dup3;
     if (Watched* self = running()) {
-        before(*self, effect_of(frame), replaces ? frame.rsi : frame.rdi);
+        before(*self, effect_of(frame), replaces ? frame.rsi : frame.rdi, frame.rsi);
     }
 }
 
@@ -279,7 +283,7 @@ void kernel::hooks::after_linux_call(const arch::Frame& frame, int64_t result) {
     if (self == nullptr) return;
     const Effect effect = effect_of(frame);
     after(*self, effect, frame.rdi, result);
-    if (effect == Effect::changes_memory && result > 0) after_memory_call(*self, frame, result);
+    if (result > 0) after_memory_call(*self, frame, result);
     if (std::exchange(self->call.has_lent_memory, false)) self->acquire(news);
     if (frame.detail == SYS_arch_prctl) {
         const uintptr_t pointer = current_thread().context.thread_pointer;

@@ -55,8 +55,10 @@ void stores::add(Watched& self, uintptr_t address, size_t size) {
     self.stores->add(address, size, old);
 }
 
-void stores::drain_all() {
-    for (const Hidden& entry : std::span(hidden, hidden_count)) drain_hidden(entry);
+void stores::drain_all(uintptr_t address, size_t size) {
+    for (const Hidden& entry : std::span(hidden, hidden_count)) {
+        if (entry.stores->holds(address, size)) drain_hidden(entry);
+    }
 }
 
 void stop_buffering() {

@@ -17,7 +17,7 @@ void add(Watched& self, uintptr_t address, size_t size);
 inline void drain(Watched& thread) {
     if (thread.stores != nullptr && !thread.stores->is_hidden()) thread.stores->drain();
 }
-// Those that are hidden.
-void drain_all();
+// Those that are hidden, and have a store in that range.
+void drain_all(uintptr_t address = 0, size_t size = arch::lower_half_end);
 
 }  // namespace kernel::watch::stores
