@@ -31,34 +31,12 @@
 #include <utility>
 #include <vector>
 
+#include "ordered.hpp"
 #include "scenarios.hpp"
 
 namespace {
 
-constexpr int rounds = 3;
 constexpr size_t page = 4096;
-
-// Plain data, whose accesses the optimiser can neither drop nor move.
-struct Data {
-    [[gnu::noinline]] void bump() { ++value; }
-    [[gnu::noinline]] void expect(int low, int high) const {
-        assert(low <= value && value <= high);
-    }
-    void expect(int exactly) const { expect(exactly, exactly); }
-    int value = 0;
-};
-
-// Makes one thread wait for another without ordering their accesses.
-class Cue {
-public:
-    void give() { count_.fetch_add(1, std::memory_order_relaxed); }
-    void await(int count = 1) const {
-        while (count_.load(std::memory_order_relaxed) < count) sched_yield();
-    }
-
-private:
-    std::atomic<int> count_ = 0;
-};
 
 // For handlers and callbacks that take no argument, and for threads that outlive a scenario.
 Data global;
@@ -72,27 +50,6 @@ T* opaque(T* pointer) {
 [[gnu::noinline]] void fill(void* block, size_t size) {
     memset(opaque(block), 1, size);
     *opaque(static_cast<char*>(block)) = 2;
-}
-
-template <class... Bodies>
-void concurrently(Bodies... bodies) {
-    const std::jthread threads[] = {std::jthread(bodies)...};
-}
-
-template <class Send, class Receive>
-void hand_over(Send send, Receive receive) {
-    Data data;
-    concurrently([&] { data.bump(), send(); }, [&] { receive(), data.expect(1); });
-}
-
-template <class Lock, class Unlock>
-void take_turns(Lock lock, Unlock unlock) {
-    Data data;
-    const auto body = [&] {
-        for (int i = 0; i < rounds; ++i) lock(), data.bump(), unlock();
-    };
-    concurrently(body, body);
-    data.expect(2 * rounds);
 }
 
 timespec soon(clockid_t clock) {
