@@ -82,6 +82,10 @@ inline void write_port(uint16_t port, uint8_t value) {
     asm volatile("out %0, %1" ::"a"(value), "d"(port));
 }
 
+inline void write_port_long(uint16_t port, uint32_t value) {
+    asm volatile("out %0, %1" ::"a"(value), "d"(port));
+}
+
 inline void write_port_word(uint16_t port, uint16_t value) {
     asm volatile("out %0, %1" ::"a"(value), "d"(port));
 }

@@ -15,6 +15,8 @@
 namespace kernel::explore {
 namespace {
 
+using sites::Visit;
+
 // As tools/weft/breakpoints.py writes it, sorted by address. The table is mapped so that it ends in
 // the last page below the image.
 struct Entry {
@@ -105,7 +107,7 @@ void plant(State& state, bool wanted) {
 bool is_wanted(const State& state) {
     const Entry& entry = entries[&state - states.data()];
     const bool commutes = entry.has(Entry::commutes);
-    if (entry.has(Entry::reads_tsc) || entry.is_silent()) return true;
+    if (entry.has(Entry::reads_tsc) || entry.is_silent() || plan.guide != nullptr) return true;
     if (plan.profile != nullptr) return !commutes || entry.use >= Entry::Use::release;
     if (commutes) return !plan.trusts_profile;
     return !sites::is_quiet(state.site);
@@ -139,8 +141,7 @@ void take_out(const Entry& entry, State& state) {
     }
 }
 
-// Returns whether this hit is an event.
-bool admit(const Entry& entry, State& state) {
+Visit admit(const Entry& entry, State& state) {
     const bool synchronises = entry.use == Entry::Use::atomic || entry.kind() == Kind::lock;
     const sites::Admission admission = sites::admit(state.site, synchronises);
     if (state.site.visits == 1) state.spare_hits = hits_before_taking_out;
@@ -149,7 +150,10 @@ bool admit(const Entry& entry, State& state) {
         !is_worth_watching(entry, state) && --state.spare_hits == 0) {
         take_out(entry, state);
     }
-    return admission.is_event && !entry.is_silent();
+    if (entry.is_silent() || admission.visit == Visit::unseen) return Visit::unseen;
+    if (!entry.has(Entry::commutes)) return admission.visit;
+    if (plan.profile != nullptr) return Visit::unseen;
+    return plan.trusts_profile ? Visit::noted : Visit::event;
 }
 
 uint64_t size_of(const Entry& entry, const arch::Frame& frame) {
@@ -180,12 +184,15 @@ void tell_watch(const Entry& entry, const arch::Frame& frame) {
                            entry.has(Entry::is_inline_assembly)});
 }
 
+Event event_of(const Entry& entry, const arch::Frame& frame) {
+    return {.kind = entry.kind(),
+            .site = entry.address,
+            .address = address_of(entry, frame),
+            .size = static_cast<uint32_t>(std::min<uint64_t>(size_of(entry, frame), UINT32_MAX))};
+}
+
 void announce(const Entry& entry, Site& site, const arch::Frame& frame) {
-    const uint64_t size = size_of(entry, frame);
-    const Event event{.kind = entry.kind(),
-                      .site = entry.address,
-                      .address = address_of(entry, frame),
-                      .size = static_cast<uint32_t>(std::min<uint64_t>(size, UINT32_MAX))};
+    const Event event = event_of(entry, frame);
     if (entry.has(Entry::reads_rsi_too)) {
         events::announce({Kind::read, 0, event.site + 1, frame.rsi, event.size}, &site);
     }
@@ -259,7 +266,8 @@ void init() {
 
 void follow_plan() {
     put_back();
-    const int sort = plan.profile != nullptr ? 1 : (plan.trusts_profile ? 2 : 3);
+    const bool wants_all = !plan.trusts_profile || plan.guide != nullptr;
+    const int sort = plan.profile != nullptr ? 1 : (wants_all ? 3 : 2);
     if (planting->sort_of_run != sort) {
         *planting = {.sort_of_run = sort};
         for (State& state : states) {
@@ -288,13 +296,17 @@ bool on_hit(arch::Frame& frame) {
     State& state = states[found - entries.begin()];
     if (entry.has(Entry::reads_tsc)) return read_tsc(entry, frame), true;
     frame.rip = entry.address;
-    const bool is_event = admit(entry, state);
-    const bool is_for_profile_only = plan.profile != nullptr && entry.has(Entry::commutes);
-    if (is_event && !is_for_profile_only) announce(entry, state.site, frame);
+    const Visit visit = admit(entry, state);
+    if (visit == Visit::event) announce(entry, state.site, frame);
+    if (visit == Visit::noted) events::note(event_of(entry, frame));
     if (plan.profile != nullptr && !entry.is_silent()) tell_profile(entry, state, frame.rdi);
     tell_watch(entry, frame);
     frame.rip = reinterpret_cast<uintptr_t>(entry.code);
     return true;
+}
+
+bool may_miss_a_write() {
+    return taken_out != nullptr && sites::have_thinned();
 }
 
 void put_back() {

@@ -15,6 +15,9 @@ void follow_plan();
 // False if `frame` is not from one of them.
 bool on_hit(arch::Frame& frame);
 
+// Whether code that writes shared memory may be running without its breakpoints.
+bool may_miss_a_write();
+
 // One that has used up its ration is taken out. The first puts such back at once, and the second
 // after ever longer times.
 void put_back();

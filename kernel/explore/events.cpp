@@ -1,5 +1,6 @@
 #include "kernel/explore/events.hpp"
 
+#include "kernel/explore/journal.hpp"
 #include "kernel/explore/peephole.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/search/interleaving.hpp"
@@ -11,6 +12,15 @@ namespace {
 
 constinit search::SpinWatch spin_watch;
 constinit search::Interleaving reads_from;
+
+// It is the running thread's turn for `event`.
+void go_ahead(const Event& event, bool is_step) {
+    journal::add_outcome();
+    watch::expect(event.address, is_step && plan.guide != nullptr ? plan.guide->misses() : 0);
+    watch::pass_time(event.address, event.size, event.kind == Kind::read,
+                     current_runner().spin.is_spinning);
+    journal::add(event, is_step);
+}
 
 }  // namespace
 
@@ -39,12 +49,11 @@ void announce(Event event, Site* site) {
     // Under a mutex that guards it, to stop here is no better than to have stopped before that.
     const bool is_guarded =
         site != nullptr && site->sharing == Sharing::guarded && plan.trusts_profile;
-    if ((!is_guarded || self.spin.is_spinning) && turns::wait_with_event(self) &&
-        Peephole(event).value() != value) {
+    const bool is_step = !is_guarded || self.spin.is_spinning;
+    if (is_step && turns::wait_with_event(self) && Peephole(event).value() != value) {
         spin_watch.note(self.spin, self, Peephole(event).value(), registers);
     }
-    watch::pass_time(event.address, event.kind == Kind::read ? event.size : 0,
-                     self.spin.is_spinning);
+    go_ahead(event, is_step);
     // Two threads that poll under a lock must not keep each other looking.
     if (event.changes() && self.spin.stale < 4) turns::note_write(event);
     if (site == nullptr || threads_born == 1) return;
@@ -55,6 +64,10 @@ void announce(Event event, Site* site) {
     }
     const bool is_idle = self.spin.stale > (event.kind == Kind::read ? 0 : 1);
     if (site->sharing != Sharing::alone && !is_idle) reads_from.add(event, self.past);
+}
+
+void note(const Event& event) {
+    go_ahead(event, false);
 }
 
 // Another CPU could come between the load and the store of `inc [counter]`. To give one CPU that

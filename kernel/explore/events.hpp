@@ -11,6 +11,9 @@ void begin_run(bool is_patient);
 // event is only a chance for others to run, and nothing is learnt from it.
 void announce(Event event, Site* site);
 
+// The same for what is no event in this run, but belongs in a guided run's journal.
+void note(const Event& event);
+
 // For an instruction that reads, changes and writes without a lock.
 void announce_update(Event event, Site* site);
 

@@ -8,6 +8,7 @@
 //   turns.cpp        who runs next, among those that cpus.cpp allows
 //   threads.cpp      the record of each thread
 //   hangs.cpp        when nobody gets anywhere
+//   journal.cpp      what has happened, for the launcher to read in mailbox.cpp
 #pragma once
 
 #include <span>

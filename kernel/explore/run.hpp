@@ -6,8 +6,8 @@
 #pragma once
 
 #include "kernel/process/thread.hpp"
+#include "kernel/search/guide.hpp"
 #include "kernel/search/profile.hpp"
-#include "kernel/search/search.hpp"
 #include "kernel/search/spins.hpp"
 
 namespace kernel::explore {
@@ -34,6 +34,7 @@ struct Lessons {
 struct Plan {
     search::Search* search = nullptr;
     search::Profile* profile = nullptr;  // Null unless this is a run to learn from.
+    search::Guide* guide = nullptr;      // The search, if the launcher has spelt the schedule out.
     Lessons lessons;
     bool trusts_profile = false;  // A site that was only seen alone makes no events.
     bool exits_last = true;       // A process ends only when its other threads have stopped.
@@ -57,6 +58,7 @@ struct Runner : search::Actor {
     bool is_resting = false;  // It has had to make way, and comes after those that have events.
     bool has_run = false;
     bool is_in_hook = false;
+    bool is_thinned = false;    // Its latest event is one of those that are left after the ration.
     bool is_under_way = false;  // It has been allowed its event, and has not reached the next.
 };
 

@@ -4,6 +4,7 @@
 //   learning                        a run of the profile begins
 //   learnt PARTIAL THINNED FAILED   the profile is over; the last is a seed that replays it, or 0
 //   ran HASH THINNED LATENESS       before each seed's `exit`; the last is in milliseconds
+//   ordered                         a run begins that it has ordered through the mailbox
 #include "kernel/explore/runs.hpp"
 
 #include "arch/x86/calibration.hpp"
@@ -14,6 +15,8 @@
 #include "kernel/explore/events.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/explore/journal.hpp"
+#include "kernel/explore/mailbox.hpp"
 #include "kernel/explore/sources.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/log/console.hpp"
@@ -52,7 +55,7 @@ struct Diary {
 
 constinit PhysicalRange own_memory;
 constinit size_t bytes_for_watching = 0;  // At its end.
-constinit bool is_cut = false;
+constinit bool is_cut = false, is_ordered = false;
 constinit Diary* diary = nullptr;
 constinit void (*restart_kernel)() = nullptr;
 
@@ -87,8 +90,7 @@ bool must_see_all() {
            (settings.has_unhooked_code && settings.has_hooks && settings.is_thorough());
 }
 
-void plan_run() {
-    const uint64_t seed = *options.seed + diary->seeds_done;
+void plan_run(uint64_t seed) {
     options.seed = seed;
     dice = base::Random(~seed * 3);
     plan = {.search = &search::search_for(seed, diary->forecast, arena),
@@ -99,6 +101,44 @@ void plan_run() {
             .lets_time_pass = dice.below(4) != 0,
             .stepping = dice.next()};
     events::begin_run(dice.below(4) == 0);
+}
+
+// A guided run has the events of its seed, and only the choices differ.
+void plan_ordered_run() {
+    is_ordered = true;
+    ++mailbox->orders_taken;
+    plan_run(mailbox->order.seed);
+    tell("ordered\n");
+    if (mailbox->order.is_guided == 0) return;
+    base::Arena scratch(mailbox->scratch);
+    auto* place = scratch.take<search::Guide>(1).data();
+    plan.search = plan.guide =
+        new (place) search::Guide(std::span(mailbox->goals, mailbox->order.goal_count), scratch);
+    plan.exits_last = false;
+    plan.lets_time_pass = true;
+}
+
+// The profile ends with the run that is to be replayed.
+void cut_profile_short() {
+    diary->is_learning = false;
+    diary->lessons.is_partial = true;
+    tell("learnt 1 0 0\n");
+}
+
+bool is_too_long(const Effort& effort) {
+    if (is_ordered) {
+        return effort.busy_time > mailbox->order.most_busy_time ||
+               effort.ticks > mailbox->order.most_ticks;
+    }
+    return plan.profile != nullptr &&
+           (effort.busy_time >= time_in_a_profile_run || effort.ticks >= ticks_in_a_profile_run);
+}
+
+void summarise() {
+    journal::conclude();
+    mailbox->summary.was_cut = is_cut ? 1 : 0;
+    mailbox->summary.effort = hangs::effort();
+    mailbox->summary.most_of_profile = plan.lessons.most;
 }
 
 // A run that outlasts the profile is doing something new, and may be spinning where nobody looks.
@@ -192,6 +232,7 @@ void init(std::span<const PhysicalRange> managed, void (*restart)()) {
         Diary{.profile = search::Profile(arena, profile_capacity(ram_bytes)),
               .is_learning = options.breakpoints.has_value()};
     arch::stop_pit();
+    find_mailbox();
     sites::init();
     breakpoints::init();
     sources::init();
@@ -209,8 +250,20 @@ void rewind() {
 }
 
 void begin_run() {
-    diary->is_learning ? plan_profile_run() : plan_run();
+    if (diary->is_learning && has_order() &&
+        mailbox->order.seed == first_profile_seed + diary->profile_runs) {
+        cut_profile_short();
+    }
+    if (diary->is_learning) {
+        plan_profile_run();
+    } else {
+        has_order() ? plan_ordered_run() : plan_run(*options.seed + diary->seeds_done);
+    }
     watch::begin_run(*options.seed, plan.profile != nullptr, plan.trusts_profile);
+    if (plan.guide != nullptr) {
+        using watch::Weakness;
+        watch::set_weakness(plan.guide->has_misses() ? Weakness::dictated : Weakness::none);
+    }
     turns::begin_run();
     breakpoints::follow_plan();
     // From here on a run must not depend on whether another came before it.
@@ -220,8 +273,8 @@ void begin_run() {
 
 void runs::check_length() {
     const Effort effort = hangs::effort();
-    if (plan.profile == nullptr) return doubt_profile(effort);
-    if (effort.busy_time < time_in_a_profile_run && effort.ticks < ticks_in_a_profile_run) return;
+    if (plan.profile == nullptr) doubt_profile(effort);
+    if (!is_too_long(effort)) return;
     is_cut = true;
     shut_down(status_timeout);
 }
@@ -230,13 +283,14 @@ int report_run(int status) {
     if (plan.search == nullptr || console::is_muted()) return status;
     // A replay, a panic or the launcher's timeout ends the profile and all that would follow.
     if (plan.profile != nullptr) {
-        tell("learnt 1 0 0\n");
+        cut_profile_short();
     } else {
         tell("ran {x} {} {}\n", events::interleaving() >> 24, sites::have_thinned() ? 1 : 0,
              turns::lateness() / weft::milliseconds(1));
     }
     if (status != status_panic && watch::has_failed()) status = watch::status_finding;
     watch::report(status != 0 || watch::settings.repeats_findings);
+    if (mailbox != nullptr && (status != 0 || is_ordered)) summarise();
     return status;
 }
 
@@ -247,9 +301,10 @@ void kernel::hooks::on_run_over(int status) {
     if (plan.search == nullptr) return;
     if (console::is_muted()) {
         learn(status);
-    } else if (plan.profile != nullptr || (status != 0 && !options.keep_going) ||
+    } else if (is_ordered || plan.profile != nullptr || (status != 0 && !options.keep_going) ||
                ++diary->seeds_done == options.runs) {
-        return;
+        if (mailbox == nullptr) return;
+        await_order();
     }
     sites::end_run();
     breakpoints::put_back();

@@ -23,8 +23,10 @@ void init();
 // For the return address of a hook or a native call.
 Site& at_call(uintptr_t address);
 
+enum class Visit : uint8_t { unseen, noted, event };
+
 struct Admission {
-    bool is_event;
+    Visit visit;
     bool has_ration;
     uint16_t skips;  // How many of the next visits need not be seen.
 };
@@ -33,7 +35,9 @@ struct Admission {
 bool is_quiet(const Site& site);
 Admission admit(Site& site, bool synchronises);
 // The same for a hook, which is told how many to skip.
-bool admit_call(uintptr_t address, bool synchronises);
+Visit admit_call(uintptr_t address, bool synchronises);
+// While this is on, the hooks skip nothing, and admit_call() counts in their stead.
+void hear_all(bool wanted);
 
 // Gives every site its whole ration again.
 void renew();

@@ -8,6 +8,7 @@
 #include "kernel/explore/events.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/explore/journal.hpp"
 #include "kernel/explore/runs.hpp"
 #include "kernel/explore/stepping.hpp"
 #include "kernel/explore/turns.hpp"
@@ -45,16 +46,20 @@ void on_native_call(arch::Frame& frame) {
     if (plan.profile != nullptr && call == address_of(calls::thread_join)) {
         plan.profile->add_join(current_runner().recorded_role, static_cast<uint32_t>(frame.rsi));
     }
-    if (commutes && (plan.trusts_profile || plan.profile != nullptr)) return;
 
     // All calls that name no word count as changing this one.
     constexpr uintptr_t kernel_word = 8;
     const bool names_word = frame.rsi >= address_of(weft_image_start) && !commutes && !yields;
-    events::announce({.kind = yields ? Kind::yield : Kind::call,
+    const Event event{.kind = yields ? Kind::yield : Kind::call,
                       .site = static_cast<uint32_t>(site),
                       .address = names_word ? frame.rsi : kernel_word,
-                      .size = yields ? 0U : 4U},
-                     commutes || yields ? nullptr : &sites::at_call(site));
+                      .size = yields ? 0U : 4U};
+    current_runner().is_thinned = false;
+    if (!commutes || (!plan.trusts_profile && plan.profile == nullptr)) {
+        events::announce(event, commutes || yields ? nullptr : &sites::at_call(site));
+    } else if (plan.guide != nullptr) {
+        events::note(event);
+    }
 }
 
 }  // namespace
@@ -64,6 +69,7 @@ void sources::init() {
 }
 
 bool on_trap(arch::Frame& frame) {
+    journal::settle();
     if (frame.cause == arch::Cause::debug) return stepping::on_step(frame), true;
     if (frame.cause != arch::Cause::breakpoint) return false;
     if (frame.rip - 1 != address_of(weft_enter_kernel)) return breakpoints::on_hit(frame);
@@ -85,6 +91,7 @@ void on_return(arch::Frame& frame) {
     }
     const bool was_no_call =
         std::exchange(self.is_in_hook, false) || frame.cause < Cause::first_interrupt;
+    if (!was_no_call) journal::settle();
     if (was_no_call && turns::is_chosen(self)) return;
     if (self.waits != self.thread->waits) runs::check_length();
     if (frame.cause >= Cause::linux_call) stepping::on_return();
@@ -100,6 +107,7 @@ void on_return(arch::Frame& frame) {
 }
 
 void on_return_again() {
+    journal::lose_track();
     turns::wait(current_runner());
 }
 
@@ -124,15 +132,20 @@ void weft_announce(uintptr_t site, uintptr_t address, size_t size, weft::hooks::
         frame.detail = no_call;
         frame.rflags &= ~arch::flags::interrupts;
     }
-    if (!sites::admit_call(site, access >= Access::atomic_read)) return;
+    journal::settle();
+    const sites::Visit visit = sites::admit_call(site, access >= Access::atomic_read);
     const bool reads = access == Access::read || access == Access::atomic_read;
-    events::announce({.kind = reads ? Kind::read : Kind::write,
+    const Event event{.kind = reads ? Kind::read : Kind::write,
                       .site = static_cast<uint32_t>(site),
                       .address = address,
-                      .size = static_cast<uint32_t>(std::min<size_t>(size, UINT32_MAX))},
-                     &sites::at_call(site));
+                      .size = static_cast<uint32_t>(std::min<size_t>(size, UINT32_MAX))};
+    if (visit == sites::Visit::event) events::announce(event, &sites::at_call(site));
+    if (visit == sites::Visit::noted) events::note(event);
 }
 
 void kernel::hooks::on_exit_call() {
-    explore::events::announce({.kind = explore::Kind::exit}, nullptr);
+    using namespace explore;
+    journal::settle();
+    const auto site = static_cast<uint32_t>(current_task().context.frame().rip);
+    events::announce({.kind = Kind::exit, .site = site}, nullptr);
 }

@@ -1,6 +1,7 @@
 // Each thread's Runner, from its birth to its death.
 #include "kernel/explore/breakpoints.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/explore/journal.hpp"
 #include "kernel/explore/sites.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/lifecycle/hooks.hpp"
@@ -17,6 +18,7 @@ Runner& make_runner(Thread& thread) {
         spare != nullptr ? std::exchange(spare, spare->next_spare) : arena.take<Runner>(1).data();
     Runner& runner = *new (place) Runner;
     runner.thread = &thread;
+    runner.id = static_cast<uint32_t>(thread.id);
     thread.explorer_notes = &runner;
     return runner;
 }
@@ -66,6 +68,7 @@ void kernel::hooks::on_thread_exit() {
     using namespace explore;
     Runner& runner = current_runner();
     watch::on_exit();
+    journal::on_exit(runner);
     turns::remove(runner);
     runner.next_spare = std::exchange(spare, &runner);
     hangs::on_progress();

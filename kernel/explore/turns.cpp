@@ -3,6 +3,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/explore/cpus.hpp"
 #include "kernel/explore/hangs.hpp"
+#include "kernel/explore/journal.hpp"
 #include "kernel/explore/peephole.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/time/timer.hpp"
@@ -39,7 +40,13 @@ constinit struct {
 constinit uint64_t patience_in_events = 0;
 constinit Duration patience_in_time;
 
-constinit Actor *ready[most_in_view + 1], *allowed[most_in_view + 1], *offered[most_in_view + 1];
+constinit Actor *ready[most_in_view + 2], *allowed[most_in_view + 2], *offered[most_in_view + 2];
+
+// A guide's choice stands for some events, as long as nothing has changed that it rests on.
+constinit struct {
+    uint64_t lot = 0;
+    int load = 0, events_left = 0;
+} last_choice;
 
 Runner& as_runner(Actor* actor) {
     return *static_cast<Runner*>(actor);
@@ -83,6 +90,11 @@ std::span<Actor*> gather() {
         ready[count++] = &runner_of(*task);
     }
     ready[count++] = &current_runner();
+    Actor* favourite = plan.guide != nullptr && is_crowded() ? plan.guide->favourite() : nullptr;
+    if (favourite != nullptr && std::count(ready, ready + count, favourite) == 0 &&
+        as_runner(favourite).thread->state.load(Order::relaxed) == ThreadState::ready) {
+        ready[count++] = favourite;
+    }
     uint64_t changed = std::exchange(last_write.bit, 0);
     if (changed != 0 && last_write.place.still_holds(last_write.old_value)) changed = 0;
     for (Actor* actor : std::span(ready, count)) {
@@ -181,7 +193,7 @@ Runner* choose_among(Actors actors) {
     const auto goes_on = [&](const Runner& runner) {
         return runner.is_under_way && is_free(runner);
     };
-    if (is_crowded()) return &any_of(actors);
+    if (is_crowded() && plan.guide == nullptr) return &any_of(actors);
     if (Runner* overdue = find_overdue(actors)) {
         // One that makes no events would be back at the other's very next.
         if (chosen != nullptr) chosen->is_resting = chosen->is_under_way;
@@ -208,15 +220,41 @@ Runner* find_newborn() {
     return runner.has_run ? nullptr : &runner;
 }
 
+bool choice_holds() {
+    return chosen != nullptr && is_chosen(*chosen) && cpus::surely_has_one(*chosen->thread);
+}
+
+Runner* repeat_choice() {
+    const bool stands = plan.guide != nullptr && --last_choice.events_left > 0 &&
+                        chosen == &current_runner() && !chosen->is_under_way &&
+                        !chosen->spin.is_spinning && chosen->lot == last_choice.lot &&
+                        sched::load(0) == last_choice.load && choice_holds();
+    return stands ? chosen : nullptr;
+}
+
+// One that is merely under way has not been the guide's choice.
+void remember_choice(const Runner& runner, Actors all) {
+    constexpr int longest_streak = 64;
+    const auto is_waiting = [&](const Runner& other) {
+        return other.spin.is_spinning || other.is_under_way;
+    };
+    last_choice = {runner.lot, sched::load(0),
+                   first_of(all, is_waiting) == nullptr ? longest_streak : 0};
+}
+
 void choose() {
     std::span<Actor*> all;
     Runner* next = find_newborn();
+    if (next == nullptr) next = repeat_choice();
     while (next == nullptr) {
         all = gather();
         next = first_of(all, [](Runner& runner) { return runner.thread->has(Interruption::kill); });
         if (next == nullptr) next = choose_among({allowed, cpus::select(all, allowed)});
     }
+    if (plan.guide != nullptr && !all.empty()) remember_choice(*next, all);
     if (next != chosen) {
+        journal::lose_track();
+        if (all.empty()) last_choice = {};
         if (chosen != nullptr) {
             begin_to_wait(*chosen);
             cpus::leave_seat(*chosen);
@@ -228,16 +266,13 @@ void choose() {
     next->has_run = true;
     next->is_resting = false;
     if (!next->spin.is_spinning) {
-        looks += all.size();
+        looks += plan.guide == nullptr ? all.size() : 0;
         hangs::on_step(*next);
     }
     if (std::exchange(next->is_under_way, true)) return;
     ++event_count;
     plan.search->on_step(*next, all);
-}
-
-bool choice_holds() {
-    return chosen != nullptr && is_chosen(*chosen) && cpus::surely_has_one(*chosen->thread);
+    if (next->next.kind == Kind::wake) journal::add_waking(*next);
 }
 
 void pass_on(Runner& self) {
@@ -259,6 +294,10 @@ void begin_run() {
     patience_in_events = 1000 + 2 * lessons.most.events;
     patience_in_time =
         lessons.is_partial ? weft::milliseconds(800) : lessons.most.busy_time * 2 + glance;
+    if (plan.guide == nullptr) return;
+    // Its journal makes the run slower, and a thread that is overdue would spoil the schedule.
+    patience_in_events *= 4;
+    patience_in_time = patience_in_time * 4;
 }
 
 void add(Runner& runner, Runner* parent) {
@@ -282,6 +321,7 @@ bool wait_with_event(Runner& self) {
     const uint64_t switches_before = switch_count;
     self.waits = self.thread->waits;
     give_event(self);
+    if (plan.guide != nullptr && self.spin.is_spinning) plan.guide->on_spinning(self);
     choose();
     if (chosen != &self) watch::hide_stores();
     pass_on(self);

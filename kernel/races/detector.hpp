@@ -26,6 +26,7 @@ public:
 
     Findings& findings() { return findings_; }
 
+    const Block* block_around(Place place) const { return blocks_.around(place); }
     bool is_freed(Place place) { return shadow_.page_of(place).is_freed(place); }
     // Only for that, and only the first byte.
     void check_life(const Strand& strand, const Access& access) {

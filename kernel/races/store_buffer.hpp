@@ -50,11 +50,13 @@ public:
     void drain_hidden(size_t count, Memory memory) {
         for (; count != 0 && count_ != 0; --count, pop()) exchange(at(0), memory);
     }
-    bool holds(uintptr_t address, size_t size) {
+    // How many of its stores touch that range.
+    size_t count_in(uintptr_t address, size_t size) {
+        size_t count = 0;
         for (size_t i = 0; i < count_; ++i) {
-            if (at(i).address < address + size && address < at(i).address + at(i).size) return true;
+            count += at(i).address < address + size && address < at(i).address + at(i).size ? 1 : 0;
         }
-        return false;
+        return count;
     }
 
 private:

@@ -51,7 +51,7 @@ bool Atomics::binds(const Store& store, const Strand& strand, Order order) const
 // The store to read, or to come straight after.
 uint32_t Atomics::choose(History& history, const Strand& strand, Order order, int64_t now) {
     const uint32_t latest = history.count - 1;
-    if (latest == 0 || dice_.below(rarity_) != 0) return latest;
+    if (latest == 0 || (dictated_ ? *dictated_ == 0 : dice_.below(rarity_) != 0)) return latest;
     uint32_t oldest = latest;
     while (oldest != 0 && !binds(history.stores[oldest], strand, order) &&
            now - history.stores[oldest - 1].replaced_at < longest_delay) {
@@ -59,7 +59,9 @@ uint32_t Atomics::choose(History& history, const Strand& strand, Order order, in
     }
     if (oldest == latest) return latest;
     ++history.stores[latest].misses;
-    return oldest + dice_.below(latest - oldest);
+    const uint32_t most = latest - oldest;
+    misses_ = dictated_ ? std::min<uint32_t>(*dictated_, most) : most - dice_.below(most);
+    return latest - misses_;
 }
 
 void Atomics::witness(Store& store, const Strand& strand, Order order) const {

@@ -5,6 +5,8 @@
 // others likewise. The sequentially consistent operations are ordered as they were run.
 #pragma once
 
+#include <optional>
+
 #include "kernel/races/words.hpp"
 #include "lib/base/random.hpp"
 #include "lib/hooks/abi.hpp"
@@ -54,6 +56,10 @@ public:
         dice_ = base::Random(seed);
     }
     bool is_weak() const { return rarity_ != 0; }
+    // From now on there are no dice: an operation misses so many stores, or as many as it may.
+    void dictate(uint8_t misses) { dictated_ = misses; }
+    // How many the latest operation has missed, if that has not been asked before.
+    uint8_t take_misses() { return std::exchange(misses_, 0); }
     // For when a load may see an older store for some other reason.
     void keep_all_releases() { keeps_releases_ = true; }
 
@@ -96,6 +102,8 @@ private:
     Words& words_;
     base::Random dice_;
     uint32_t rarity_ = 0;
+    std::optional<uint8_t> dictated_;
+    uint8_t misses_ = 0;
     bool keeps_releases_ = false;
     // What had happened before any sequentially consistent fence, as of each of the last few.
     uint32_t fences_ = 0;

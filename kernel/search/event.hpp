@@ -45,6 +45,7 @@ inline constexpr Role no_role = UINT16_MAX;
 struct Actor {
     uint64_t name = 0;    // From its creator's and its place among siblings, so alike in all runs.
     uint64_t number = 0;  // In the order of birth.
+    uint32_t id = 0;      // As the user knows it.
     Event next;
 
     // The search's notes.

@@ -15,6 +15,8 @@ using weft::hooks::HookFrame;
 // Words that stand for the imagined CPUs, which `cli` takes like locks.
 constinit char cpus[64];
 
+constinit uintptr_t expected_address = 0;
+
 // The program is about to crash, if not.
 bool is_possible(uintptr_t address, size_t size) {
     return address < arch::lower_half_end && size <= arch::lower_half_end - address;
@@ -63,7 +65,54 @@ void follow(Watched& self, const Instruction& instruction) {
     if (kind == Kind::atomic) atomics.fence(self, Order::seq_cst);
 }
 
+// Returns what weft_note_atomic() does.
+uint64_t perform(Watched& self, const AtomicOperation& operation) {
+    using Kind = AtomicOperation::Kind;
+    const auto [address, found, left, site, size, kind, order] = operation;
+    if (weft_view.buffers_stores && kind != Kind::load) {
+        const bool is_locked = kind != Kind::store || order == Order::seq_cst;
+        is_locked ? stores::drain(self) : stores::add(self, address, size);
+    }
+    if (!detector.is_recording) return left;
+
+    // A write that a fence releases for has done its part once another has read it.
+    const bool writes = kind >= Kind::store;
+    const races::Access access{self.place_of(address), size,
+                               Stamp::is_atomic | (writes ? Stamp::writes : 0), origin_of(site),
+                               writes && !races::releases(order) ? self.fenced.own().time : 0};
+    const int64_t now = atomics.is_weak() ? arch::now().ns : 0;
+    return atomics.perform(self, word_of(self, address), operation, now, [&] {
+        if (access.origin.site == 0 || weft_view.own.ignoring != 0) return;
+        detector.check(self, access);
+        reports::find_locals();
+    });
+}
+
+uint64_t perform_as_expected(Watched& self, const AtomicOperation& operation) {
+    expected_address = 0;
+    (void)atomics.take_misses();
+    if (weakness != Weakness::by_dice) atomics.dictate(dictated_misses);
+    const uint64_t answer = perform(self, operation);
+    if (weakness != Weakness::by_dice) atomics.dictate(0);
+    outcome = {.found = operation.kind == AtomicOperation::Kind::load ? answer : operation.found,
+               .left = operation.left,
+               .operation = Outcome::Operation(static_cast<int>(operation.kind) + 1),
+               .misses = std::max(outcome.misses, atomics.take_misses())};
+    return answer;
+}
+
 }  // namespace
+
+void set_weakness(Weakness chosen) {
+    weakness = chosen;
+    if (weakness != Weakness::by_dice) atomics.dictate(0);
+}
+
+void expect(uintptr_t address, uint8_t misses) {
+    expected_address = address;
+    dictated_misses = misses;
+    outcome = {};
+}
 
 void on_instruction(const Instruction& instruction) {
     using Kind = Instruction::Kind;
@@ -107,27 +156,10 @@ void weft_note_library_access(uintptr_t address, size_t size, uint64_t kind,
 }
 
 uint64_t weft_note_atomic(const AtomicOperation* operation) {
-    using Kind = AtomicOperation::Kind;
     const Note self;
     if (!self) return operation->left;
-    const auto [address, found, left, site, size, kind, order] = *operation;
-    if (weft_view.buffers_stores && kind != Kind::load) {
-        const bool is_locked = kind != Kind::store || order == Order::seq_cst;
-        is_locked ? stores::drain(*self) : stores::add(*self, address, size);
-    }
-    if (!detector.is_recording) return left;
-
-    // A write that a fence releases for has done its part once another has read it.
-    const bool writes = kind >= Kind::store;
-    const races::Access access{self->place_of(address), size,
-                               Stamp::is_atomic | (writes ? Stamp::writes : 0), origin_of(site),
-                               writes && !races::releases(order) ? self->fenced.own().time : 0};
-    const int64_t now = atomics.is_weak() ? arch::now().ns : 0;
-    return atomics.perform(*self, word_of(*self, address), *operation, now, [&] {
-        if (access.origin.site == 0 || weft_view.own.ignoring != 0) return;
-        detector.check(*self, access);
-        reports::find_locals();
-    });
+    return operation->address == expected_address ? perform_as_expected(*self, *operation)
+                                                  : perform(*self, *operation);
 }
 
 void weft_note_store(uintptr_t address, size_t size) {

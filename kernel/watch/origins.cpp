@@ -80,10 +80,9 @@ Call& root() {
 }
 
 // It unwinds as far as the innermost function that has hooks, from where the tree knows the way.
-Origin of(const weft::hooks::HookFrame& frame) {
+Origin of(uintptr_t return_address, uintptr_t stack, uintptr_t frame_pointer) {
     Call* call = weft_view.own.call->is_gap ? tree : weft_view.own.call;
-    uintptr_t found[most_unwound] = {frame.return_address};
-    uintptr_t stack = app_memory::address(&frame + 1), frame_pointer = frame.frame_pointer;
+    uintptr_t found[most_unwound] = {return_address};
     size_t count = 1;
     for (;; ++count) {
         const std::optional<unwind::Rule>& rule = rule_at(found[count - 1] - 1);

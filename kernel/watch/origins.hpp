@@ -16,7 +16,10 @@ void begin_run(bool is_for_learning);
 Call& root();
 
 // Of the running thread.
-Origin of(const weft::hooks::HookFrame& frame);
+Origin of(uintptr_t return_address, uintptr_t stack, uintptr_t frame_pointer);
+inline Origin of(const weft::hooks::HookFrame& frame) {
+    return of(frame.return_address, reinterpret_cast<uintptr_t>(&frame + 1), frame.frame_pointer);
+}
 
 // Calls `visit` with each return address, from the innermost on, and with 0 for a gap.
 template <class Visit>

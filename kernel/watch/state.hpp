@@ -49,6 +49,9 @@ inline constinit races::Detector detector(weft_recent_pages, words);
 inline constinit base::Random dice;
 inline constinit Watched* youngest = nullptr;
 
+inline constinit Weakness weakness = Weakness::by_dice;
+inline constinit uint8_t dictated_misses = 0;
+
 // Where the run has fallen short.
 struct Limits {
     bool has_run_out = false;

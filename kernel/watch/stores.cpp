@@ -57,7 +57,7 @@ void stores::add(Watched& self, uintptr_t address, size_t size) {
 
 void stores::drain_all(uintptr_t address, size_t size) {
     for (const Hidden& entry : std::span(hidden, hidden_count)) {
-        if (entry.stores->holds(address, size)) drain_hidden(entry);
+        if (entry.stores->count_in(address, size) != 0) drain_hidden(entry);
     }
 }
 
@@ -70,7 +70,9 @@ void stop_buffering() {
 void hide_stores() {
     StoreBuffer* own = is_buffering && is_on ? own_buffer() : nullptr;
     if (own == nullptr || own->size() == 0 || hidden_count == std::size(hidden)) return;
-    const size_t kept = dice.below(8) != 0 ? own->size() : dice.below(own->size());
+    if (weakness == Weakness::none) return;
+    const bool keeps_all = weakness == Weakness::dictated || dice.below(8) != 0;
+    const size_t kept = keeps_all ? own->size() : dice.below(own->size());
     own->hide(kept, memory_of(current_task().root));
     if (own->is_hidden()) hidden[hidden_count++] = {own, current_task().root};
 }
@@ -85,7 +87,7 @@ void reveal_stores() {
 }
 
 // What goes wrong once a store has been missed mostly shows only when it has arrived after all.
-void pass_time(uintptr_t address, size_t size, bool is_spinning) {
+void pass_time(uintptr_t address, size_t size, bool reads, bool is_spinning) {
     if (hidden_count == 0) return;
     show_running();
     // They arrive in memory, beneath the running thread's own.
@@ -93,12 +95,17 @@ void pass_time(uintptr_t address, size_t size, bool is_spinning) {
     const auto memory = memory_of(current_task().root);
     if (own != nullptr) own->hide(own->size(), memory);
     for (Hidden& entry : std::span(hidden, hidden_count)) {
-        if (is_spinning || (entry.is_missed && dice.below(4) != 0)) {
+        StoreBuffer& buffer = *entry.stores;
+        if (weakness == Weakness::dictated && !is_spinning) {
+            while (buffer.count_in(address, size) > dictated_misses) drain_hidden(entry, 1);
+        } else if (is_spinning || (entry.is_missed && dice.below(4) != 0)) {
             drain_hidden(entry);
         } else if (dice.below(laziness) == 0) {
             drain_hidden(entry, 1);
         }
-        entry.is_missed = size != 0 && entry.stores->holds(address, size);
+        const size_t missed = buffer.count_in(address, size);
+        entry.is_missed = reads && missed != 0;
+        outcome.misses = std::max<size_t>(outcome.misses, missed);
     }
     if (own != nullptr) own->reveal(memory);
 }

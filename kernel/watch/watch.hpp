@@ -9,6 +9,7 @@
 //   calls.cpp      what kernel calls order
 //   stores.cpp     the store buffers
 //   origins.cpp    stacks
+//   homes.cpp      what the journal is told of an access
 //   report.cpp     what the launcher is told
 #pragma once
 
@@ -18,7 +19,7 @@
 
 namespace kernel::watch {
 
-// As tools/weft/watching.py writes them.
+// As tools/weft/seeding.py writes them.
 struct Settings {
     enum class Model : uint8_t { sc, tso, cxx };
 
@@ -76,11 +77,27 @@ void on_instruction(const Instruction& instruction);
 void lose_sight_of(uintptr_t site);
 void regain_sight();
 
+// Who says which accesses miss stores, under a weak memory model. Not before begin_run().
+enum class Weakness : uint8_t { by_dice, dictated, none };
+void set_weakness(Weakness chosen);
+
+// What comes of the running thread's next access to an address.
+struct Outcome {
+    enum class Operation : uint8_t { plain, load, failed_update, store, update };
+
+    uint64_t found = 0, left = 0;  // These two only for an atomic one.
+    Operation operation = Operation::plain;
+    uint8_t misses = 0;  // The stores that it has not seen, or has slipped in before.
+};
+inline constinit Outcome outcome;
+// Begins a new one. `misses` counts if they are dictated.
+void expect(uintptr_t address, uint8_t misses);
+
 // Under total store order. Around a turn that the running thread gives up at an event:
 void hide_stores();
 void reveal_stores();
-// It is at an event, which reads so many bytes, and others' stores may arrive first.
-void pass_time(uintptr_t address, size_t size, bool is_spinning);
+// It is at an event, and others' stores may arrive first.
+void pass_time(uintptr_t address, size_t size, bool reads, bool is_spinning);
 // Stores that are not followed could pass those that are.
 void stop_buffering();
 

@@ -108,6 +108,7 @@ FROM_LIBRARIES = re.compile(
 class Table:
     data: bytes = b""
     unwatched: list[str] = field(default_factory=list)  # The functions that it had to leave out.
+    callees: dict[int, int] = field(default_factory=dict)  # For each call that has a breakpoint.
     # See kernel/watch/watch.hpp.
     unseen_code: int = 0
     assembly_lock: int = 0
@@ -288,6 +289,8 @@ def make_table(image: Image, hooked: set[str], runtime: set[str]) -> Table:
     for index, (instruction, access) in enumerate(sites):
         if access is CALLS[Effect.RELEASES] and scan.has_try_lock:
             access = replace(access, flags=Flag(0))
+        if instruction.target is not None:
+            table.callees[instruction.address] = instruction.target
         table.has_unhooked_code |= Flag.LACKS_HOOKS in access.flags and access.use <= Use.ATOMIC
         if access.use == Use.ATOMIC and Flag.IS_INLINE_ASSEMBLY in access.flags:
             table.assembly_lock = instruction.address

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Iterable, Iterator, Optional
 
+from weft import framing
 from weft.symbols import Frame, Symbols
 
 PREFIX = b"found "
@@ -66,6 +67,11 @@ class Findings:
             self.limits[line[6:]] = min(seed, self.limits.get(line[6:], seed))
         else:
             self.found.append(parse(line, seed))
+
+    def add_all(self, output: Iterable[tuple[str, bytes]], seed: int) -> None:
+        for channel, data in output:
+            if channel == framing.CONTROL and data.startswith(PREFIX):
+                self.add(data, seed)
 
     def stack(self, access: Access) -> list[Frame]:
         """Without the libraries' way into the thread."""

@@ -9,6 +9,7 @@ from typing import Callable, Optional
 
 from weft import accelerators, sanitizers
 from weft.host import HOME, Failure, say
+from weft.story.schedule import Goal, parse_schedule
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Options:
     time_shift: int = 7  # Under virtual time, an instruction takes 2 to this power nanoseconds.
     timeout: Optional[float] = None
     seed: Optional[int] = None
+    schedule: Optional[list[Goal]] = None
     memory_model: Optional[str] = None
     sanitizers: set[str] = field(default_factory=set)  # Of sanitizers.OWN.
     runs: Optional[int] = None
@@ -193,6 +195,13 @@ FLAGS = [
         store("seed", lambda t: whole_number(t, 0, HIGHEST_SEED)),
     ),
     Flag(
+        "--schedule",
+        "TEXT",
+        "run debug",
+        "with --seed: replay the shrunk schedule that a story has named",
+        store("schedule", parse_schedule),
+    ),
+    Flag(
         "--memory-model",
         "NAME",
         "run explore debug",
@@ -223,9 +232,10 @@ FLAGS = [
         "--stdin", "FILE", "run explore debug", "take standard input from this file", store("stdin", readable)
     ),
     Flag("--long", "", "test", "add the soak, long fuzzing and libstdc++'s tests", store("long")),
-    Flag("-o", "FILE", "iso bench locks", "where the result goes", store("output", Path)),
+    Flag("-o", "FILE", "run explore iso bench locks", "where the result goes; a story to .html or .json", store("output", Path)),
 ]
 
+STORY_FORMATS = (".html", ".json")
 MOST_IMAGINED_CPUS = 64
 THOROUGH_SEED = 21  # The first that checks every access, and keeps freed blocks from being reused.
 TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
@@ -248,13 +258,19 @@ def what_needs_emulation(command: str, options: Options) -> Optional[str]:
 
 
 def settle_seed(command: str, options: Options) -> None:
+    if options.schedule is not None and options.seed is None:
+        raise Failure("--schedule needs the --seed that it was shrunk from")
     if options.seed is None and options.sanitizers and command != "explore":
         flag = what_needs_emulation(command, options)
         if command == "iso":
             raise Failure(f"{flag} needs a seeded schedule, so it works only with run, explore and debug")
         options.seed = THOROUGH_SEED
         say(f"{flag} needs a seeded schedule, so this is --seed {options.seed}; weft explore tries many")
+    if options.output and command in ("run", "explore") and options.output.suffix.lower() not in STORY_FORMATS:
+        raise Failure(f"-o {options.output}: a story goes to a file that ends in .html or .json")
     if options.seed is None and command != "explore":
+        if options.output and command == "run":
+            raise Failure("-o writes the story of a seeded schedule: add --seed N, or use weft explore")
         if options.memory_model not in (None, "sc"):
             raise Failure("--memory-model needs a seeded schedule: add --seed N, or use weft explore")
     elif int((options.smp or "1").partition(",")[0]) > MOST_IMAGINED_CPUS:

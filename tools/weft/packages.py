@@ -49,6 +49,7 @@ LONG_TEST: Needs = {
     "procps": "ps",
     "cpio": "cpio",
     "busybox-static": "busybox",
+    "chromium": "chromium",
 }
 
 

@@ -19,6 +19,7 @@ class SeededImage:
         self.elf = program.build_image(sdk, options, folder)
         is_native = options.native or program.chosen_app(sdk, options) is not None
         image = Image(sdk, self.elf)
+        self.names = image.names
         self.ctype = image.addresses.get(CLASSIC_CTYPE)
         own = hooks.survey(sdk, program.own_files(sdk, options, folder))
         runtime = hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set()

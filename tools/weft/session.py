@@ -1,6 +1,7 @@
 """One boot of an image in QEMU, as the talk over its framed console."""
 
 import contextlib
+import copy
 import os
 import select
 import socket
@@ -12,13 +13,16 @@ from typing import Callable, Optional, Sequence
 from weft import findings, framing, iso, qemu, stages
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
 from weft.machine import Machine, with_fallback
+from weft.mailbox import Mailbox, Order
 from weft.options import Options
 from weft.replayed_input import ReplayedInput
 from weft.sdk import Sdk
-from weft.watchdog import Watchdog
+from weft.story.schedule import pack
+from weft.watchdog import MachineFailure, Watchdog
 
 SECONDS_FOR_REPORT = 20
 LEAST_SECONDS_FOR_LEARNING = 20
+LEAST_SECONDS_FOR_AN_ORDER = 60
 ALL_BUT_INPUT = 0b110
 
 
@@ -42,6 +46,9 @@ class Session:
         self.listener = listener
         self.replayed_input = replayed_input
         self.stdin: Optional[int] = None
+        # It is called after the last run, while the machine is still there for run_again().
+        self.afterwards: Callable[[], None] = lambda: None
+        self.is_ordered = self.awaits_order = False
         self.cancelled = threading.Event()
         self.runs = self.runs_left = 1
         self.firmware = b""
@@ -108,6 +115,7 @@ class Session:
                 # A socket can fill up, and the guest's wait for it would depend on the host.
                 source = stack.enter_context(open(self.folder / "console", "w+b")).fileno()
                 device = "file,id=console,path=console"
+                extra = [*extra, *self.open_mailbox(stack, self.options.seed)]
             words = [*qemu.boot_from_iso(self.options), *extra]
             words += ["-chardev", device, "-serial", "chardev:console"]
             machine = Machine(self.options, words, self.folder, far_console.fileno())
@@ -115,22 +123,43 @@ class Session:
             machine.watchdog.image_size = (self.folder / "weft.iso").stat().st_size
             far_console.close()
             console.setblocking(False)
+            self.decoder = framing.Decoder()
+            self.connection = source, machine
             status = self.watch(source, machine, trial)
+            if self.status is not None:
+                self.afterwards()
         return status
 
+    def open_mailbox(self, stack: contextlib.ExitStack, seed: int) -> list[str]:
+        self.mailbox = stack.enter_context(contextlib.closing(Mailbox(self.folder)))
+        if self.options.schedule is not None:
+            self.mailbox.give(Order(seed, pack(self.options.schedule)))
+        return self.mailbox.qemu_words()
+
+    def run_again(self, order: Order, listener: Callable[[str, bytes], None]) -> Optional[int]:
+        """Returns its status. After None the machine is of no more use."""
+        again = copy.copy(self)
+        again.listener, again.status, again.runs_left, again.bytes_to_skip = listener, None, 1, 0
+        again.is_ordered = again.awaits_order = True
+        again.restart_timeout()
+        self.mailbox.give(order)
+        with contextlib.suppress(InputArrived, MachineFailure):
+            again.watch(*self.connection, trial=False)
+        return None if again.has_timed_out else again.status
+
     def restart_timeout(self, at_least: float = 0) -> None:
-        if self.options.timeout is not None and not self.has_timed_out:
-            self.deadline = time.monotonic() + max(self.options.timeout, at_least)
+        if (self.options.timeout is not None or self.is_ordered) and not self.has_timed_out:
+            at_least = LEAST_SECONDS_FOR_AN_ORDER if self.is_ordered else at_least
+            self.deadline = time.monotonic() + max(self.options.timeout or 0, at_least)
 
     def watch(self, console: int, machine: Machine, trial: bool) -> int:
-        decoder = framing.Decoder()
         watchdog = machine.watchdog
         if self.timeout_covers_boot:
             self.restart_timeout()
         while self.status is None and not self.cancelled.is_set():
             has_ended = machine.has_ended()
             data = self.exchange(console)
-            for channel, text in decoder.feed(data):
+            for channel, text in self.decoder.feed(data):
                 if trial and watchdog.stage.kernel_started:
                     return 0
                 if self.status is None:
@@ -171,11 +200,14 @@ class Session:
         with contextlib.suppress(BlockingIOError, ConnectionError):
             data = os.read(console, 1 << 16)
         if is_file and not data:
-            time.sleep(0.01)  # A file is always readable.
+            time.sleep(0.0005 if self.is_ordered else 0.01)  # A file is always readable.
         return data
 
     def receive(self, channel: str, text: bytes, watchdog: Watchdog) -> None:
-        if channel == framing.FIRMWARE:
+        if self.awaits_order:
+            # The kernel may have gone on to further seeds.
+            self.awaits_order = (channel, text) != (framing.CONTROL, b"ordered\n")
+        elif channel == framing.FIRMWARE:
             # GRUB and the 32-bit entry speak plainly when they give up.
             self.firmware += text
             causes, found, _ = self.firmware.partition(b"weft: exit 125")

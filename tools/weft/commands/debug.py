@@ -22,7 +22,7 @@ def main(options: Options, folder: Path) -> int:
     kit = sdk.find(options.checked, hooked=options.seed is not None)
     elf = folder / "weft.elf"
     display = Display(kit, elf)
-    session = prepare_session(options, kit, display, folder, ALL_BUT_INPUT)
+    session, _ = prepare_session(options, kit, display, folder, ALL_BUT_INPUT)
     session.replayed_input = session.replayed_input if options.stdin else None  # Ours is for gdb.
     session.settle_accelerator()
     socket = folder / "gdb"

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import shlex
 import sys
 import threading
 import time
@@ -12,17 +11,20 @@ from typing import Optional
 
 from weft import findings, framing, iso, program, sdk, verdicts
 from weft.coverage import Coverage, Profile, Schedule
-from weft.display import Display
 from weft.host import Failure, Progress, check_writable, cores, say
-from weft.options import Options, flags_of
+from weft.options import Options
+from weft.replay import replay_command
 from weft.replayed_input import ReplayedInput
 from weft.seeding import SeededImage
 from weft.session import Session
+from weft.story.document import Story, save
+from weft.story.explain import Explanation, explain
+from weft.story.judge import Judge, Output
+from weft.story.table import table
 from weft.symbols import Symbols
 
 DEFAULT_RUNS = 300
 DEFAULT_TIMEOUT = 20
-NOT_FOR_A_REPLAY = ("--runs", "--jobs", "--seed", "--junit", "--stdin")
 
 
 class Exploration:
@@ -39,6 +41,17 @@ class Exploration:
         self.lock = threading.Lock()
         self.coverage = Coverage(seeds)
         self.good_logs: set[bytes] = set()
+        self.workers: list[Worker] = []
+        self.finder: Optional[Worker] = None
+
+    def claim(self, worker: "Worker") -> bool:
+        """The first to find a failure has the host to itself for the story."""
+        with self.lock:
+            self.finder = self.finder or worker
+        for other in self.workers:
+            if other is not self.finder:
+                other.session.cancelled.set()
+        return self.finder is worker
 
 
 class Worker:
@@ -50,16 +63,16 @@ class Worker:
         self.folder = folder
         self.seeds = seeds
         self.passed = 0
-        self.status = 0
-        self.complaint: Optional[str] = None
-        self.output: list[tuple[str, bytes]] = []  # Of the latest run.
+        self.output: Output = []  # Of the latest run.
+        self.explanation: Optional[Explanation] = None
         self.began: Optional[float] = None
         self.profile = Profile()
-        self.interleaving, self.is_thinned, self.lateness = 0, False, 0
-        self.display = Display(whole.kit, whole.image.elf, keep_log=True)
+        self.interleaving, self.is_thinned = 0, False
+        self.judge = Judge(whole.kit, whole.image.elf, whole.expectations, folder)
         options = whole.options
         own = dataclasses.replace(options, seed=seeds.start, timeout=options.timeout or DEFAULT_TIMEOUT)
         self.session = Session(own, folder, self.hear, whole.input)
+        self.session.afterwards = self.explain
         # A boot that fails is not the fault of a seed.
         self.session.timeout_covers_boot = options.timeout is not None
 
@@ -69,34 +82,18 @@ class Worker:
             self.began = self.began or time.monotonic()
             self.profile = Profile(words[1] == b"1", words[2] == b"1", int(words[3]))
         elif words[0] == b"ran":
-            self.interleaving, self.is_thinned, self.lateness = (
-                int(words[1], 16),
-                words[2] == b"1",
-                int(words[3]),
-            )
-        elif channel == framing.CONTROL and data.startswith(findings.PREFIX):
-            if self.complaint is None:
-                with self.whole.lock:
-                    self.whole.findings.add(data, self.seeds[self.passed])
-        elif self.complaint is None:
+            self.interleaving, self.is_thinned = int(words[1], 16), words[2] == b"1"
+        if words[0] != b"learnt":
             self.output.append((channel, data))
             if words == [b"exit", b"0"]:
                 self.end_schedule()
 
-    def log(self, show: bool = False) -> bytes:
-        self.display.log.clear()
-        self.display.is_silent = not show
-        for channel, data in self.output:
-            self.display(channel, data)
-        return bytes(self.display.log)
-
     def end_schedule(self) -> None:
         whole = self.whole
         if whole.expectations is not None:
-            log = self.log()
+            log = self.judge.log(self.output)
             if (digest := hashlib.sha256(log).digest()) not in whole.good_logs:
-                self.complaint = verdicts.file_check(whole.kit, whole.expectations, log, self.folder)
-                if self.complaint is not None:
+                if self.judge.complaint(self.output) is not None:
                     self.session.status = verdicts.STATUS_MISMATCH
                     return
                 whole.good_logs.add(digest)
@@ -106,41 +103,32 @@ class Worker:
         ]
         output = hashlib.sha256(b"%d " % len(streams[0]) + b"".join(streams)).digest()[:8]
         with whole.lock:
+            whole.findings.add_all(self.output, self.seeds[self.passed])
             whole.coverage.add(Schedule(self.seeds[self.passed], self.interleaving, self.is_thinned, output))
         self.passed += 1
         self.output = []
 
-    def work(self) -> int:
+    def explain(self) -> None:
+        status = self.session.status
+        if status and self.whole.claim(self):
+            seed = self.seeds[self.passed]
+            self.explanation = explain(self.session, self.whole.image, self.judge, seed, status, self.output)
+
+    def work(self) -> None:
         whole = self.whole
         module = whole.module + whole.image.records(whole.options)
         self.session.prepare(whole.kit, whole.image.elf, module, runs=len(self.seeds))
-        status = self.session.run()
-        self.status = status if self.session.status is not None else 0
-        return self.status
-
-
-def replay_command(added: list[str]) -> str:
-    """This very command, as a run."""
-    takes_value = {flag.name for flag in flags_of("explore") if flag.value}
-    own = sys.argv[1 : sys.argv.index("--")] if "--" in sys.argv else sys.argv[1:]
-    arguments = sys.argv[1 + len(own) :]
-    own[own.index("explore")] = "run"
-    words = [sys.argv[0]]
-    rest = iter(own)
-    for word in rest:
-        option = [word, next(rest)] if word in takes_value else [word]
-        words += option if word.partition("=")[0] not in NOT_FOR_A_REPLAY else []
-    return shlex.join([*words, *added, *arguments])
+        self.session.run()
 
 
 def run_all(workers: list[Worker], coverage: Coverage) -> None:
-    """Until the first failure."""
+    """Until the first failure has been explained."""
     progress = Progress("schedules", len(coverage.seeds))
     with ThreadPoolExecutor(len(workers)) as pool:
         results = [pool.submit(worker.work) for worker in workers]
         try:
             while wait(results, timeout=0.1).not_done and not any(
-                result.done() and (result.exception() or result.result()) for result in results
+                result.done() and result.exception() for result in results
             ):
                 progress.show(coverage.count)
         finally:
@@ -151,26 +139,26 @@ def run_all(workers: list[Worker], coverage: Coverage) -> None:
         result.result()
 
 
-def report_failure(whole: Exploration, worker: Worker) -> str:
-    """Shows its output, and returns what has been said of it."""
-    seed = worker.seeds[worker.passed]
+def report_failure(whole: Exploration, worker: Worker, explanation: Explanation) -> str:
+    """Shows the output of the run that the replay command repeats, and returns what has been said of it."""
+    story, output, seed = explanation.story, explanation.output, worker.seeds[worker.passed]
+    whole.findings.add_all(output, seed)
     of_others, own = whole.findings.texts(seed)
     sys.stderr.write(of_others)
-    worker.log(show=True)
+    worker.judge.log(output, show=True)
     sys.stderr.write(own)
-    added = ["--seed", str(seed)]
-    if worker.session.has_timed_out and whole.options.timeout is None:
-        added += ["--timeout", str(DEFAULT_TIMEOUT)]
-    if file := whole.input.lasting_file():
-        added += ["--stdin", str(file)]
-    if worker.complaint is not None:
-        sys.stderr.write(worker.complaint)
+    if complaint := worker.judge.complaint(output):
+        sys.stderr.write(complaint)
         say(f"the serial log does not match {whole.options.check}")
-    if worker.lateness:
-        say(f"this schedule keeps ready threads waiting for {worker.lateness} ms while others sleep")
-    verdict = f"seed {seed} fails with status {worker.status}, after {whole.coverage.count} schedules passed"
-    say(f"{verdict}; to replay it:\n    {replay_command(added)}")
-    return f"{verdict}\n{worker.complaint or ''}{of_others}{own}{replay_command(added)}"
+    told = table(story)
+    sys.stderr.write(told)
+    if story.schedule is not None:
+        say(story.shrinking)
+    story.replay = replay_command("explore", story, worker.session)
+    save(story, whole.options.output)
+    verdict = f"seed {seed} fails with status {story.status}, after {whole.coverage.count} schedules passed"
+    say(f"{verdict}; to replay it:\n    {story.replay}")
+    return f"{verdict}\n{complaint or ''}{of_others}{own}{told}{story.replay}"
 
 
 def report_success(whole: Exploration, workers: list[Worker]) -> bytes:
@@ -196,6 +184,7 @@ def report_success(whole: Exploration, workers: list[Worker]) -> bytes:
 
 def main(options: Options, folder: Path) -> int:
     check_writable(options.junit)
+    check_writable(options.output)
     first = options.seed = 1 if options.seed is None else options.seed
     runs = options.runs or DEFAULT_RUNS
     jobs = min(options.jobs or cores(), runs)
@@ -206,17 +195,19 @@ def main(options: Options, folder: Path) -> int:
         whole.image.say_what_is_unchecked(options)
         ranges = [range(first + runs * job // jobs, first + runs * (job + 1) // jobs) for job in range(jobs)]
         workers = [Worker(whole, seeds, folder / f"job{seeds.start}") for seeds in ranges]
+        whole.workers = workers
         try:
             run_all(workers, whole.coverage)
         except (Failure, KeyboardInterrupt):
             sys.stderr.write(whole.findings.texts()[0])
             raise
-        for worker in workers:
-            if worker.status != 0:
-                failure = report_failure(whole, worker)
-                log = bytes(worker.display.log)
-                return worker.status
+        if (finder := whole.finder) is not None and finder.explanation is not None:
+            failure = report_failure(whole, finder, finder.explanation)
+            log = finder.judge.log(finder.explanation.output)
+            return finder.explanation.story.status
         log = report_success(whole, workers)
+        conclusion = f"None of {runs} schedules has failed."
+        save(Story(program.name_of(options), None, 0, conclusion=conclusion), options.output)
         return 0
     except Failure as error:
         failure = str(error)

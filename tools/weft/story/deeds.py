@@ -1,0 +1,198 @@
+"""What the entries of a journal mean in the user's terms: at which line, by which verb, under which locks."""
+
+import enum
+import functools
+import re
+from dataclasses import dataclass
+from typing import Optional
+
+from weft.seeding import SeededImage
+from weft.story.journal import BLOCKS, HAS_TIMED_OUT, IS_HOOKED, Entry, Journal, Kind, Operation, Place
+from weft.symbols import Frame, Symbols
+
+Role = enum.Enum("Role", "ACCESS LOCKS UNLOCKS WAITS OTHER")
+
+
+@dataclass(frozen=True)
+class Verb:
+    role: Role
+    done: str
+    waiting: str = ""  # When it blocks.
+    woken: str = ""  # When it goes on after that, if that is not `done`.
+
+
+LOCKS = Verb(Role.LOCKS, "locks", "waits for")
+# By the name of a function of libc's, or of a method of a library's class. The first that matches counts.
+VERBS = {
+    r"(pthread_(mutex|spin)|mtx)_lock|.*::lock": LOCKS,
+    r"pthread_rwlock_rdlock|.*::lock_shared": Verb(Role.LOCKS, "read-locks", "waits to read-lock"),
+    r"pthread_rwlock_wrlock": Verb(Role.LOCKS, "write-locks", "waits to write-lock"),
+    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|.*::try_lock\w*": Verb(Role.LOCKS, "tries to lock", "waits for"),
+    r"(pthread_\w+|mtx)_unlock|.*::unlock(_shared)?": Verb(Role.UNLOCKS, "unlocks"),
+    r"(pthread_cond|cnd)_\w*wait|.*(condition_variable|ConditionVariable)::wait\w*": Verb(
+        Role.WAITS, "waits on", "waits on", "wakes on"
+    ),
+    r"(pthread_cond|cnd)_signal|.*::notify_one": Verb(Role.OTHER, "signals"),
+    r"(pthread_cond|cnd)_broadcast|.*::notify_all": Verb(Role.OTHER, "broadcasts on"),
+    r"sem_(timed|clock)?wait|.*[sS]emaphore.*::acquire": Verb(Role.OTHER, "takes", "waits for"),
+    r"sem_trywait": Verb(Role.OTHER, "tries to take"),
+    r"sem_post|.*[sS]emaphore.*::release": Verb(Role.OTHER, "posts"),
+    r"pthread_barrier_wait|.*::arrive_and_wait": Verb(Role.OTHER, "passes", "waits at"),
+    r"(pthread_\w+|mtx|cnd|sem)_destroy|.*::~condition_variable": Verb(Role.OTHER, "destroys", "waits to destroy"),
+    r"(pthread|thrd)_join|.*thread(::|_)join": Verb(Role.OTHER, "joins a thread", "waits to join a thread"),
+    r"(pthread|thrd)_create|.*thread(::_M_start_thread|_create)": Verb(Role.OTHER, "starts a thread"),
+    r"u?sleep|(clock_)?nanosleep|thrd_sleep|.*::sleep_until": Verb(Role.OTHER, "sleeps", "sleeps", "wakes"),
+    r"c?free|operator delete.*": Verb(Role.OTHER, "frees"),
+    r"realloc": Verb(Role.OTHER, "reallocates"),
+}
+ACCESSES = {
+    Operation.LOAD: "reads",
+    Operation.STORE: "writes",
+    Operation.UPDATE: "updates",
+    Operation.FAILED_UPDATE: "fails to swap",
+}
+
+
+@functools.cache
+def plain_name(function: str) -> str:
+    """Without parameters, template arguments and the result's type."""
+    name = function.replace("(anonymous namespace)::", "").replace("operator()", "operator call")
+    name = re.sub(r"operator(<<=?|>>=?|<=>|->\*?|[<>]=?)", "operator", name)
+    while (shorter := re.sub(r"<[^<>]*>|\([^()]*\)( const| volatile| &+)*|\[abi:\w+\]", "", name)) != name:
+        name = shorter
+    head, operator, tail = name.partition("operator ")
+    return head.rpartition(" ")[2].lstrip("*&") + operator + tail
+
+
+@functools.cache
+def verb_of(name: str) -> Optional[Verb]:
+    return next((verb for pattern, verb in VERBS.items() if re.fullmatch(pattern, name)), None)
+
+
+@dataclass(eq=False, slots=True)
+class Deed:
+    """One entry, or one end of a library's operation that has made several."""
+
+    entry: Entry
+    frames: list[Frame]  # The user's, the innermost first. Or else any one.
+    verb: Verb
+    action: str
+    within: str = ""  # The library's function that makes a plain access.
+    is_waiting: bool = False
+    is_inner: bool = False  # Another deed speaks for it.
+    speaker: Optional["Deed"] = None
+    held: tuple["Deed", ...] = ()  # Those that have taken the thread's locks.
+    release: Optional["Deed"] = None
+
+
+class Deeds:
+    def __init__(self, symbols: Symbols, image: SeededImage) -> None:
+        self.symbols = symbols
+        self.image = image
+        self.stacks: dict[tuple[int, ...], tuple[list[Frame], list[str]]] = {}
+
+    def split(self, stack: tuple[int, ...]) -> tuple[list[Frame], list[str]]:
+        """The user's frames, and the functions of libraries that the innermost of them has called."""
+        if stack not in self.stacks:
+            frames = [frame for at in stack for frame in self.symbols.frames(at - 1)]
+            users = [frame for frame in frames if frame.is_users]
+            inner = frames[: frames.index(users[0])] if users else []
+            self.stacks[stack] = users or frames[:1], [plain_name(frame.function) for frame in inner]
+        return self.stacks[stack]
+
+    def callees(self, entry: Entry) -> list[str]:
+        """The names of what it calls, the best first."""
+        target = self.image.table.callees.get(entry.site) or self.image.table.callees.get(entry.site - 1)
+        if entry.flags & IS_HOOKED or (target is None and entry.kind != Kind.CALL):
+            return []
+        names = [name.removeprefix("__wrap_") for name in self.image.names.get(target or entry.left, [])]
+        if any(name.startswith("_Z") for name in names):
+            names = [plain_name(self.symbols.variable(target or entry.left) or "")]
+        return sorted(names, key=lambda name: (name.startswith("_"), len(name), name))
+
+    def deed(self, entry: Entry) -> Deed:
+        origin = entry.call or entry
+        frames, inner = self.split(origin.stack)
+        callees = self.callees(origin)
+        verb = next(filter(None, map(verb_of, [*callees, *inner])), None)
+        if verb is not None:
+            return Deed(entry, frames, verb, verb.done)
+        if entry.kind <= Kind.WRITE and not callees:
+            action = ACCESSES.get(Operation(entry.operation), "writes" if entry.changes else "reads")
+            within = inner[-1] if inner and not re.search("[aA]tomic", inner[-1]) else ""
+            return Deed(entry, frames, Verb(Role.ACCESS, action), action, within)
+        name = (inner[-1:] + callees + ["a library"])[0]
+        action = {Kind.EXIT: "ends the process", Kind.YIELD: "yields"}.get(Kind(origin.kind), f"calls {name}")
+        return Deed(entry, frames, Verb(Role.OTHER, action, f"waits in {name}", f"returns from {name}"), action)
+
+    def of(self, journal: Journal) -> list[Deed]:
+        """One for each entry."""
+        self.symbols.learn(at - 1 for stack in journal.stacks.values() for at in stack)
+        deeds = list(map(self.deed, journal.entries))
+        threads: dict[int, list[Deed]] = {}
+        for deed in deeds:
+            threads.setdefault(deed.entry.thread, []).append(deed)
+        for own in threads.values():
+            for parts in operations(own):
+                fold(parts)
+            follow_locks(own)
+        return deeds
+
+
+def operations(deeds: list[Deed]) -> list[list[Deed]]:
+    """One thread's deeds, grouped by the calls that the user has written."""
+    groups: list[list[Deed]] = []
+    for deed in deeds:
+        first = groups[-1][0] if groups else None
+        continues = first is not None and deed.entry.kind == Kind.WAKE
+        if first and deed.verb.role != Role.ACCESS and (deed.verb, deed.frames) == (first.verb, first.frames):
+            is_spin = first.entry.kind <= Kind.WRITE and deed.verb.waiting and not has_changed(groups[-1][-1])
+            continues |= deed.entry.stack != first.entry.stack or bool(is_spin)
+        if continues:
+            groups[-1].append(deed)
+        else:
+            groups.append([deed])
+    return groups
+
+
+def has_changed(deed: Deed) -> bool:
+    return deed.entry.changes and (deed.entry.kind > Kind.WRITE or deed.entry.found != deed.entry.left)
+
+
+def fold(parts: list[Deed]) -> None:
+    """Leaves the first, and after a wait the last."""
+    first, last = parts[0], parts[-1]
+    if first.verb.role == Role.ACCESS:
+        for part in parts[1:]:  # The thread has waited in a call that went unseen.
+            part.verb, part.action, part.frames = Verb(Role.OTHER, "wakes"), "wakes", []
+            part.entry.address = part.entry.size = 0
+        return
+    for part in parts[1:]:
+        part.is_inner, part.speaker = True, first
+    has_spun = len({part.entry.stack for part in parts}) < len(parts)
+    if not first.verb.waiting or not (has_spun or any(part.entry.flags & BLOCKS for part in parts)):
+        return
+    first.action, first.is_waiting = first.verb.waiting, True
+    if last is not first and not last.entry.flags & BLOCKS and has_changed(last):
+        for part in parts[1:]:
+            part.speaker = last
+        last.is_inner, last.speaker = False, None
+        last.entry.address, last.entry.home = first.entry.address, first.entry.home
+        last.action = first.verb.woken or (LOCKS.done if first.verb.role == Role.LOCKS else first.verb.done)
+        if any(part.entry.flags & HAS_TIMED_OUT for part in parts) and first.verb.woken != "wakes":
+            last.verb, last.action = Verb(Role.OTHER, "times out on"), "times out on"
+
+
+def follow_locks(deeds: list[Deed]) -> None:
+    held: dict[Place, Deed] = {}
+    now: tuple[Deed, ...] = ()
+    for deed in deeds:
+        deed.held = now
+        if deed.is_inner:
+            continue
+        if deed.verb.role == Role.LOCKS and not deed.is_waiting:
+            held[deed.entry.place] = deed
+            now = tuple(held.values())
+        elif deed.verb.role == Role.UNLOCKS and deed.entry.place in held:
+            held.pop(deed.entry.place).release = deed
+            now = tuple(held.values())

@@ -1,0 +1,120 @@
+"""From a failing run to its story, on the machine that it ran on.
+
+    trials.py      runs other schedules, which judge.py compares with the failure
+    shrinking.py   finds one with few switches
+    deciding.py    finds the two steps whose order decides
+    deeds.py       says what each entry of its journal.py means
+    telling.py     makes steps of those that choosing.py has picked, with names.py
+    document.py    is the result, for table.py and page.py
+"""
+
+from dataclasses import dataclass
+from typing import Optional
+
+from weft.seeding import SeededImage
+from weft.session import Session
+from weft.story.deciding import Decider
+from weft.story.deeds import Deeds
+from weft.story.document import Story, Switches
+from weft.story.judge import Judge, Output, is_hang, kernel_log, lateness
+from weft.story.schedule import text_of
+from weft.story.shrinking import Shrinker
+from weft.story.telling import Teller
+from weft.story.trials import Bench, OutOfBudget, Trial, Trials
+from weft.program import name_of
+
+# In instructions, for each of shrinking and deciding. A large program gets a few runs, up to the second.
+BUDGET, MOST_BUDGET, FEW_RUNS = 250_000_000, 750_000_000, 12
+MOST_GOALS_IN_A_COMMAND = 500
+MOST_OUTPUT = 1 << 16
+
+
+@dataclass
+class Explanation:
+    story: Story
+    output: Output  # Of the run that the story's seed and schedule give.
+
+
+class Explainer:
+    def __init__(self, bench: Bench, image: SeededImage, story: Story, output: Output) -> None:
+        self.bench = bench
+        self.image = image
+        self.story = story
+        self.output = output
+        self.is_hang = is_hang(story.status, output)
+
+    def trials(self, failure: Trial) -> Trials:
+        size = failure.record.most_of_profile.instructions if self.is_hang else failure.cost
+        return Trials(self.bench, failure, self.is_hang, min(max(BUDGET, FEW_RUNS * size), MOST_BUDGET))
+
+    def shrink(self, failure: Trial) -> Optional[Trial]:
+        shrinker = Shrinker(self.trials(failure))
+        shrunk = shrinker.shrink(failure)
+        if shrunk is None:
+            return None
+        # A hang has only been guessed at so far.
+        whole = self.bench.run(shrunk.goals) if shrunk.record.was_cut else shrunk
+        if not shrinker.trials.fails_alike(whole):
+            return None
+        self.story.switches = Switches(failure.record.switches, whole.record.switches)
+        self.story.shrinking = (
+            f"shrunk from {failure.record.switches:,} switches to {whole.record.switches:,}"
+            f" in {len(shrinker.trials.known)} runs"
+            + ", which is all that the budget allows" * (not shrinker.is_complete)
+        )
+        if len(whole.goals or ()) <= MOST_GOALS_IN_A_COMMAND:
+            self.story.schedule, self.output = text_of(whole.goals or ()), whole.output
+        return whole
+
+    def tell(self, failure: Trial) -> None:
+        story, meanings, trials = self.story, Deeds(self.bench.judge.symbols, self.image), self.trials(failure)
+        if self.is_hang:
+            failure = trials.run(failure.goals or ())
+        decider = Decider(trials, failure, meanings)
+        pair = decider.find()
+        if not decider.is_complete:
+            story.conclusion = "The budget has run out before a deciding pair was proved."
+        elif any(trial.passes for trial in trials.known.values()):
+            story.conclusion = "Other orders pass, but no one pair of steps was found to decide."
+        else:
+            story.conclusion = "No order of these steps was found that passes, so their order may not be to blame."
+        if pair or kernel_log(failure.output) or failure.goals or self.bench.judge.certain_findings(failure.output):
+            Teller(self.bench.judge, meanings, failure, decider.deeds, pair).tell(story)
+        else:
+            story.conclusion = story.conclusion.replace("these steps", "the threads")
+        if late := lateness(self.output):
+            story.notes.append(f"this schedule keeps ready threads waiting for {late} ms while others sleep")
+
+    def explain(self) -> None:
+        options, story = self.bench.session.options, self.story
+        if self.bench.session.mailbox.record().threads == 1:
+            return
+        if self.output[-1][1] == b"exit 0\n":  # Only --check has failed it, and the kernel has gone on.
+            failure = self.bench.run(options.schedule)
+        else:
+            failure = self.bench.trial(options.schedule, story.status, self.output)
+        if failure.record.threads == 1 or failure.passes:
+            return
+        if options.schedule is not None:
+            story.schedule = text_of(options.schedule)
+            self.tell(failure)
+        elif not self.is_hang and failure.cost * 2 > MOST_BUDGET:
+            story.conclusion = f"There is no story, since one run takes over {MOST_BUDGET // 2:,} instructions."
+        elif shrunk := self.shrink(failure):
+            self.tell(shrunk)
+        else:
+            story.conclusion = "There is no story, since the failure hangs on finer timing than the order of steps."
+
+
+def explain(session: Session, image: SeededImage, judge: Judge, seed: int, status: int, output: Output) -> Explanation:
+    """For the session's `afterwards`."""
+    story = Story(name_of(session.options), seed, status)
+    explainer = Explainer(Bench(session, judge, seed), image, story, output)
+    has_ended = not session.has_timed_out and b"weft: panic" not in kernel_log(output)
+    try:
+        if has_ended and output and output[-1][1].startswith(b"exit "):
+            explainer.explain()
+    except OutOfBudget:
+        story.conclusion = "There is no story, since the program could not be run again."
+    story.output = judge.log(explainer.output)[-MOST_OUTPUT:].decode(errors="replace")
+    return Explanation(story, explainer.output)

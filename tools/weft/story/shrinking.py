@@ -1,0 +1,91 @@
+"""From a schedule that fails to one with as few switches as can be found, that fails in the same way."""
+
+import contextlib
+from typing import Iterator, Optional, Sequence
+
+from weft.story.journal import IS_PREEMPTED, goals_of, turns_of
+from weft.story.schedule import Goal
+from weft.story.trials import OutOfBudget, Trial, Trials
+
+
+def size_of(trial: Trial) -> tuple[int, ...]:
+    goals = trial.goals or ()
+    return sum(goal.misses != 0 for goal in goals), trial.record.switches, len(goals)
+
+
+def joined_turns(goals: list[Goal]) -> Iterator[list[Goal]]:
+    """Each makes one thread go on with what it did in its next turn."""
+    for index, goal in enumerate(goals):
+        later = [at for at, it in enumerate(goals) if at > index and it.thread == goal.thread and not it.misses]
+        if later and not goal.misses:
+            yield [*goals[:index], goals[later[0]], *goals[index + 1 : later[0]], *goals[later[0] + 1 :]]
+
+
+class Shrinker:
+    def __init__(self, trials: Trials) -> None:
+        self.trials = trials
+        self.best: Optional[Trial] = None
+        self.is_complete = False
+
+    def attempt(self, goals: Sequence[Goal]) -> Optional[Trial]:
+        trial = self.trials.run(goals)
+        if not self.trials.fails_alike(trial):
+            return None
+        if self.best is None or size_of(trial) < size_of(self.best):
+            self.best = trial
+        return trial
+
+    def drop_goals(self, goals: list[Goal]) -> None:
+        """Delta debugging (Zeller and Hildebrandt, 2002): ever smaller pieces, from the end on."""
+        size = len(goals)
+        while size:
+            end = len(goals)
+            while end > 0:
+                fewer = goals[: max(end - size, 0)] + goals[end:]
+                goals = fewer if self.attempt(fewer) else goals
+                end -= size
+            size = 0 if size == 1 else (min(size, len(goals)) + 1) // 2
+
+    def improve(self, best: Trial) -> None:
+        goals = goals_of(best.journal.steps)
+        for joined in joined_turns(goals) if len(goals) <= 40 else ():
+            if self.attempt(joined) is self.best is not best:
+                return self.drop_goals(joined)
+
+    def stop_sooner(self, best: Trial, index: int) -> Trial:
+        """Moves a preemption back, so that it follows a step that matters, in a loop's first round."""
+        goals = list(best.goals or ())
+        step = best.journal.by_goal.get(goals[index]._replace(flags=0))
+        if step is None or not step.flags & IS_PREEMPTED:
+            return best
+        turn = next(turn for turn in turns_of(best.journal.steps) if step in turn)
+
+        def moved(to: int) -> Optional[Trial]:
+            goal = (turn[to].goal or goals[index])._replace(flags=goals[index].flags)
+            trial = self.trials.run([*goals[:index], goal, *goals[index + 1 :]])
+            return trial if self.trials.fails_alike(trial) and size_of(trial) <= size_of(best) else None
+
+        first_round = next(at for at, each in enumerate(turn) if each.site == step.site)
+        low, high = -1, first_round if moved(first_round) else len(turn) - 1
+        # Mostly it cannot move at all, which the first try shows.
+        middle = high - 1
+        while high - low > 1:
+            low, high = (low, middle) if moved(middle) else (middle, high)
+            middle = (low + high) // 2
+        return moved(high) or best
+
+    def shrink(self, failure: Trial) -> Optional[Trial]:
+        """None if no guided run fails like it."""
+        with contextlib.suppress(OutOfBudget):
+            goals = goals_of(failure.journal.steps)
+            if not self.attempt([]) or failure.record.switches < 40:
+                self.attempt(goals)
+                self.drop_goals(goals)
+            before = None
+            while self.best is not before and self.best is not None:
+                before = self.best
+                self.improve(before)
+            for index in range(len(self.best.goals or ())) if self.best else ():
+                self.best = self.best and self.stop_sooner(self.best, index)
+            self.is_complete = True
+        return self.best
