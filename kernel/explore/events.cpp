@@ -2,6 +2,7 @@
 
 #include "kernel/explore/journal.hpp"
 #include "kernel/explore/peephole.hpp"
+#include "kernel/explore/runs.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/search/interleaving.hpp"
 #include "kernel/space/app_memory.hpp"
@@ -15,6 +16,8 @@ constinit search::Interleaving reads_from;
 
 // It is the running thread's turn for `event`.
 void go_ahead(const Event& event, bool is_step) {
+    constinit static uint8_t count = 0;
+    if (++count == 0) runs::check_order();  // Busy threads may never meet an interrupt.
     journal::add_outcome();
     watch::expect(event.address, is_step && plan.guide != nullptr ? plan.guide->misses() : 0);
     watch::pass_time(event.address, event.size, event.kind == Kind::read,

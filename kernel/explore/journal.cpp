@@ -20,6 +20,11 @@ constinit struct {
 constinit Entry *without_outcome = nullptr, *unsettled = nullptr;
 constinit uint32_t recent_homes[1024] = {};
 
+Entry& next_entry() {
+    const uint64_t index = entry_count++;
+    return index < std::size(mailbox->entries) ? mailbox->entries[index] : overflow;
+}
+
 void note_blocking() {
     if (latest.runner == nullptr) return;
     if (latest.runner->thread->state.load(Order::relaxed) != ThreadState::blocked) return;
@@ -37,9 +42,7 @@ void note_switch_to(const Runner& runner) {
 Entry& append(const Runner& runner, const Event& event, bool is_step) {
     note_blocking();
     if (is_step) note_switch_to(runner);
-    Entry& entry =
-        entry_count < std::size(mailbox->entries) ? mailbox->entries[entry_count] : overflow;
-    ++entry_count;
+    Entry& entry = next_entry();
     entry = {.address = event.address,
              .thread = runner.id,
              .site = event.site,
@@ -132,6 +135,10 @@ void settle() {
 
 void lose_track() {
     if (std::exchange(unsettled, nullptr) != nullptr) sites::hear_all(false);
+}
+
+void on_birth(const Runner& runner) {
+    if (plan.guide != nullptr) next_entry() = {.thread = runner.id, .kind = Kind::none};
 }
 
 void on_exit(const Runner& runner) {

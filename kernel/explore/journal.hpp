@@ -19,6 +19,7 @@ void settle();
 // That may be so no longer.
 void lose_track();
 
+void on_birth(const Runner& runner);
 void on_exit(const Runner& runner);
 // Completes the mailbox's summary, but for what it says of the run's length.
 void conclude();

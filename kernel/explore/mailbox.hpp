@@ -30,7 +30,7 @@ struct JournalEntry {
     races::Origin origin;
     uint32_t home;  // One more than its index, or 0.
     uint16_t space, flags;
-    Kind kind;
+    Kind kind;  // None for its birth.
     watch::Outcome::Operation operation;
     uint8_t misses;
     uint8_t padding = 0;

@@ -125,13 +125,11 @@ void cut_profile_short() {
     tell("learnt 1 0 0\n");
 }
 
-bool is_too_long(const Effort& effort) {
-    if (is_ordered) {
-        return effort.busy_time > mailbox->order.most_busy_time ||
-               effort.ticks > mailbox->order.most_ticks;
-    }
-    return plan.profile != nullptr &&
-           (effort.busy_time >= time_in_a_profile_run || effort.ticks >= ticks_in_a_profile_run);
+void cut_at(Duration busy_time, uint64_t ticks) {
+    const Effort effort = hangs::effort();
+    if (effort.busy_time < busy_time && effort.ticks < ticks) return;
+    is_cut = true;
+    shut_down(status_timeout);
 }
 
 void summarise() {
@@ -144,7 +142,8 @@ void summarise() {
 // A run that outlasts the profile is doing something new, and may be spinning where nobody looks.
 void doubt_profile(const Effort& effort) {
     const Duration expected = plan.lessons.most.busy_time * 4 + weft::milliseconds(5);
-    if (plan.lessons.is_partial || effort.busy_time < expected) return;
+    const int64_t slowness = plan.guide != nullptr ? 2 : 1;  // Its journal takes time.
+    if (plan.lessons.is_partial || effort.busy_time < expected * slowness) return;
     plan.lessons.is_partial = true;
     plan.trusts_profile = false;
     sites::renew();
@@ -260,10 +259,7 @@ void begin_run() {
         has_order() ? plan_ordered_run() : plan_run(*options.seed + diary->seeds_done);
     }
     watch::begin_run(*options.seed, plan.profile != nullptr, plan.trusts_profile);
-    if (plan.guide != nullptr) {
-        using watch::Weakness;
-        watch::set_weakness(plan.guide->has_misses() ? Weakness::dictated : Weakness::none);
-    }
+    if (plan.guide != nullptr) watch::follow_guide(plan.guide->has_misses());
     turns::begin_run();
     breakpoints::follow_plan();
     // From here on a run must not depend on whether another came before it.
@@ -272,11 +268,13 @@ void begin_run() {
 }
 
 void runs::check_length() {
-    const Effort effort = hangs::effort();
-    if (plan.profile == nullptr) doubt_profile(effort);
-    if (!is_too_long(effort)) return;
-    is_cut = true;
-    shut_down(status_timeout);
+    if (plan.profile != nullptr) return cut_at(time_in_a_profile_run, ticks_in_a_profile_run);
+    doubt_profile(hangs::effort());
+    check_order();
+}
+
+void runs::check_order() {
+    if (is_ordered) cut_at(mailbox->order.most_busy_time, mailbox->order.most_ticks);
 }
 
 int report_run(int status) {

@@ -60,6 +60,7 @@ void kernel::hooks::on_thread_launch(Thread& thread) {
     if (++threads_born == 2) sites::renew();
     if (parent != nullptr && watch::is_alone()) breakpoints::on_company();
     watch::on_launch(thread, parent != nullptr ? parent->thread : nullptr);
+    journal::on_birth(runner);
     turns::add(runner, parent);
     hangs::on_progress();
 }

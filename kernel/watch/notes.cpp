@@ -103,9 +103,10 @@ uint64_t perform_as_expected(Watched& self, const AtomicOperation& operation) {
 
 }  // namespace
 
-void set_weakness(Weakness chosen) {
-    weakness = chosen;
-    if (weakness != Weakness::by_dice) atomics.dictate(0);
+void follow_guide(bool has_misses) {
+    weakness = has_misses ? Weakness::dictated : Weakness::none;
+    weft_view.tells_all_atomics = is_on;
+    atomics.dictate(0);
 }
 
 void expect(uintptr_t address, uint8_t misses) {

@@ -49,6 +49,8 @@ inline constinit races::Detector detector(weft_recent_pages, words);
 inline constinit base::Random dice;
 inline constinit Watched* youngest = nullptr;
 
+// Who says which accesses miss stores.
+enum class Weakness : uint8_t { by_dice, dictated, none };
 inline constinit Weakness weakness = Weakness::by_dice;
 inline constinit uint8_t dictated_misses = 0;
 

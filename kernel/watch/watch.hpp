@@ -77,9 +77,9 @@ void on_instruction(const Instruction& instruction);
 void lose_sight_of(uintptr_t site);
 void regain_sight();
 
-// Who says which accesses miss stores, under a weak memory model. Not before begin_run().
-enum class Weakness : uint8_t { by_dice, dictated, none };
-void set_weakness(Weakness chosen);
+// After begin_run(): under a weak memory model, only those accesses miss stores that expect()
+// names.
+void follow_guide(bool has_misses);
 
 // What comes of the running thread's next access to an address.
 struct Outcome {
@@ -90,7 +90,7 @@ struct Outcome {
     uint8_t misses = 0;  // The stores that it has not seen, or has slipped in before.
 };
 inline constinit Outcome outcome;
-// Begins a new one. `misses` counts if they are dictated.
+// Begins a new one. `misses` counts only under a guide.
 void expect(uintptr_t address, uint8_t misses);
 
 // Under total store order. Around a turn that the running thread gives up at an event:

@@ -44,6 +44,7 @@ struct View {
     Heed heed = Heed::nothing;
     bool is_sampling = false;  // Atomics that are not announced only synchronise.
     bool buffers_stores = false;
+    bool tells_all_atomics = false;  // For the journal, even where their order cannot matter.
     bool volatile_synchronises = false;
     uint64_t stamp = 0;               // Its epoch.
     Place origin = 0;                 // Of its address space.

@@ -30,7 +30,7 @@ template <class T>
 template <class T>
 [[gnu::always_inline]] inline T tell(const Alone& alone, uint32_t at, const volatile T* word,
                                      Kind kind, int order, T found, T left) {
-    if (!order_matters()) return left;
+    if (!order_matters() && !weft_view.tells_all_atomics) return left;
     const AtomicOperation operation{.address = address_of(word),
                                     .found = static_cast<uint64_t>(found),
                                     .left = static_cast<uint64_t>(left),

@@ -1,15 +1,17 @@
 """From addresses to the names of functions, lines and variables."""
 
+import contextlib
 import os
 import re
+import subprocess
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterable, Optional, Sequence
 
-from weft.host import call
+from weft.host import Failure, call
 from weft.sdk import Sdk
 
-BATCH = 2000
 HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
 FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
 LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/")
@@ -37,23 +39,46 @@ def with_offset(name: str, offset: int) -> str:
     return f"{name}+{offset}" if offset else name
 
 
+class Symbolizer:
+    """It stays, since to read the debug information takes far longer than to answer."""
+
+    def __init__(self, sdk: Sdk, elf: Path) -> None:
+        self.process = subprocess.Popen(
+            [sdk.tool("llvm-symbolizer"), "--obj", elf],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            errors="replace",
+            start_new_session=True,  # Ctrl-C may be meant for gdb.
+        )
+        weakref.finalize(self, self.process.communicate)
+
+    def ask(self, question: str) -> list[str]:
+        assert self.process.stdin is not None and self.process.stdout is not None
+        with contextlib.suppress(BrokenPipeError):
+            print(question, file=self.process.stdin, flush=True)
+        lines = []
+        while (line := self.process.stdout.readline()) != "\n":
+            if not line:
+                raise Failure("cannot read the image's symbols")
+            lines.append(line.rstrip("\n"))
+        return lines
+
+
 class Symbols:
     def __init__(self, sdk: Sdk, elf: Path) -> None:
         self.sdk = sdk
         self.elf = elf
+        self.symbolizer: Optional[Symbolizer] = None
         self.known: dict[int, list[Frame]] = {}
         self.variables: dict[int, Optional[str]] = {}
 
     def ask(self, questions: list[str]) -> list[list[str]]:
-        command = [self.sdk.tool("llvm-symbolizer"), "--obj", str(self.elf)]
-        answers = [
-            call([*command, *questions[start : start + BATCH]], "cannot read the image's symbols")
-            for start in range(0, len(questions), BATCH)
-        ]
-        return [answer.splitlines() for answer in "".join(answers).split("\n\n")]
+        if self.symbolizer is None and questions:
+            self.symbolizer = Symbolizer(self.sdk, self.elf)
+        return [self.symbolizer.ask(question) for question in questions if self.symbolizer]
 
     def learn(self, code: Iterable[int], data: Iterable[int] = ()) -> None:
-        """Many at once are quicker."""
         code = sorted(set(code) - self.known.keys())
         data = sorted(set(data) - self.variables.keys())
         answers = iter(self.ask([*map(hex, code), *(f"DATA {address:#x}" for address in data)]))

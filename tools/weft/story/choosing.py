@@ -1,175 +1,176 @@
-"""Which few of a run's deeds tell why it fails."""
+"""Which few of a run's deeds tell why it fails.
+
+The core is the deciding pair, the ending, the stale reads, and the steps after which threads are preempted.
+Around it stand the other uses of its places, those of places that would hold other values had the run
+passed, and the locking around all these. What is furthest from the core goes if there is no room.
+"""
 
 import bisect
 import itertools
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Iterable, Optional
+from typing import Iterable
 
-from weft.story.deciding import Pair, missed_store
+from weft.story.deciding import Pair, missed_store, reach_of
 from weft.story.deeds import Deed, Role
-from weft.story.journal import IS_PREEMPTED, IS_THINNED, Entry, Kind, Place
+from weft.story.journal import IS_THINNED, Kind, Place
+from weft.story.trials import Trial
+from weft.story.uses import Uses
 
-MOST_THREADS = 5
+MOST_THREADS = 6
+MOST_STOPS = 4
 MOST_USES_OF_A_SIDE_PLACE = 16
-KERNEL_WORD = 8  # The place of calls that have none.
-
-
-@dataclass
-class Focus:
-    """What the story must show."""
-
-    deeds: list[Deed]
-    pair: Optional[Pair]
-    endings: list[Deed]  # The last of each thread that fails or is stuck, or those that a finding names.
+LONGEST_LOOP_IN_FULL = 3
+LOCKING = (Role.LOCKS, Role.UNLOCKS)
 
 
 @dataclass
 class Choice:
     shown: list[Deed]
-    gaps: dict[Deed, list[Deed]] = field(default_factory=dict)  # What is left out just before one.
+    gaps: dict[Deed, list[Deed]] = field(default_factory=dict)  # The changes left out just before one.
 
     @property
     def lines(self) -> int:
         return len(self.shown) + len(self.gaps)
 
 
-def has_place(deed: Deed) -> bool:
-    return deed.entry.address > KERNEL_WORD and deed.entry.size != 0
+def in_order(deeds: Iterable[Deed]) -> list[Deed]:
+    return sorted(set(deeds), key=lambda deed: deed.index)
 
 
-def values_at(deeds: Iterable[Deed]) -> dict[Place, Counter[tuple[str, int, int]]]:
-    values: dict[Place, Counter[tuple[str, int, int]]] = {}
-    for deed in deeds:
-        if deed.verb.role == Role.ACCESS:
-            entry = deed.entry
-            values.setdefault(entry.place, Counter())[deed.action, entry.found * (not entry.changes), entry.left] += 1
-    return values
+def seen_value(deed: Deed) -> tuple[bool, int]:
+    return deed.entry.changes, deed.entry.left if deed.entry.changes else deed.entry.found
 
 
 class Chooser:
-    def __init__(self, focus: Focus, most_lines: int) -> None:
-        self.focus = focus
+    def __init__(self, uses: Uses, failure: Trial, pairs: list[Pair], ending: list[Deed], most_lines: int) -> None:
+        self.uses = uses
+        self.failure = failure
+        self.pairs = pairs
         self.most_lines = most_lines
-        self.deeds = [deed for deed in focus.deeds if not deed.is_inner]
-        pair = [focus.pair.first, focus.pair.second] if focus.pair else []
-        self.uses: dict[Place, list[Deed]] = {}
-        for deed in filter(has_place, self.deeds):
-            self.uses.setdefault(deed.entry.place, []).append(deed)
-        self.frees = [deed for deed in self.deeds if deed.entry.kind == Kind.FREE][-200:]
-        self.of_pair = {deed.entry.place for deed in pair if has_place(deed)}
-        self.core = [deed for deed in pair if self.has_happened(deed)] + focus.endings
-        self.core += self.stale_reads() + self.preemptions()
-        self.threads = list(dict.fromkeys(deed.entry.thread for deed in pair + self.core))[:MOST_THREADS]
-        self.core = [deed for deed in self.core if deed.entry.thread in self.threads]
-
-    def has_happened(self, deed: Deed) -> bool:
-        return self.focus.deeds[deed.entry.index : deed.entry.index + 1] == [deed]
-
-    def touching(self, place: Place) -> list[Deed]:
-        """With the frees of its block."""
-        uses = self.uses.get(place, [])
-        return uses + [free for free in self.frees if uses and free.entry.overlaps(uses[0].entry)]
-
-    def is_shared(self, deed: Deed) -> bool:
-        uses = self.touching(deed.entry.place)
-        is_contested = len({use.entry.thread for use in uses}) > 1 and any(use.entry.changes for use in uses)
-        return is_contested or deed.entry.place in self.of_pair
+        self.waits: dict[Deed, list[Deed]] = {}  # By the deed that has taken their lock.
+        for deed in uses.visible:
+            if deed.verb.role == Role.WAITS and deed.held:
+                self.waits.setdefault(deed.held[-1], []).append(deed)
+        main, *others = [[pair.first, pair.second][: 1 + pair.has_happened] for pair in pairs] or [[]]
+        core = [*main, *ending, *self.stale_reads(), *self.stops(), *itertools.chain(*others)]
+        threads = [pair.second.thread for pair in pairs[:1]] + [deed.thread for deed in core]
+        self.threads = list(dict.fromkeys(threads))[:MOST_THREADS]
+        self.core = [deed for deed in dict.fromkeys(core) if deed.thread in self.threads]
 
     def stale_reads(self) -> list[Deed]:
-        entries = [deed.entry for deed in self.focus.deeds]
-        stale = [deed for deed in self.deeds if deed.entry.misses][:4]
-        stores = filter(None, (missed_store(entries, deed.entry) for deed in stale))
-        return stale + [self.focus.deeds[store.index] for store in stores]
+        stale = [deed for deed in self.uses.visible if deed.entry.misses][:4]
+        stores = filter(None, (missed_store(self.failure.journal.entries, deed.entry) for deed in stale))
+        return stale + [self.uses.deeds[store.index] for store in stores]
 
-    def preemptions(self) -> list[Deed]:
-        """The steps after which a thread has to stop for the run to fail."""
-        stops = [deed.speaker or deed for deed in self.focus.deeds if deed.entry.flags & IS_PREEMPTED]
-        return [deed for deed in stops[:40] if self.is_shared(deed) and not self.is_busy(deed)][:4]
+    def stops(self) -> list[Deed]:
+        """For one that takes a lock, what it does under that. Many are a sign that few of them matter."""
+        stops = []
+        for step in self.failure.stops if len(self.failure.stops) <= MOST_STOPS else []:
+            reach = [deed.speaker or deed for deed in reach_of(self.uses.deeds, step)]
+            accesses = [deed for deed in reach if deed.verb.role == Role.ACCESS and self.is_telling(deed)]
+            stops += (accesses or list(filter(self.is_telling, reach)))[:1]
+        return stops
 
-    def is_busy(self, deed: Deed) -> bool:
-        uses = self.uses.get(deed.entry.place, [])
-        return len(uses) > 3 * MOST_USES_OF_A_SIDE_PLACE and deed.entry.place not in self.of_pair
+    def is_telling(self, deed: Deed) -> bool:
+        is_busy = len(self.uses.at(deed.place)) > 3 * MOST_USES_OF_A_SIDE_PLACE
+        is_of_pair = any(deed.place == pair.first.place for pair in self.pairs)
+        return is_of_pair or (self.uses.is_contested(deed.place) and not is_busy)
 
     def changed_places(self) -> list[Place]:
-        """Those whose values are not the passing run's, since the first of the pair. The nearest first."""
-        pair = self.focus.pair
-        if pair is None:
+        """Those that have a value, after the first of the pair, that they never have in the passing run."""
+        if not self.pairs:
             return []
-        own, passing = values_at(self.deeds), values_at(pair.passing)
-        later = [deed for deed in self.deeds if deed.entry.index > pair.first.entry.index]
-        return [
-            place
-            for place, deed in {it.entry.place: it for it in later if it.entry.thread in self.threads}.items()
-            if place in own and own[place] - passing.get(place, Counter())
-            if len(self.uses.get(place, [])) <= MOST_USES_OF_A_SIDE_PLACE and self.is_shared(deed)
+        pair = self.pairs[0]
+        passing = {(deed.place, seen_value(deed)) for deed in pair.passing}
+        known = {deed.place for deed in pair.passing}
+        changed = [
+            deed.place
+            for deed in self.uses.deeds[pair.first.index :]
+            if deed.thread in self.threads and deed.verb.role == Role.ACCESS and deed.place in known
+            if deed.place and (deed.place, seen_value(deed)) not in passing
+            if len(self.uses.by_place[deed.place]) <= MOST_USES_OF_A_SIDE_PLACE
         ]
+        return list(itertools.islice(filter(self.uses.is_contested, dict.fromkeys(changed)), 8))
 
-    def with_locking(self, deeds: Iterable[Deed]) -> list[Deed]:
+    def holders(self, deed: Deed) -> list[Deed]:
+        """Those that have taken the lock that it is after, and have it then."""
+        taken = [use for use in self.uses.at(deed.place) if use.verb.role == Role.LOCKS and not use.is_waiting]
+        return [use for use in taken if use.index <= deed.index < (use.release or self.uses.deeds[-1]).index + 1][-3:]
+
+    def waits_around(self, deed: Deed) -> list[Deed]:
+        """The condition waits just before and after it under its lock, and the signal that has ended one."""
+        own = self.waits.get(deed.held[-1], [])
+        at = bisect.bisect(own, deed.index, key=lambda wait: wait.index)
+        before = own[max(at - 2, 0) : at]
+        uses = self.uses.at(before[0].place) if before else []
+        signals = [use for use in uses if use.verb.role == Role.OTHER and before[0].index < use.index < before[-1].index]
+        return before + signals[:1] + own[at : at + 1]
+
+    def with_locking(self, deeds: list[Deed]) -> list[Deed]:
         """Adds the locks around them, and the condition waits that let go of those."""
-        chosen = set(deeds)
-        locks = {lock for deed in chosen if deed.verb.role != Role.UNLOCKS for lock in deed.held}
-        waits = [deed for deed in self.waits if locks.intersection(deed.held)]
-        signals = [use for wait in waits[:4] for use in self.uses.get(wait.entry.place, [])[:12]]
-        chosen.update(locks, (lock.release for lock in locks if lock.release), waits[:8])
-        chosen.update(deed for deed in signals if deed.verb.role != Role.WAITS)
-        shown = [deed for deed in chosen if deed.entry.thread in self.threads]
-        return sorted(shown, key=lambda deed: deed.entry.index)
+        locks = {lock for deed in deeds if deed.verb.role != Role.UNLOCKS for lock in deed.held}
+        locks.update(lock for deed in deeds if deed.verb.role == Role.LOCKS for lock in self.holders(deed))
+        waits = [wait for deed in deeds if deed.held for wait in self.waits_around(deed)]
+        releases = [lock.release for lock in locks if lock.release]
+        return [it for it in in_order([*deeds, *locks, *releases, *waits]) if it.thread in self.threads]
 
-    def without_loops(self, deeds: list[Deed]) -> list[Deed]:
-        """Of a loop's rounds in one turn, the first and the last are enough."""
+    def without_repeats(self, deeds: list[Deed]) -> list[Deed]:
+        """Of a loop in one turn the first and the last round are enough, and so for reads of one value."""
         kept = set(self.core)
-        for _, turn in itertools.groupby(deeds, lambda deed: deed.entry.thread):
-            rounds: dict[tuple[object, ...], list[Deed]] = {}
+        for _, turn in itertools.groupby(deeds, lambda deed: deed.thread):
+            rounds: dict[object, list[Deed]] = {}
             for deed in turn:
-                rounds.setdefault((*deed.frames[:1], deed.action), []).append(deed)
+                rounds.setdefault((*deed.frames[:1], deed.action, deed.place), []).append(deed)
             for alike in rounds.values():
-                last = [] if alike[-1].entry.flags & IS_THINNED else alike[-1:]
-                kept.update(alike if len(alike) <= 3 else alike[:1] + last)
+                last = [] if any(deed.entry.flags & IS_THINNED for deed in alike) else alike[-1:]
+                kept.update(alike if len(alike) <= LONGEST_LOOP_IN_FULL else alike[:1] + last)
+        changes: Counter[Place | None] = Counter()
+        reads: dict[tuple[int, Place | None, int], list[Deed]] = {}
+        for deed in deeds:
+            changes[deed.place] += deed.entry.changes
+            if deed.entry.kind == Kind.READ:
+                reads.setdefault((deed.thread, deed.place, changes[deed.place]), []).append(deed)
+        for (_, _, news), alike in reads.items():
+            in_core = [deed for deed in alike if deed in self.core]
+            first, last = alike[: bool(news)], alike[-1:] if not news or alike[-1].frames != alike[0].frames else []
+            kept -= set(alike) - set(in_core or first + last)
         return [deed for deed in deeds if deed in kept]
 
     def choice_of(self, deeds: list[Deed], everything: list[Deed]) -> Choice:
-        choice = Choice(self.with_locking([*self.core, *deeds]))
+        choice = Choice(self.with_locking(self.core + deeds))
         shown = set(choice.shown)
-        indices = [deed.entry.index for deed in choice.shown]
+        indices = [deed.index for deed in choice.shown]
+        last_use = {deed.place: deed.index for deed in choice.shown}
+        first_use = {deed.place: deed.index for deed in reversed(choice.shown)}
         for deed in everything:
-            at = bisect.bisect(indices, deed.entry.index)
-            if deed not in shown and at < len(indices) and (at > 0 or deed.entry.changes):
-                choice.gaps.setdefault(choice.shown[at], []).append(deed)
+            is_between = first_use.get(deed.place, deed.index) < deed.index < last_use[deed.place]
+            if deed not in shown and deed.entry.changes and is_between:
+                choice.gaps.setdefault(choice.shown[bisect.bisect(indices, deed.index)], []).append(deed)
         return choice
 
-    def on(self, places: Iterable[Place]) -> tuple[list[Deed], list[Deed]]:
+    def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""
-        everything = sorted({deed for place in places for deed in self.touching(place)}, key=index_of)
-        everything = [deed for deed in everything if not is_initialisation(deed, everything)]
-        threads = list(dict.fromkeys(self.threads + [deed.entry.thread for deed in everything]))
-        self.threads = threads if len(threads) < MOST_THREADS else self.threads
-        return self.without_loops([it for it in everything if it.entry.thread in self.threads]), everything
+        everything = in_order(use for place in places for use in self.uses.at(place) if use.verb.role not in LOCKING)
+        # What is set up before other threads begin shows in the values that they read.
+        begun = min((index for thread, index in self.uses.births.items() if thread != 1), default=0)
+        everything = [deed for deed in everything if deed.index >= begun]
+        threads = list(dict.fromkeys(self.threads + [deed.thread for deed in everything if deed.entry.changes]))
+        self.threads = threads if len(threads) <= 4 else self.threads
+        return self.without_repeats([deed for deed in everything if deed.thread in self.threads]), everything
 
     def choose(self) -> Choice:
-        self.waits = [deed for deed in self.deeds if deed.verb.role == Role.WAITS]
-        places = self.of_pair | {deed.entry.place for deed in self.core if has_place(deed)}
+        places = {deed.place for deed in self.core + [pair.second for pair in self.pairs[:1]]}
         worthy, everything = self.on(places)
         choice = self.choice_of(worthy, everything)
-        for place in self.changed_places()[:8]:
+        for place in self.changed_places():
             more = self.choice_of(*self.on(places | {place}))
             if more.lines <= self.most_lines * 3 // 4:
                 choice, places = more, places | {place}
-        # Too many. Those that are nearest to the core stay.
-        anchors = [at for at, deed in enumerate(worthy) if deed in self.core] or [len(worthy)]
-        radius = self.most_lines
-        while choice.lines > self.most_lines and radius >= 0:
-            near = {at + step for at in anchors for step in range(-radius, radius + 1)}
-            choice = self.choice_of([worthy[at] for at in sorted(near) if 0 <= at < len(worthy)], everything)
-            radius -= 1
-        if choice.lines > self.most_lines:
-            choice = Choice(sorted(list(dict.fromkeys(self.core))[: self.most_lines], key=index_of))
-        return choice
-
-
-def index_of(deed: Deed) -> int:
-    return deed.entry.index
-
-
-def is_initialisation(deed: Deed, deeds: list[Deed]) -> bool:
-    return False
+        indices = [deed.index for deed in worthy]
+        anchors = [bisect.bisect_left(indices, deed.index) for deed in self.core]
+        for radius in reversed(range(self.most_lines)):
+            if choice.lines > self.most_lines:
+                near = {at for anchor in anchors for at in range(anchor - radius, anchor + radius + 1)}
+                choice = self.choice_of([worthy[at] for at in near if 0 <= at < len(worthy)], everything)
+        return choice if choice.lines <= self.most_lines else Choice(in_order(self.core[: self.most_lines]))

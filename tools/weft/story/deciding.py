@@ -8,22 +8,30 @@ just after it, and not with the first just before it.
 import contextlib
 import itertools
 from dataclasses import dataclass
-from typing import Iterator, Optional
+from typing import Callable, Iterator, Optional
 
 from weft.story.deeds import Deed, Deeds, Role
-from weft.story.journal import HAS_LEFT, IS_PREEMPTED, IS_STEP, Entry, Journal, Kind, goals_of, turns_of
+from weft.story.journal import BLOCKS, HAS_LEFT, IS_STEP, Entry, Journal, Kind, after, goals_of, turns_of
 from weft.story.schedule import COMES_LAST, Goal
-from weft.story.trials import OutOfBudget, Trial, Trials
+from weft.story.trials import BUDGET, OutOfBudget, Trial, Trials
 
-MOST_TURNS, MOST_RIVALS = 16, 12
+MOST_TURNS, MOST_RIVALS, MOST_PAIRS = 16, 12, 4
+# Those a multiple of this apart have the same events, and other searches. See kernel/explore/runs.cpp.
+SEEDS_ALIKE = 24
 
 
 @dataclass
 class Pair:
     first: Deed
-    second: Deed  # Of the passing run, if the failing one never gets there.
+    second: Deed
     passing: list[Deed]  # The proof.
+    has_happened: bool = True  # If not, the failing run never gets to `second`, which is the passing run's.
     is_stale: bool = False  # `second` misses the store `first`, and passes if it does not.
+
+
+def vagueness(pair: Pair) -> tuple[bool, ...]:
+    only_locks = all(deed.verb.role == Role.LOCKS and not deed.is_waiting for deed in (pair.first, pair.second))
+    return pair.second.entry.kind == Kind.EXIT, only_locks, not pair.has_happened
 
 
 def missed_store(entries: list[Entry], access: Entry) -> Optional[Entry]:
@@ -68,22 +76,38 @@ def twin_of(deed: Deed, among: list[Deed]) -> Optional[Deed]:
     return next((it for it in among if (it.entry.stack, it.entry.place, it.entry.kind) == key), None)
 
 
+def visible(deed: Deed) -> Deed:
+    """A part of a library's operation gets a step of its own, unless its speaker is next to it."""
+    speaker = deed.speaker
+    if speaker is not None and (deed.entry.kind == Kind.WAKE or abs(speaker.index - deed.index) > 1):
+        deed.is_waiting = bool(deed.entry.flags & BLOCKS)
+        deed.action = f"wakes, and again {deed.verb.waiting}" if deed.is_waiting else f"is busy as it {deed.verb.done}"
+        deed.entry.address, deed.entry.home, deed.speaker = speaker.entry.address, speaker.entry.home, None
+    return deed.speaker or deed
+
+
 class Decider:
     def __init__(self, trials: Trials, failure: Trial, meanings: Deeds) -> None:
         self.trials = trials
         self.failure = failure
-        self.steps = failure.journal.steps
+        self.steps = failure.telling_steps
         self.meanings = meanings
         self.deeds = meanings.of(failure.journal)
         self.is_complete = False
 
-    def find(self) -> Optional[Pair]:
+    def find(self) -> list[Pair]:
+        """The most telling first. The others show what else matters."""
+        pairs: list[Pair] = []
         with contextlib.suppress(OutOfBudget):
-            pairs = itertools.chain(self.stale_pairs(), *map(self.pairs_in, self.promising_turns()))
-            pair = next(pairs, None)
+            pairs += itertools.islice(self.stale_pairs(), 1)
+            for turn in [] if pairs else self.promising_turns():
+                has_enough = self.trials.spent > BUDGET // 4 and any(not vagueness(it)[0] for it in pairs)
+                if has_enough or len(pairs) == MOST_PAIRS:
+                    break
+                pairs += itertools.islice(self.pairs_in(turn), 1)
+            pairs = pairs or list(itertools.islice(self.pairs_by_a_passing_run(), 1))
             self.is_complete = True
-            return pair
-        return None
+        return sorted(pairs, key=vagueness)
 
     def stale_pairs(self) -> Iterator[Pair]:
         journal, goals = self.failure.journal, self.failure.goals or ()
@@ -91,36 +115,59 @@ class Decider:
             access = journal.by_goal.get(mark._replace(misses=0))
             store = missed_store(journal.entries, access) if access and access.misses else None
             if access and store and (other := self.trials.run([it for it in goals if it != mark])).passes:
-                yield Pair(self.deeds[store.index], self.deeds[access.index], self.meanings.of(other.journal), True)
+                yield Pair(self.deeds[store.index], self.deeds[access.index], self.meanings.of(other.journal), is_stale=True)
 
     def promising_turns(self) -> list[range]:
         """As positions among the steps. First those that have run in another's window, the latest first."""
-        turns = turns_of(self.steps)
+        turns, stops = turns_of(self.steps), self.failure.stops
         ends = list(itertools.accumulate(map(len, turns)))
 
         def promise(at: int) -> tuple[int, int]:
-            is_in_window = at > 0 and turns[at - 1][-1].flags & IS_PREEMPTED
-            is_notable = turns[at][-1].flags & IS_PREEMPTED or at == len(turns) - 1
-            # A hang goes round and round, long after its cause.
-            return 2 if is_in_window else 1 if is_notable else 0, -at if self.failure.record.was_cut else at
+            is_in_window = at > 0 and turns[at - 1][-1] in stops
+            is_notable = turns[at][-1] in stops or at == len(turns) - 1
+            return 2 if is_in_window else 1 if is_notable else 0, at
 
         best = sorted(range(len(turns)), key=promise, reverse=True)[:MOST_TURNS]
         return [range(ends[at] - len(turns[at]), ends[at]) for at in best]
 
     def held_at(self, position: int) -> Trial:
-        last = Goal(self.steps[position].thread, flags=COMES_LAST)
-        return self.trials.run([*goals_of(self.steps[:position]), last])
+        """The others go on as they did, and then those that were left in the middle of something."""
+        thread = self.steps[position].thread
+        others = [step for step in self.steps if step.thread != thread]
+        stopped = {step.thread: Goal(step.thread) for step in self.failure.stops if step.thread != thread}
+        goals = after(self.steps[:position], others)
+        return self.trials.run([*goals, *stopped.values(), Goal(thread, flags=COMES_LAST)])
 
     def pairs_in(self, turn: range) -> Iterator[Pair]:
         probes = dict.fromkeys([turn[0], turn[len(turn) // 2], turn[-1]])
         low = next((position for position in probes if self.held_at(position).passes), None)
-        if low is None:
-            return
-        high = turn.stop
+        if low is not None:
+            yield from self.pairs_at_edge(range(low, turn.stop), self.held_at)
+
+    def passing_runs(self) -> Iterator[Trial]:
+        yield from [trial for trial in self.trials.known.values() if trial.passes]
+        yield from filter(lambda trial: trial.passes, [self.trials.run([])])
+        for further in range(SEEDS_ALIKE, 14 * SEEDS_ALIKE, SEEDS_ALIKE):
+            if (seeded := self.trials.paid_run(None, further)).passes:
+                yield from filter(lambda trial: trial.passes, [self.trials.run(goals_of(seeded.journal.steps))])
+
+    def pairs_by_a_passing_run(self) -> Iterator[Pair]:
+        """For a program that has many ways to fail, so that to hold one thread back is not enough."""
+        for passing in itertools.islice(self.passing_runs(), 3):
+
+            def turned_at(position: int) -> Trial:
+                return self.trials.run(after(self.steps[:position], passing.journal.steps))
+
+            if self.steps and turned_at(0).passes:
+                yield from self.pairs_at_edge(range(len(self.steps)), turned_at)
+
+    def pairs_at_edge(self, positions: range, rescue: Callable[[int], Trial]) -> Iterator[Pair]:
+        """`rescue` follows the failing run up to a position, and passes for the first of these."""
+        low, high = positions.start, positions.stop
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if self.held_at(middle).passes else (low, middle)
-        yield from self.pairs_with(low, self.held_at(low).journal)
+            low, high = (middle, high) if rescue(middle).passes else (low, middle)
+        yield from self.pairs_with(low, rescue(low).journal)
 
     def rivals(self, position: int, held: Journal) -> list[int]:
         """The steps of a passing run that have overtaken the one at `position`, and may be why it passes."""
@@ -140,13 +187,15 @@ class Decider:
         first = self.steps[position]
         for at in self.rivals(position, held):
             second = held.steps[at]
-            for rest in (Goal(first.thread), Goal(first.thread, flags=COMES_LAST)):
-                swapped = self.trials.run([*goals_of([*held.steps[: at + 1], first]), rest])
+            ahead_first = [*held.steps[: at + 1], first]
+            for rest in ([Goal(first.thread)], after(ahead_first, held.steps)[len(goals_of(ahead_first)) :]):
+                swapped = self.trials.run(goals_of(ahead_first) + rest)
                 ahead, behind = map(swapped.journal.by_goal.get, (second.goal, first.goal))
                 if not swapped.passes or ahead is None or (behind and behind.index < ahead.index):
                     continue
-                if not self.trials.run([*goals_of([*held.steps[:at], first, second]), rest]).passes:
-                    yield self.pair(first, ahead, behind, swapped.journal)
+                if self.trials.run(goals_of([*held.steps[:at], first, second]) + rest).passes:
+                    return  # Something else has saved it.
+                yield self.pair(first, ahead, behind, swapped.journal)
 
     def pair(self, first: Entry, ahead: Entry, behind: Optional[Entry], passing: Journal) -> Pair:
         """Where the steps take a lock, it names the accesses within that have changed places too."""
@@ -160,12 +209,13 @@ class Decider:
             (one, other)
             for one, other in itertools.product(ones, others)
             if one.entry.conflicts_with(other.entry) and (twin := twin_of(one, swapped))
-            if twin.entry.index > other.entry.index and not (one.is_inner or other.is_inner)
+            if twin.entry.index > other.entry.index and not (one.speaker or other.speaker)
         ]
         plain = [pair for pair in conflicts if not {Role.LOCKS, Role.UNLOCKS} & {it.verb.role for it in pair}]
         one, other = ones[0], others[0]
         if one.verb.role in (Role.LOCKS, Role.WAITS) or not may_conflict(one, other):
             one, other = next((pair for pair in plain if pair[0].verb.role == Role.ACCESS), (one, other))
         twin = twin_of(other, later)
-        other = twin if twin and twin.entry.index > one.entry.index else other
-        return Pair(one.speaker or one, other.speaker or other, deeds)
+        if twin is None or twin.index < one.index:
+            return Pair(visible(one), other.speaker or other, deeds, has_happened=False)
+        return Pair(visible(one), visible(twin), deeds)

@@ -4,11 +4,13 @@ import enum
 import functools
 import re
 from dataclasses import dataclass
-from typing import Optional
+from typing import Hashable, Optional
 
 from weft.seeding import SeededImage
 from weft.story.journal import BLOCKS, HAS_TIMED_OUT, IS_HOOKED, Entry, Journal, Kind, Operation, Place
 from weft.symbols import Frame, Symbols
+
+ANY_CALL = 8, 4  # The address and size that calls have in common, if nothing is known of them.
 
 Role = enum.Enum("Role", "ACCESS LOCKS UNLOCKS WAITS OTHER")
 
@@ -24,11 +26,11 @@ class Verb:
 LOCKS = Verb(Role.LOCKS, "locks", "waits for")
 # By the name of a function of libc's, or of a method of a library's class. The first that matches counts.
 VERBS = {
-    r"(pthread_(mutex|spin)|mtx)_lock|.*::lock": LOCKS,
-    r"pthread_rwlock_rdlock|.*::lock_shared": Verb(Role.LOCKS, "read-locks", "waits to read-lock"),
+    r"(pthread_(mutex|spin)|mtx)_lock|LOCK::lock": LOCKS,
+    r"pthread_rwlock_rdlock|LOCK::lock_shared": Verb(Role.LOCKS, "read-locks", "waits to read-lock"),
     r"pthread_rwlock_wrlock": Verb(Role.LOCKS, "write-locks", "waits to write-lock"),
-    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|.*::try_lock\w*": Verb(Role.LOCKS, "tries to lock", "waits for"),
-    r"(pthread_\w+|mtx)_unlock|.*::unlock(_shared)?": Verb(Role.UNLOCKS, "unlocks"),
+    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|LOCK::try_lock\w*": Verb(Role.LOCKS, "tries to lock", "waits for"),
+    r"(pthread_\w+|mtx)_unlock|LOCK::unlock(_shared)?": Verb(Role.UNLOCKS, "unlocks"),
     r"(pthread_cond|cnd)_\w*wait|.*(condition_variable|ConditionVariable)::wait\w*": Verb(
         Role.WAITS, "waits on", "waits on", "wakes on"
     ),
@@ -45,6 +47,7 @@ VERBS = {
     r"c?free|operator delete.*": Verb(Role.OTHER, "frees"),
     r"realloc": Verb(Role.OTHER, "reallocates"),
 }
+LOCK_CLASS = r"(weft::.*|.*mutex)"
 ACCESSES = {
     Operation.LOAD: "reads",
     Operation.STORE: "writes",
@@ -66,7 +69,8 @@ def plain_name(function: str) -> str:
 
 @functools.cache
 def verb_of(name: str) -> Optional[Verb]:
-    return next((verb for pattern, verb in VERBS.items() if re.fullmatch(pattern, name)), None)
+    fits = (verb for pattern, verb in VERBS.items() if re.fullmatch(pattern.replace("LOCK", LOCK_CLASS), name))
+    return next(fits, None)
 
 
 @dataclass(eq=False, slots=True)
@@ -79,10 +83,22 @@ class Deed:
     action: str
     within: str = ""  # The library's function that makes a plain access.
     is_waiting: bool = False
-    is_inner: bool = False  # Another deed speaks for it.
-    speaker: Optional["Deed"] = None
+    speaker: Optional["Deed"] = None  # Another part of the operation, which stands for this one.
     held: tuple["Deed", ...] = ()  # Those that have taken the thread's locks.
     release: Optional["Deed"] = None
+
+    @property
+    def index(self) -> int:
+        return self.entry.index
+
+    @property
+    def thread(self) -> int:
+        return self.entry.thread
+
+    @property
+    def place(self) -> Optional[Place]:
+        entry = self.entry
+        return entry.place if entry.size and (entry.address, entry.size) != ANY_CALL else None
 
 
 class Deeds:
@@ -90,14 +106,27 @@ class Deeds:
         self.symbols = symbols
         self.image = image
         self.stacks: dict[tuple[int, ...], tuple[list[Frame], list[str]]] = {}
+        self.meanings: dict[Hashable, tuple[list[Frame], Verb, str]] = {}
+        self.known: dict[Journal, list[Deed]] = {}
+
+    def frames_at(self, address: int) -> list[Frame]:
+        """Code that the compiler has merged from several lines has none, and counts with the next."""
+        frames = self.symbols.frames(address)
+        functions = [frame.function for frame in frames]
+        for further in range(address, address + 64, 4) if frames and not frames[0].line else ():
+            found = self.symbols.frames(further)[-len(frames) :]
+            if [frame.function for frame in found] == functions and found[0].line:
+                return found[:1] + frames[1:]
+        return frames
 
     def split(self, stack: tuple[int, ...]) -> tuple[list[Frame], list[str]]:
         """The user's frames, and the functions of libraries that the innermost of them has called."""
         if stack not in self.stacks:
-            frames = [frame for at in stack for frame in self.symbols.frames(at - 1)]
+            frames = [frame for at in stack for frame in self.frames_at(at - 1)]
             users = [frame for frame in frames if frame.is_users]
             inner = frames[: frames.index(users[0])] if users else []
-            self.stacks[stack] = users or frames[:1], [plain_name(frame.function) for frame in inner]
+            users = users or [Frame(frame.function, "") for frame in frames[:1]]
+            self.stacks[stack] = users, [plain_name(frame.function) for frame in inner]
         return self.stacks[stack]
 
     def callees(self, entry: Entry) -> list[str]:
@@ -110,49 +139,66 @@ class Deeds:
             names = [plain_name(self.symbols.variable(target or entry.left) or "")]
         return sorted(names, key=lambda name: (name.startswith("_"), len(name), name))
 
-    def deed(self, entry: Entry) -> Deed:
-        origin = entry.call or entry
-        frames, inner = self.split(origin.stack)
-        callees = self.callees(origin)
-        verb = next(filter(None, map(verb_of, [*callees, *inner])), None)
-        if verb is not None:
-            return Deed(entry, frames, verb, verb.done)
+    def meaning(self, entry: Entry) -> tuple[list[Frame], Verb, str]:
+        frames, inner = self.split(entry.stack)
+        callees = self.callees(entry)
+        if verb := next(filter(None, map(verb_of, [*callees, *inner])), None):
+            return frames, verb, ""
         if entry.kind <= Kind.WRITE and not callees:
             action = ACCESSES.get(Operation(entry.operation), "writes" if entry.changes else "reads")
             within = inner[-1] if inner and not re.search("[aA]tomic", inner[-1]) else ""
-            return Deed(entry, frames, Verb(Role.ACCESS, action), action, within)
+            return frames, Verb(Role.ACCESS, action), within
+        if entry.kind == Kind.EXIT:
+            return [frame for frame in frames if frame.line], Verb(Role.OTHER, "ends the process"), ""
         name = (inner[-1:] + callees + ["a library"])[0]
-        action = {Kind.EXIT: "ends the process", Kind.YIELD: "yields"}.get(Kind(origin.kind), f"calls {name}")
-        return Deed(entry, frames, Verb(Role.OTHER, action, f"waits in {name}", f"returns from {name}"), action)
+        action = "yields" if entry.kind == Kind.YIELD else f"calls {name}"
+        return frames, Verb(Role.OTHER, action, f"waits in {name}", f"returns from {name}"), ""
+
+    def deed(self, entry: Entry) -> Deed:
+        origin = entry.call or entry
+        key = origin.stack, origin.site, origin.kind, origin.operation, origin.left * (origin.kind == Kind.CALL)
+        if key not in self.meanings:
+            self.meanings[key] = self.meaning(origin)
+        frames, verb, within = self.meanings[key]
+        return Deed(entry, frames, verb, verb.done, within)
 
     def of(self, journal: Journal) -> list[Deed]:
         """One for each entry."""
-        self.symbols.learn(at - 1 for stack in journal.stacks.values() for at in stack)
+        if journal not in self.known:
+            self.known[journal] = self.interpret(journal)
+        return self.known[journal]
+
+    def interpret(self, journal: Journal) -> list[Deed]:
         deeds = list(map(self.deed, journal.entries))
         threads: dict[int, list[Deed]] = {}
         for deed in deeds:
             threads.setdefault(deed.entry.thread, []).append(deed)
         for own in threads.values():
-            for parts in operations(own):
+            for parts in self.operations(own):
                 fold(parts)
             follow_locks(own)
         return deeds
 
+    def begins_anew(self, deed: Deed, parts: list[Deed]) -> bool:
+        first, entry = parts[0], deed.entry
+        if entry.kind == Kind.WAKE:
+            return False
+        if deed.verb.role == Role.ACCESS or deed.verb != first.verb or deed.frames != first.frames:
+            return True
+        if entry.kind == first.entry.kind == Kind.LOCK:
+            return True
+        innermost = [self.symbols.frames(at - 1)[:1] for it in (entry, first.entry) for at in it.stack[:1]]
+        is_spin = deed.verb.waiting and entry.place == first.entry.place and not has_changed(parts[-1])
+        return innermost[:1] == innermost[1:] and not is_spin
 
-def operations(deeds: list[Deed]) -> list[list[Deed]]:
-    """One thread's deeds, grouped by the calls that the user has written."""
-    groups: list[list[Deed]] = []
-    for deed in deeds:
-        first = groups[-1][0] if groups else None
-        continues = first is not None and deed.entry.kind == Kind.WAKE
-        if first and deed.verb.role != Role.ACCESS and (deed.verb, deed.frames) == (first.verb, first.frames):
-            is_spin = first.entry.kind <= Kind.WRITE and deed.verb.waiting and not has_changed(groups[-1][-1])
-            continues |= deed.entry.stack != first.entry.stack or bool(is_spin)
-        if continues:
+    def operations(self, deeds: list[Deed]) -> list[list[Deed]]:
+        """One thread's deeds, grouped by the calls that the user has written."""
+        groups: list[list[Deed]] = []
+        for deed in deeds:
+            if not groups or self.begins_anew(deed, groups[-1]):
+                groups.append([])
             groups[-1].append(deed)
-        else:
-            groups.append([deed])
-    return groups
+        return groups
 
 
 def has_changed(deed: Deed) -> bool:
@@ -168,7 +214,7 @@ def fold(parts: list[Deed]) -> None:
             part.entry.address = part.entry.size = 0
         return
     for part in parts[1:]:
-        part.is_inner, part.speaker = True, first
+        part.speaker = first
     has_spun = len({part.entry.stack for part in parts}) < len(parts)
     if not first.verb.waiting or not (has_spun or any(part.entry.flags & BLOCKS for part in parts)):
         return
@@ -176,11 +222,12 @@ def fold(parts: list[Deed]) -> None:
     if last is not first and not last.entry.flags & BLOCKS and has_changed(last):
         for part in parts[1:]:
             part.speaker = last
-        last.is_inner, last.speaker = False, None
+        last.speaker = None
         last.entry.address, last.entry.home = first.entry.address, first.entry.home
         last.action = first.verb.woken or (LOCKS.done if first.verb.role == Role.LOCKS else first.verb.done)
         if any(part.entry.flags & HAS_TIMED_OUT for part in parts) and first.verb.woken != "wakes":
-            last.verb, last.action = Verb(Role.OTHER, "times out on"), "times out on"
+            last.action = "times out on" if first.verb.role == Role.WAITS else "gives up on"
+            last.verb = last.verb if first.verb.role == Role.WAITS else Verb(Role.OTHER, last.action)
 
 
 def follow_locks(deeds: list[Deed]) -> None:
@@ -188,7 +235,7 @@ def follow_locks(deeds: list[Deed]) -> None:
     now: tuple[Deed, ...] = ()
     for deed in deeds:
         deed.held = now
-        if deed.is_inner:
+        if deed.speaker:
             continue
         if deed.verb.role == Role.LOCKS and not deed.is_waiting:
             held[deed.entry.place] = deed

@@ -4,7 +4,8 @@
     shrinking.py   finds one with few switches
     deciding.py    finds the two steps whose order decides
     deeds.py       says what each entry of its journal.py means
-    telling.py     makes steps of those that choosing.py has picked, with names.py
+    choosing.py    picks those that matter, starting from the pair and from endings.py
+    telling.py     makes the story's steps of them, with names.py
     document.py    is the result, for table.py and page.py
 """
 
@@ -20,11 +21,9 @@ from weft.story.judge import Judge, Output, is_hang, kernel_log, lateness
 from weft.story.schedule import text_of
 from weft.story.shrinking import Shrinker
 from weft.story.telling import Teller
-from weft.story.trials import Bench, OutOfBudget, Trial, Trials
+from weft.story.trials import BUDGET, Bench, OutOfBudget, Trial, Trials
 from weft.program import name_of
 
-# In instructions, for each of shrinking and deciding. A large program gets a few runs, up to the second.
-BUDGET, MOST_BUDGET, FEW_RUNS = 250_000_000, 750_000_000, 12
 MOST_GOALS_IN_A_COMMAND = 500
 MOST_OUTPUT = 1 << 16
 
@@ -44,8 +43,7 @@ class Explainer:
         self.is_hang = is_hang(story.status, output)
 
     def trials(self, failure: Trial) -> Trials:
-        size = failure.record.most_of_profile.instructions if self.is_hang else failure.cost
-        return Trials(self.bench, failure, self.is_hang, min(max(BUDGET, FEW_RUNS * size), MOST_BUDGET))
+        return Trials(self.bench, failure, self.is_hang)
 
     def shrink(self, failure: Trial) -> Optional[Trial]:
         shrinker = Shrinker(self.trials(failure))
@@ -56,12 +54,13 @@ class Explainer:
         whole = self.bench.run(shrunk.goals) if shrunk.record.was_cut else shrunk
         if not shrinker.trials.fails_alike(whole):
             return None
-        self.story.switches = Switches(failure.record.switches, whole.record.switches)
+        self.story.switches = Switches(failure.switches, shrunk.switches)
+        found, left, runs = failure.switches, shrunk.switches, len(shrinker.trials.known)
         self.story.shrinking = (
-            f"shrunk from {failure.record.switches:,} switches to {whole.record.switches:,}"
-            f" in {len(shrinker.trials.known)} runs"
-            + ", which is all that the budget allows" * (not shrinker.is_complete)
-        )
+            f"shrunk from {found:,} switches to {left:,} in {runs} runs"
+            if left < found
+            else f"{runs} runs have found no schedule with fewer switches than {left:,}"
+        ) + ", which is all that the budget allows" * (not shrinker.is_complete)
         if len(whole.goals or ()) <= MOST_GOALS_IN_A_COMMAND:
             self.story.schedule, self.output = text_of(whole.goals or ()), whole.output
         return whole
@@ -71,15 +70,15 @@ class Explainer:
         if self.is_hang:
             failure = trials.run(failure.goals or ())
         decider = Decider(trials, failure, meanings)
-        pair = decider.find()
+        pairs = decider.find()
         if not decider.is_complete:
             story.conclusion = "The budget has run out before a deciding pair was proved."
         elif any(trial.passes for trial in trials.known.values()):
             story.conclusion = "Other orders pass, but no one pair of steps was found to decide."
         else:
             story.conclusion = "No order of these steps was found that passes, so their order may not be to blame."
-        if pair or kernel_log(failure.output) or failure.goals or self.bench.judge.certain_findings(failure.output):
-            Teller(self.bench.judge, meanings, failure, decider.deeds, pair).tell(story)
+        if pairs or kernel_log(failure.output) or failure.goals or self.bench.judge.certain_findings(failure.output):
+            Teller(self.bench.judge, meanings, failure, pairs).tell(story)
         else:
             story.conclusion = story.conclusion.replace("these steps", "the threads")
         if late := lateness(self.output):
@@ -98,8 +97,8 @@ class Explainer:
         if options.schedule is not None:
             story.schedule = text_of(options.schedule)
             self.tell(failure)
-        elif not self.is_hang and failure.cost * 2 > MOST_BUDGET:
-            story.conclusion = f"There is no story, since one run takes over {MOST_BUDGET // 2:,} instructions."
+        elif not self.is_hang and failure.cost > BUDGET:
+            story.conclusion = f"There is no story, since one run takes over {BUDGET:,} instructions."
         elif shrunk := self.shrink(failure):
             self.tell(shrunk)
         else:

@@ -4,7 +4,7 @@ import enum
 import itertools
 from collections import Counter
 from dataclasses import dataclass
-from typing import Iterable, Iterator, Optional
+from typing import Iterable, Optional
 
 from weft.mailbox import CALL, ENTRY, HOME, Record
 from weft.story.schedule import AWAITS_TIMER, ENDS_IN_SPIN, Goal
@@ -12,9 +12,9 @@ from weft.story.schedule import AWAITS_TIMER, ENDS_IN_SPIN, Goal
 IS_STEP, IS_PREEMPTED, SPINS, HAS_TIMED_OUT, HAS_FOUND, HAS_LEFT, IS_THINNED, IS_HOOKED, BLOCKS = (
     1 << bit for bit in range(9)
 )
-MOST_WAKES = 9999
+MOST_WAKES, MOST_FURTHER_GOALS = 9999, 1000
 
-Kind = enum.IntEnum("Kind", "READ WRITE LOCK FREE CALL YIELD WAKE EXIT", start=0)
+Kind = enum.IntEnum("Kind", "READ WRITE LOCK FREE CALL YIELD WAKE EXIT BIRTH", start=0)
 Operation = enum.IntEnum("Operation", "PLAIN LOAD FAILED_UPDATE STORE UPDATE", start=0)
 HomeKind = enum.IntEnum("HomeKind", "OTHER HEAP STACK LOCALS", start=0)
 
@@ -78,7 +78,9 @@ class Journal:
             Home(kind, begin, size, owner, self.stack_at((site, call)), code, tuple(distances))
             for begin, size, kind, owner, _, site, call, code, *distances in HOME.iter_unpack(record.homes)
         ]
-        self.entries = list(self.read(record.entries))
+        self.entries: list[Entry] = []
+        self.births: dict[int, int] = {}  # With the index of the next entry.
+        self.read(record.entries)
         self.steps = [entry for entry in self.entries if entry.flags & IS_STEP]
         self.name_steps()
         self.by_goal = {step.goal: step for step in self.steps}
@@ -92,10 +94,14 @@ class Journal:
             self.stacks[origin] = tuple(filter(None, stack))
         return self.stacks[origin]
 
-    def read(self, data: bytes) -> Iterator[Entry]:
+    def read(self, data: bytes) -> None:
         latest: dict[int, Entry] = {}
-        for index, fields in enumerate(ENTRY.iter_unpack(data)):
+        for fields in ENTRY.iter_unpack(data):
             address, found, left, thread, site, size, at, node, home, space, flags, kind, *weak = fields
+            index = len(self.entries)
+            if kind == Kind.BIRTH:
+                self.births[thread] = index
+                continue
             entry = Entry(
                 *(index, thread, kind, site, address, size, space, found, left, flags, weak[0], weak[1]),
                 self.stack_at((at, node)),
@@ -106,7 +112,7 @@ class Journal:
             elif call := latest.get(thread):
                 entry.call, entry.stack, entry.home = call, call.stack, call.home
                 entry.address, entry.size, entry.space = call.address, call.size, call.space
-            yield entry
+            self.entries.append(entry)
 
     def name_steps(self) -> None:
         visits: Counter[tuple[int, int]] = Counter()
@@ -134,3 +140,9 @@ def goals_of(steps: Iterable[Entry]) -> list[Goal]:
         flags |= ENDS_IN_SPIN * bool(turn[-1].flags & SPINS)
         goals += [turn[-1].goal._replace(flags=flags)] if turn[-1].goal else []
     return goals
+
+
+def after(done: list[Entry], order: list[Entry]) -> list[Goal]:
+    """The schedule that makes the steps of `done`, and then those of `order` that are left."""
+    made = {step.goal for step in done}
+    return goals_of(done) + goals_of(step for step in order if step.goal not in made)[:MOST_FURTHER_GOALS]

@@ -1,24 +1,52 @@
 """From a schedule that fails to one with as few switches as can be found, that fails in the same way."""
 
 import contextlib
+import itertools
 from typing import Iterator, Optional, Sequence
 
-from weft.story.journal import IS_PREEMPTED, goals_of, turns_of
+from weft.story.journal import IS_PREEMPTED, Entry, after, goals_of, turns_of
 from weft.story.schedule import Goal
 from weft.story.trials import OutOfBudget, Trial, Trials
+
+MOST_GOALS_TO_VARY = 24
+MOST_AMBUSHES, LONGEST_LOOK_BACK = 3, 40
 
 
 def size_of(trial: Trial) -> tuple[int, ...]:
     goals = trial.goals or ()
-    return sum(goal.misses != 0 for goal in goals), trial.record.switches, len(goals)
+    return sum(goal.misses != 0 for goal in goals), trial.switches, len(goals)
 
 
-def joined_turns(goals: list[Goal]) -> Iterator[list[Goal]]:
-    """Each makes one thread go on with what it did in its next turn."""
+def neighbours(goals: list[Goal]) -> Iterator[list[Goal]]:
+    """With a thread's work left for last, with two of its turns as one, or with a turn left for later."""
+    for thread in dict.fromkeys(goal.thread for goal in goals):
+        yield [goal for goal in goals if goal.thread != thread]
     for index, goal in enumerate(goals):
         later = [at for at, it in enumerate(goals) if at > index and it.thread == goal.thread and not it.misses]
         if later and not goal.misses:
             yield [*goals[:index], goals[later[0]], *goals[index + 1 : later[0]], *goals[later[0] + 1 :]]
+        yield goals[:index] + goals[index + 1 :]
+
+
+def last_conflicts(failure: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
+    """The last steps of a run that each follow a conflicting one of another thread's, with that one first."""
+    for at in reversed(range(len(failure))[-LONGEST_LOOK_BACK:]):
+        late, before = failure[at], reversed(failure[max(at - 50 * LONGEST_LOOK_BACK, 0) : at])
+        early = next((it for it in before if it.thread != late.thread and it.conflicts_with(late)), None)
+        if early is not None:
+            yield early, late
+
+
+def ambushes(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
+    """The plainest schedule, but for one thread that is held back so that two sites come as in `failure`."""
+    for early, late in last_conflicts(failure):
+        ends = [at for at, step in enumerate(plain) if step.site == early.site]
+        for end in ends[-1:]:
+            starts = [at for at in range(end) if plain[at].site == late.site and plain[at].thread != plain[end].thread]
+            for start in starts[-1:]:
+                held = plain[start].thread
+                others = [step for step in plain[: end + 1] if step.thread != held]
+                yield [*after(plain[:start], others), Goal(held)]
 
 
 class Shrinker:
@@ -37,6 +65,7 @@ class Shrinker:
 
     def drop_goals(self, goals: list[Goal]) -> None:
         """Delta debugging (Zeller and Hildebrandt, 2002): ever smaller pieces, from the end on."""
+        self.attempt(goals)
         size = len(goals)
         while size:
             end = len(goals)
@@ -47,10 +76,12 @@ class Shrinker:
             size = 0 if size == 1 else (min(size, len(goals)) + 1) // 2
 
     def improve(self, best: Trial) -> None:
-        goals = goals_of(best.journal.steps)
-        for joined in joined_turns(goals) if len(goals) <= 40 else ():
-            if self.attempt(joined) is self.best is not best:
-                return self.drop_goals(joined)
+        """The goals that are left say nothing of the switches that follow from them, so it starts afresh."""
+        goals = goals_of(best.telling_steps)
+        for other in neighbours(goals) if len(goals) <= MOST_GOALS_TO_VARY else ():
+            trial = self.attempt(other)
+            if trial is not None and size_of(trial)[:2] < size_of(best)[:2]:
+                return self.drop_goals(other)
 
     def stop_sooner(self, best: Trial, index: int) -> Trial:
         """Moves a preemption back, so that it follows a step that matters, in a loop's first round."""
@@ -74,15 +105,21 @@ class Shrinker:
             middle = (low + high) // 2
         return moved(high) or best
 
+    def short_cut(self, failure: Trial) -> list[Goal]:
+        """Where threads share out work, no part of a long schedule may fail, and yet a short one does."""
+        if self.attempt([]):
+            return []
+        guesses = ambushes(self.trials.run([]).journal.steps, failure.telling_steps)
+        hits = filter(self.attempt, itertools.islice(guesses, MOST_AMBUSHES))
+        return next(hits, None) or goals_of(failure.telling_steps)
+
     def shrink(self, failure: Trial) -> Optional[Trial]:
         """None if no guided run fails like it."""
+        goals = goals_of(failure.telling_steps)
         with contextlib.suppress(OutOfBudget):
-            goals = goals_of(failure.journal.steps)
-            if not self.attempt([]) or failure.record.switches < 40:
-                self.attempt(goals)
-                self.drop_goals(goals)
+            self.drop_goals(self.short_cut(failure) if len(goals) > MOST_GOALS_TO_VARY else goals)
             before = None
-            while self.best is not before and self.best is not None:
+            while self.best is not None and self.best is not before:
                 before = self.best
                 self.improve(before)
             for index in range(len(self.best.goals or ())) if self.best else ():

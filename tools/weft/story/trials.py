@@ -7,13 +7,14 @@ from typing import Hashable, Optional, Sequence
 from weft.host import STATUS_TIMEOUT
 from weft.mailbox import ENTRY, MOST_GOALS, NO_LIMIT, Effort, Order, Record
 from weft.session import Session
-from weft.story.journal import Journal
+from weft.story.journal import IS_PREEMPTED, Entry, Journal, turns_of
 from weft.story.judge import Judge, Output
 from weft.story.schedule import Goal, pack
 
-# The budget is counted in instructions, so that a story does not depend on the host. These are what the
-# rest of a run is worth.
-COST_OF_A_RUN, COST_OF_AN_ENTRY, COST_OF_A_BYTE = 400_000, 500, 500
+# For shrinking, and again for deciding. It counts instructions, so that a story does not depend on the host.
+BUDGET = 1_200_000_000
+# What the rest of a run is worth.
+COST_OF_A_RUN, COST_OF_AN_ENTRY, COST_OF_A_BYTE = 1_000_000, 3000, 1000
 
 
 class OutOfBudget(Exception):
@@ -31,6 +32,29 @@ class Trial:
     @functools.cached_property
     def journal(self) -> Journal:
         return Journal(self.record)
+
+    @functools.cached_property
+    def telling_steps(self) -> list[Entry]:
+        """A hang goes round and round, long after any thread has come to a new place in its code."""
+        steps = self.journal.steps
+        if not self.is_endless:
+            return steps
+        new = (at for at, step in enumerate(steps) if step.goal and step.goal.visit <= 1 and step.goal.wakes <= 1)
+        return steps[: max(new, default=0) + 1]
+
+    @property
+    def switches(self) -> int:
+        return max(len(turns_of(self.telling_steps)) - 1, 0) if self.is_endless else self.record.switches
+
+    @property
+    def is_endless(self) -> bool:
+        return self.ways == [STATUS_TIMEOUT]
+
+    @functools.cached_property
+    def stops(self) -> list[Entry]:
+        """The steps after which its schedule preempts a thread."""
+        steps = (self.journal.by_goal.get(goal._replace(flags=0)) for goal in self.goals or ())
+        return [step for step in steps if step and step.flags & IS_PREEMPTED]
 
     @property
     def passes(self) -> bool:
@@ -55,9 +79,12 @@ class Bench:
     seed: int
     is_broken: bool = False
 
-    def run(self, goals: Optional[Sequence[Goal]], limit: Effort = Effort(NO_LIMIT, NO_LIMIT)) -> Trial:
+    def run(
+        self, goals: Optional[Sequence[Goal]], limit: Effort = Effort(NO_LIMIT, NO_LIMIT), further: int = 0
+    ) -> Trial:
+        """With no goals, the seed's own schedule, or that of one so much further."""
         output: Output = []
-        order = Order(self.seed, None if goals is None else pack(goals[:MOST_GOALS]), limit)
+        order = Order(self.seed + further, None if goals is None else pack(goals[:MOST_GOALS]), limit)
         status = None if self.is_broken else self.session.run_again(order, lambda *said: output.append(said))
         if status is None:
             self.is_broken = True
@@ -74,23 +101,27 @@ class Bench:
 class Trials:
     """Variations on `failure`. If that is a hang, any run that goes on for too long counts as one."""
 
-    def __init__(self, bench: Bench, failure: Trial, is_hang: bool, budget: int) -> None:
+    def __init__(self, bench: Bench, failure: Trial, is_hang: bool) -> None:
         self.bench = bench
         self.way = failure.ways[0]
-        self.budget = budget
+        self.spent = 0
         self.known: dict[tuple[Goal, ...], Trial] = {}
         usual, own = failure.record.most_of_profile, Effort(0, 0) if is_hang else failure.record.effort
         self.limit = Effort(
             200 + 4 * (usual.ticks + own.ticks), 10_000_000 + 4 * (usual.instructions + own.instructions)
         )
 
+    def paid_run(self, goals: Optional[Sequence[Goal]], further: int = 0) -> Trial:
+        if self.spent >= BUDGET:
+            raise OutOfBudget()
+        trial = self.bench.run(goals, self.limit, further)
+        self.spent += trial.cost
+        return trial
+
     def run(self, goals: Sequence[Goal]) -> Trial:
         key = tuple(goals)
         if key not in self.known:
-            if self.budget <= 0:
-                raise OutOfBudget()
-            self.known[key] = self.bench.run(key, self.limit)
-            self.budget -= self.known[key].cost
+            self.known[key] = self.paid_run(key)
         return self.known[key]
 
     def fails_alike(self, trial: Trial) -> bool:
