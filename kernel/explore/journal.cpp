@@ -142,7 +142,11 @@ void on_birth(const Runner& runner) {
 }
 
 void on_exit(const Runner& runner) {
-    if (latest.runner == &runner) latest.runner = nullptr;
+    if (latest.runner == &runner) {
+        // It has been killed in a wait.
+        if (runner.waits != runner.thread->waits) latest.entry->flags |= Entry::blocks;
+        latest.runner = nullptr;
+    }
     if (latest_step.runner == &runner) latest_step.runner = nullptr;
 }
 

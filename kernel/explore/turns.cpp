@@ -295,9 +295,9 @@ void begin_run() {
     patience_in_time =
         lessons.is_partial ? weft::milliseconds(800) : lessons.most.busy_time * 2 + glance;
     if (plan.guide == nullptr) return;
-    // Its journal makes the run slower, and a thread that is overdue would spoil the schedule.
-    patience_in_events *= 4;
-    patience_in_time = patience_in_time * 4;
+    // A thread that is overdue spoils the schedule, so that is left for a spin that nobody notices.
+    patience_in_events = 4 * patience_in_events + 50'000;
+    patience_in_time = patience_in_time * 4 + weft::milliseconds(500);
 }
 
 void add(Runner& runner, Runner* parent) {

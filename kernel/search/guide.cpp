@@ -66,6 +66,7 @@ void Guide::rank(Actor& actor, uint32_t goal) {
 }
 
 void Guide::pass_goals(Slot& thread, bool has_moved_on) {
+    if (thread.goal == none) return;
     for (; thread.goal != none; thread.goal = next_of_thread_[thread.goal]) {
         const Goal& goal = goals_[thread.goal];
         if (goal.has(Goal::comes_last) || goal.site != thread.site || goal.visit != thread.visit ||
@@ -74,6 +75,8 @@ void Guide::pass_goals(Slot& thread, bool has_moved_on) {
         }
     }
     rank(*thread.actor, thread.goal);
+    // It is meant to stop here, even if the thread of the next goal needs help first.
+    if (first_open_ < goals_.size() && previous_ == thread.actor) previous_ = nullptr;
 }
 
 void Guide::on_birth(Actor& child, Actor* /*parent*/) {

@@ -14,7 +14,7 @@ from weft.sdk import Sdk
 
 HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
 FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
-LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/")
+LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/", "/lib/freestanding/")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import Iterable
 
 from weft.story.deciding import Pair, missed_store, reach_of
 from weft.story.deeds import Deed, Role
-from weft.story.journal import IS_THINNED, Kind, Place
+from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Kind, Operation, Place
 from weft.story.trials import Trial
 from weft.story.uses import Uses
 
@@ -53,15 +53,31 @@ class Chooser:
             if deed.verb.role == Role.WAITS and deed.held:
                 self.waits.setdefault(deed.held[-1], []).append(deed)
         main, *others = [[pair.first, pair.second][: 1 + pair.has_happened] for pair in pairs] or [[]]
-        core = [*main, *ending, *self.stale_reads(), *self.stops(), *itertools.chain(*others)]
+        core = [*main, *ending, *self.stale_reads()]
         threads = [pair.second.thread for pair in pairs[:1]] + [deed.thread for deed in core]
         self.threads = list(dict.fromkeys(threads))[:MOST_THREADS]
         self.core = [deed for deed in dict.fromkeys(core) if deed.thread in self.threads]
+        for deeds in [*([stop] for stop in self.stops()), *others]:
+            self.widen(deeds)
+
+    def widen(self, deeds: list[Deed]) -> None:
+        """The core takes these in too, if that leaves room for what stands around it."""
+        before = self.threads, self.core
+        self.threads = list(dict.fromkeys(self.threads + [deed.thread for deed in deeds]))
+        self.core = list(dict.fromkeys(self.core + deeds))
+        if len(self.threads) > MOST_THREADS or len(self.with_locking(self.core)) > self.most_lines * 2 // 3:
+            self.threads, self.core = before
 
     def stale_reads(self) -> list[Deed]:
-        stale = [deed for deed in self.uses.visible if deed.entry.misses][:4]
-        stores = filter(None, (missed_store(self.failure.journal.entries, deed.entry) for deed in stale))
-        return stale + [self.uses.deeds[store.index] for store in stores]
+        """Each with the store that it misses, and with the latest news that its thread has of a later one."""
+        deeds = []
+        for stale in [deed for deed in self.uses.visible if deed.entry.misses][:MOST_STOPS]:
+            store = missed_store(self.failure.journal.entries, stale.entry)
+            between = self.uses.deeds[store.index : stale.index] if store else []
+            written = {it.place for it in between[1:] if it.thread == between[0].thread and it.entry.changes}
+            news = [it for it in between if it.thread == stale.thread and it.place in written]
+            deeds += [stale, *between[:1], *(it.speaker or it for it in news[-1:])]
+        return deeds
 
     def stops(self) -> list[Deed]:
         """For one that takes a lock, what it does under that. Many are a sign that few of them matter."""
@@ -123,8 +139,8 @@ class Chooser:
             for deed in turn:
                 rounds.setdefault((*deed.frames[:1], deed.action, deed.place), []).append(deed)
             for alike in rounds.values():
-                last = [] if any(deed.entry.flags & IS_THINNED for deed in alike) else alike[-1:]
-                kept.update(alike if len(alike) <= LONGEST_LOOP_IN_FULL else alike[:1] + last)
+                is_short = len(alike) <= LONGEST_LOOP_IN_FULL
+                kept.update(alike if is_short else [alike[0], alike[-1]])
         changes: Counter[Place | None] = Counter()
         reads: dict[tuple[int, Place | None, int], list[Deed]] = {}
         for deed in deeds:
@@ -135,7 +151,8 @@ class Chooser:
             in_core = [deed for deed in alike if deed in self.core]
             first, last = alike[: bool(news)], alike[-1:] if not news or alike[-1].frames != alike[0].frames else []
             kept -= set(alike) - set(in_core or first + last)
-        return [deed for deed in deeds if deed in kept]
+        # Of a hot loop's rounds only a few are known, and they say no more than the gap.
+        return [deed for deed in deeds if deed in kept and not deed.entry.flags & IS_THINNED]
 
     def choice_of(self, deeds: list[Deed], everything: list[Deed]) -> Choice:
         choice = Choice(self.with_locking(self.core + deeds))
@@ -147,7 +164,27 @@ class Chooser:
             is_between = first_use.get(deed.place, deed.index) < deed.index < last_use[deed.place]
             if deed not in shown and deed.entry.changes and is_between:
                 choice.gaps.setdefault(choice.shown[bisect.bisect(indices, deed.index)], []).append(deed)
+        self.mark_leaps(choice)
         return choice
+
+    def mark_leaps(self, choice: Choice) -> None:
+        """A value that no step before it explains gets a gap, even if the journal has nothing for it."""
+        values: dict[Place | None, int] = {}
+        for deed in choice.shown:
+            entry = deed.entry
+            for omitted in choice.gaps.get(deed, []):
+                values.pop(omitted.place, None)
+            if deed.verb.role != Role.ACCESS:
+                values.pop(deed.place, None)
+                continue
+            looks = not entry.changes or entry.operation == Operation.UPDATE
+            if looks and entry.flags & HAS_FOUND and values.get(deed.place, entry.found) != entry.found:
+                if not entry.misses:
+                    choice.gaps.setdefault(deed, [])
+            if entry.misses or not entry.flags & (HAS_LEFT if entry.changes else HAS_FOUND):
+                values.pop(deed.place, None)
+            else:
+                values[deed.place] = seen_value(deed)[1]
 
     def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""

@@ -31,7 +31,7 @@ class Pair:
 
 def vagueness(pair: Pair) -> tuple[bool, ...]:
     only_locks = all(deed.verb.role == Role.LOCKS and not deed.is_waiting for deed in (pair.first, pair.second))
-    return pair.second.entry.kind == Kind.EXIT, only_locks, not pair.has_happened
+    return only_locks, not pair.has_happened
 
 
 def missed_store(entries: list[Entry], access: Entry) -> Optional[Entry]:
@@ -66,8 +66,7 @@ def may_conflict(one: Deed, other: Deed) -> bool:
     def touched(deed: Deed) -> list[Entry]:
         return [deed.entry, *(lock.entry for lock in deed.held if deed.verb.role == Role.WAITS)]
 
-    ends = Kind.EXIT in (one.entry.kind, other.entry.kind)
-    return ends or any(a.conflicts_with(b) for a in touched(one) for b in touched(other))
+    return any(a.conflicts_with(b) for a in touched(one) for b in touched(other))
 
 
 def twin_of(deed: Deed, among: list[Deed]) -> Optional[Deed]:
@@ -76,14 +75,19 @@ def twin_of(deed: Deed, among: list[Deed]) -> Optional[Deed]:
     return next((it for it in among if (it.entry.stack, it.entry.place, it.entry.kind) == key), None)
 
 
-def visible(deed: Deed) -> Deed:
-    """A part of a library's operation gets a step of its own, unless its speaker is next to it."""
-    speaker = deed.speaker
-    if speaker is not None and (deed.entry.kind == Kind.WAKE or abs(speaker.index - deed.index) > 1):
-        deed.is_waiting = bool(deed.entry.flags & BLOCKS)
+def expose(deed: Deed) -> Deed:
+    """Gives a part of a library's operation a step of its own."""
+    if speaker := deed.speaker:
+        deed.is_waiting = deed.entry.kind == Kind.WAKE and bool(deed.entry.flags & BLOCKS)
         deed.action = f"wakes, and again {deed.verb.waiting}" if deed.is_waiting else f"is busy as it {deed.verb.done}"
         deed.entry.address, deed.entry.home, deed.speaker = speaker.entry.address, speaker.entry.home, None
-    return deed.speaker or deed
+    return deed
+
+
+def speakers(first: Deed, second: Deed) -> tuple[Deed, Deed]:
+    """The steps that stand for the two in a story, in the same order."""
+    one, other = (expose(it) if it.entry.kind == Kind.WAKE else it.speaker or it for it in (first, second))
+    return (one, other) if one.index < other.index else (expose(first), expose(second))
 
 
 class Decider:
@@ -93,21 +97,29 @@ class Decider:
         self.steps = failure.telling_steps
         self.meanings = meanings
         self.deeds = meanings.of(failure.journal)
-        self.is_complete = False
+        self.is_complete = self.counts_exits = False
 
     def find(self) -> list[Pair]:
         """The most telling first. The others show what else matters."""
         pairs: list[Pair] = []
         with contextlib.suppress(OutOfBudget):
             pairs += itertools.islice(self.stale_pairs(), 1)
-            for turn in [] if pairs else self.promising_turns():
-                has_enough = self.trials.spent > BUDGET // 4 and any(not vagueness(it)[0] for it in pairs)
-                if has_enough or len(pairs) == MOST_PAIRS:
-                    break
-                pairs += itertools.islice(self.pairs_in(turn), 1)
-            pairs = pairs or list(itertools.islice(self.pairs_by_a_passing_run(), 1))
+            pairs += [] if pairs else self.pairs_by_holding_back()
+            # A thread that is held back until the end of its process does no harm, but that says little.
+            self.counts_exits = True
+            pairs += [] if pairs else self.pairs_by_holding_back()
+            pairs += [] if pairs else itertools.islice(self.pairs_by_a_passing_run(), 1)
             self.is_complete = True
         return sorted(pairs, key=vagueness)
+
+    def pairs_by_holding_back(self) -> Iterator[Pair]:
+        count = 0
+        for turn in self.promising_turns():
+            for pair in itertools.islice(self.pairs_in(turn), 1):
+                count += 1
+                yield pair
+            if count == MOST_PAIRS or (count and self.trials.spent > BUDGET // 4):
+                return
 
     def stale_pairs(self) -> Iterator[Pair]:
         journal, goals = self.failure.journal, self.failure.goals or ()
@@ -125,7 +137,8 @@ class Decider:
         def promise(at: int) -> tuple[int, int]:
             is_in_window = at > 0 and turns[at - 1][-1] in stops
             is_notable = turns[at][-1] in stops or at == len(turns) - 1
-            return 2 if is_in_window else 1 if is_notable else 0, at
+            is_quick = self.trials.are_few and turns[at][-1] in stops  # Held back a step sooner, it passes.
+            return 3 if is_quick else 2 if is_in_window else 1 if is_notable else 0, at
 
         best = sorted(range(len(turns)), key=promise, reverse=True)[:MOST_TURNS]
         return [range(ends[at] - len(turns[at]), ends[at]) for at in best]
@@ -139,7 +152,7 @@ class Decider:
         return self.trials.run([*goals, *stopped.values(), Goal(thread, flags=COMES_LAST)])
 
     def pairs_in(self, turn: range) -> Iterator[Pair]:
-        probes = dict.fromkeys([turn[0], turn[len(turn) // 2], turn[-1]])
+        probes = dict.fromkeys([turn[-1], turn[0], turn[len(turn) // 2]])
         low = next((position for position in probes if self.held_at(position).passes), None)
         if low is not None:
             yield from self.pairs_at_edge(range(low, turn.stop), self.held_at)
@@ -164,8 +177,9 @@ class Decider:
     def pairs_at_edge(self, positions: range, rescue: Callable[[int], Trial]) -> Iterator[Pair]:
         """`rescue` follows the failing run up to a position, and passes for the first of these."""
         low, high = positions.start, positions.stop
+        likely = [low + 1, high - 1, high - 3]  # A window mostly opens or closes at a switch.
         while high - low > 1:
-            middle = (low + high) // 2
+            middle = next((position for position in likely if low < position < high), (low + high) // 2)
             low, high = (middle, high) if rescue(middle).passes else (low, middle)
         yield from self.pairs_with(low, rescue(low).journal)
 
@@ -181,6 +195,8 @@ class Decider:
             for at, step in others[:500]
             if any(may_conflict(one, other) for other in reach_of(deeds, step) for one in own)
         ]
+        if self.counts_exits and not found:
+            found = [at for at, step in others if Kind.EXIT in (step.kind, first.kind)]
         return found if len(found) <= MOST_RIVALS else found[: MOST_RIVALS // 2] + found[-MOST_RIVALS // 2 :]
 
     def pairs_with(self, position: int, held: Journal) -> Iterator[Pair]:
@@ -193,7 +209,9 @@ class Decider:
                 ahead, behind = map(swapped.journal.by_goal.get, (second.goal, first.goal))
                 if not swapped.passes or ahead is None or (behind and behind.index < ahead.index):
                     continue
-                if self.trials.run(goals_of([*held.steps[:at], first, second]) + rest).passes:
+                first_ahead = [*held.steps[:at], first, second]
+                controls = [*after(first_ahead, self.steps), Goal(second.thread)], goals_of(first_ahead) + rest
+                if all(self.trials.run(control).passes for control in controls):
                     return  # Something else has saved it.
                 yield self.pair(first, ahead, behind, swapped.journal)
 
@@ -217,5 +235,5 @@ class Decider:
             one, other = next((pair for pair in plain if pair[0].verb.role == Role.ACCESS), (one, other))
         twin = twin_of(other, later)
         if twin is None or twin.index < one.index:
-            return Pair(visible(one), other.speaker or other, deeds, has_happened=False)
-        return Pair(visible(one), visible(twin), deeds)
+            return Pair(expose(one) if one.entry.kind == Kind.WAKE else one.speaker or one, other.speaker or other, deeds, has_happened=False)
+        return Pair(*speakers(one, twin), deeds)

@@ -21,6 +21,7 @@ class Verb:
     done: str
     waiting: str = ""  # When it blocks.
     woken: str = ""  # When it goes on after that, if that is not `done`.
+    has_object: bool = True  # If not, what it touches is the library's own.
 
 
 LOCKS = Verb(Role.LOCKS, "locks", "waits for")
@@ -41,11 +42,12 @@ VERBS = {
     r"sem_post|.*[sS]emaphore.*::release": Verb(Role.OTHER, "posts"),
     r"pthread_barrier_wait|.*::arrive_and_wait": Verb(Role.OTHER, "passes", "waits at"),
     r"(pthread_\w+|mtx|cnd|sem)_destroy|.*::~condition_variable": Verb(Role.OTHER, "destroys", "waits to destroy"),
-    r"(pthread|thrd)_join|.*thread(::|_)join": Verb(Role.OTHER, "joins a thread", "waits to join a thread"),
-    r"(pthread|thrd)_create|.*thread(::_M_start_thread|_create)": Verb(Role.OTHER, "starts a thread"),
+    r"(pthread|thrd)_join|.*thread(::|_)join": Verb(Role.OTHER, "joins a thread", "waits to join a thread", has_object=False),
+    r"(pthread|thrd)_create|.*thread(::_M_start_thread|_create)": Verb(Role.OTHER, "starts a thread", has_object=False),
     r"u?sleep|(clock_)?nanosleep|thrd_sleep|.*::sleep_until": Verb(Role.OTHER, "sleeps", "sleeps", "wakes"),
-    r"c?free|operator delete.*": Verb(Role.OTHER, "frees"),
-    r"realloc": Verb(Role.OTHER, "reallocates"),
+    r"c?free|operator delete.*": Verb(Role.OTHER, "frees", has_object=False),
+    r"[mc]alloc|operator new.*": Verb(Role.OTHER, "allocates", has_object=False),
+    r"realloc": Verb(Role.OTHER, "reallocates", has_object=False),
 }
 LOCK_CLASS = r"(weft::.*|.*mutex)"
 ACCESSES = {
@@ -98,6 +100,8 @@ class Deed:
     @property
     def place(self) -> Optional[Place]:
         entry = self.entry
+        if not self.verb.has_object and entry.kind != Kind.FREE:
+            return None
         return entry.place if entry.size and (entry.address, entry.size) != ANY_CALL else None
 
 
@@ -142,7 +146,7 @@ class Deeds:
     def meaning(self, entry: Entry) -> tuple[list[Frame], Verb, str]:
         frames, inner = self.split(entry.stack)
         callees = self.callees(entry)
-        if verb := next(filter(None, map(verb_of, [*callees, *inner])), None):
+        if verb := next(filter(None, map(verb_of, [*callees, *reversed(inner)])), None):
             return frames, verb, ""
         if entry.kind <= Kind.WRITE and not callees:
             action = ACCESSES.get(Operation(entry.operation), "writes" if entry.changes else "reads")

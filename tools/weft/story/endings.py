@@ -4,7 +4,7 @@ from typing import Optional
 
 from weft.host import STATUS_TIMEOUT
 from weft.story.deciding import Pair
-from weft.story.deeds import Deed, Role
+from weft.story.deeds import LOCKS, Deed, Role
 from weft.story.journal import BLOCKS, Kind
 from weft.story.judge import STATUS_DEADLOCK, STATUS_FINDING, Judge
 from weft.story.trials import Trial
@@ -23,6 +23,14 @@ class Ending:
         self.is_stuck = failure.status in (STATUS_DEADLOCK, STATUS_TIMEOUT)
         self.latest = {deed.thread: deed for deed in uses.visible}
         self.suspects = self.find_suspects(judge) if failure.status == STATUS_FINDING else []
+        if failure.status == STATUS_DEADLOCK and uses.visible:
+            self.notice_last_wait(uses.visible[-1])
+
+    def notice_last_wait(self, last: Deed) -> None:
+        """A thread that closes a cycle of donating mutexes is killed before it blocks."""
+        holders = [it for it in self.uses.at(last.place)[:-1] if it.verb.role == Role.LOCKS and not it.is_waiting]
+        if last.action == LOCKS.done and holders and holders[-1].release is None:
+            last.action, last.is_waiting = LOCKS.waiting, True
 
     def find_suspects(self, judge: Judge) -> list[Deed]:
         """The two accesses of the finding that has failed the run."""
@@ -71,10 +79,10 @@ class Ending:
         places = [deed.place for deed in self.pair]
         own = [deed for deed in self.uses.visible[-LONGEST_LOOK_BACK:] if deed.thread == thread]
         looks = [deed for deed in own if deed.verb.role == Role.ACCESS]
-        if self.crash is None:
+        if self.crash is None and places:
             return [deed for deed in looks if deed.place in places][-1:]
         looks = [deed for deed in looks[-100:] if deed.place in places or self.uses.is_contested(deed.place)]
-        return [deed for deed in looks[-2:] if deed.frames[:1] == self.crash[2][:1]] or looks[-1:]
+        return [deed for deed in looks[-2:] if self.crash and deed.frames[:1] == self.crash[2][:1]] or looks[-1:]
 
     def deeds(self) -> list[Deed]:
         if self.is_stuck:

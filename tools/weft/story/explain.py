@@ -1,7 +1,7 @@
 """From a failing run to its story, on the machine that it ran on.
 
     trials.py      runs other schedules, which judge.py compares with the failure
-    shrinking.py   finds one with few switches
+    shrinking.py   finds one with few switches, beginning with guesses.py
     deciding.py    finds the two steps whose order decides
     deeds.py       says what each entry of its journal.py means
     choosing.py    picks those that matter, starting from the pair and from endings.py
@@ -39,7 +39,7 @@ class Explainer:
         self.bench = bench
         self.image = image
         self.story = story
-        self.output = output
+        self.output = self.original = output
         self.is_hang = is_hang(story.status, output)
 
     def trials(self, failure: Trial) -> Trials:
@@ -57,10 +57,10 @@ class Explainer:
         self.story.switches = Switches(failure.switches, shrunk.switches)
         found, left, runs = failure.switches, shrunk.switches, len(shrinker.trials.known)
         self.story.shrinking = (
-            f"shrunk from {found:,} switches to {left:,} in {runs} runs"
+            f"shrunk from {found:,} switches to {left:,}"
             if left < found
-            else f"{runs} runs have found no schedule with fewer switches than {left:,}"
-        ) + ", which is all that the budget allows" * (not shrinker.is_complete)
+            else f"found no schedule with fewer switches than {left:,}"
+        ) + (f" in {runs} run{'s' * (runs != 1)}" + ", which is all that the budget allows" * (not shrinker.is_complete))
         if len(whole.goals or ()) <= MOST_GOALS_IN_A_COMMAND:
             self.story.schedule, self.output = text_of(whole.goals or ()), whole.output
         return whole
@@ -81,6 +81,8 @@ class Explainer:
             Teller(self.bench.judge, meanings, failure, pairs).tell(story)
         else:
             story.conclusion = story.conclusion.replace("these steps", "the threads")
+            if self.bench.session.options.schedule is None:
+                story.schedule, story.shrinking, self.output = None, "", self.original
         if late := lateness(self.output):
             story.notes.append(f"this schedule keeps ready threads waiting for {late} ms while others sleep")
 

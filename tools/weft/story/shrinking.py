@@ -1,15 +1,14 @@
 """From a schedule that fails to one with as few switches as can be found, that fails in the same way."""
 
 import contextlib
-import itertools
 from typing import Iterator, Optional, Sequence
 
-from weft.story.journal import IS_PREEMPTED, Entry, after, goals_of, turns_of
+from weft.story.guesses import guesses
+from weft.story.journal import IS_PREEMPTED, goals_of, turns_of
 from weft.story.schedule import Goal
 from weft.story.trials import OutOfBudget, Trial, Trials
 
 MOST_GOALS_TO_VARY = 24
-MOST_AMBUSHES, LONGEST_LOOK_BACK = 3, 40
 
 
 def size_of(trial: Trial) -> tuple[int, ...]:
@@ -26,27 +25,6 @@ def neighbours(goals: list[Goal]) -> Iterator[list[Goal]]:
         if later and not goal.misses:
             yield [*goals[:index], goals[later[0]], *goals[index + 1 : later[0]], *goals[later[0] + 1 :]]
         yield goals[:index] + goals[index + 1 :]
-
-
-def last_conflicts(failure: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
-    """The last steps of a run that each follow a conflicting one of another thread's, with that one first."""
-    for at in reversed(range(len(failure))[-LONGEST_LOOK_BACK:]):
-        late, before = failure[at], reversed(failure[max(at - 50 * LONGEST_LOOK_BACK, 0) : at])
-        early = next((it for it in before if it.thread != late.thread and it.conflicts_with(late)), None)
-        if early is not None:
-            yield early, late
-
-
-def ambushes(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
-    """The plainest schedule, but for one thread that is held back so that two sites come as in `failure`."""
-    for early, late in last_conflicts(failure):
-        ends = [at for at, step in enumerate(plain) if step.site == early.site]
-        for end in ends[-1:]:
-            starts = [at for at in range(end) if plain[at].site == late.site and plain[at].thread != plain[end].thread]
-            for start in starts[-1:]:
-                held = plain[start].thread
-                others = [step for step in plain[: end + 1] if step.thread != held]
-                yield [*after(plain[:start], others), Goal(held)]
 
 
 class Shrinker:
@@ -97,7 +75,7 @@ class Shrinker:
             return trial if self.trials.fails_alike(trial) and size_of(trial) <= size_of(best) else None
 
         first_round = next(at for at, each in enumerate(turn) if each.site == step.site)
-        low, high = -1, first_round if moved(first_round) else len(turn) - 1
+        low, high = -1, next((at for at in (0, first_round) if moved(at)), len(turn) - 1)
         # Mostly it cannot move at all, which the first try shows.
         middle = high - 1
         while high - low > 1:
@@ -105,24 +83,27 @@ class Shrinker:
             middle = (low + high) // 2
         return moved(high) or best
 
-    def short_cut(self, failure: Trial) -> list[Goal]:
+    def short_cut(self, failure: Trial) -> Optional[list[Goal]]:
         """Where threads share out work, no part of a long schedule may fail, and yet a short one does."""
         if self.attempt([]):
             return []
-        guesses = ambushes(self.trials.run([]).journal.steps, failure.telling_steps)
-        hits = filter(self.attempt, itertools.islice(guesses, MOST_AMBUSHES))
-        return next(hits, None) or goals_of(failure.telling_steps)
+        steps = failure.telling_steps
+        return next(filter(self.attempt, guesses(self.trials.run([]).journal.steps, steps)), None)
 
     def shrink(self, failure: Trial) -> Optional[Trial]:
         """None if no guided run fails like it."""
         goals = goals_of(failure.telling_steps)
         with contextlib.suppress(OutOfBudget):
-            self.drop_goals(self.short_cut(failure) if len(goals) > MOST_GOALS_TO_VARY else goals)
+            short = self.short_cut(failure)
+            if short is None or (len(goals) <= MOST_GOALS_TO_VARY and not self.trials.are_few):
+                self.drop_goals(goals)
+            if short is not None and not self.trials.are_few:
+                self.drop_goals(short)
             before = None
-            while self.best is not None and self.best is not before:
+            while self.best is not None and self.best is not before and not self.trials.are_few:
                 before = self.best
                 self.improve(before)
             for index in range(len(self.best.goals or ())) if self.best else ():
                 self.best = self.best and self.stop_sooner(self.best, index)
-            self.is_complete = True
+            self.is_complete = not self.trials.are_few
         return self.best

@@ -9,8 +9,8 @@ from weft.story.deciding import Pair, missed_store
 from weft.story.deeds import Deed, Deeds, Role, plain_name
 from weft.story.document import Call, Deciding, Step, Story, Thread
 from weft.story.endings import Ending
-from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Operation
-from weft.story.judge import Judge
+from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Kind, Operation
+from weft.story.judge import STATUS_FINDING, Judge
 from weft.story.names import Names
 from weft.story.trials import Trial
 from weft.story.uses import Uses
@@ -71,12 +71,14 @@ class Teller:
         misses = self.numbers.get(self.deeds[store.index]) if store else None
         if entry.misses and happened:
             missed = f"step {misses}" if misses else "a newer store"
-            text += f", but before {missed}" if entry.changes else f", missing {missed}"
+            text += f", overtaking {missed}" if entry.changes else f", missing {missed}"
         stack = list(map(call_of, deed.frames))
         top = stack[0] if stack else Call("", None, None)
         return Step(number, entry.thread, top.file, top.line, action, name, value, text, stack, happened, misses)
 
     def gap(self, deeds: list[Deed]) -> str:
+        if not deeds:
+            return "steps that went unseen"
         places = list({deed.entry.place: deed.entry for deed in deeds}.values())
         threads = sorted({deed.entry.thread for deed in deeds})
         count = "many" if any(deed.entry.flags & IS_THINNED for deed in deeds) else f"{len(deeds):,}"
@@ -86,7 +88,11 @@ class Teller:
 
     def last_step(self, number: int) -> list[Step]:
         if self.ending.crash is None:
-            return []
+            status, last = self.failure.status, self.deeds[-1:]
+            if self.ending.is_stuck or status == STATUS_FINDING or not last or last[0].entry.kind != Kind.EXIT:
+                return []
+            text = f"exits with status {status}" if status else "exits, and the output fails --check"
+            return [Step(number, last[0].thread, None, None, "exits", None, None, text, [])]
         cause, thread, frames = self.ending.crash
         stack = list(map(call_of, frames))
         top = stack[0] if stack else Call("", None, None)
@@ -105,7 +111,7 @@ class Teller:
         for number, deed in enumerate(choice.shown, 1):
             story.steps.append(self.step(number, deed))
             story.steps[-1].omitted_before = self.gap(choice.gaps[deed]) if deed in choice.gaps else None
-        story.steps += self.last_step(len(story.steps) + 1)
+        story.steps += self.last_step(len(story.steps) + 1) if story.steps or pair else []
         if pair and pair.second not in self.numbers:
             story.steps.append(self.step(len(story.steps) + 1, pair.second, happened=False))
         story.threads = [self.thread(id) for id in sorted({step.thread for step in story.steps})]

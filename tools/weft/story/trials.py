@@ -12,7 +12,7 @@ from weft.story.judge import Judge, Output
 from weft.story.schedule import Goal, pack
 
 # For shrinking, and again for deciding. It counts instructions, so that a story does not depend on the host.
-BUDGET = 1_200_000_000
+BUDGET, LEAST_RUNS = 1_200_000_000, 8
 # What the rest of a run is worth.
 COST_OF_A_RUN, COST_OF_AN_ENTRY, COST_OF_A_BYTE = 1_000_000, 3000, 1000
 
@@ -105,6 +105,7 @@ class Trials:
         self.bench = bench
         self.way = failure.ways[0]
         self.spent = 0
+        self.are_few = not is_hang and failure.cost > BUDGET // 40
         self.known: dict[tuple[Goal, ...], Trial] = {}
         usual, own = failure.record.most_of_profile, Effort(0, 0) if is_hang else failure.record.effort
         self.limit = Effort(
@@ -112,7 +113,7 @@ class Trials:
         )
 
     def paid_run(self, goals: Optional[Sequence[Goal]], further: int = 0) -> Trial:
-        if self.spent >= BUDGET:
+        if self.spent >= BUDGET and len(self.known) >= LEAST_RUNS:
             raise OutOfBudget()
         trial = self.bench.run(goals, self.limit, further)
         self.spent += trial.cost

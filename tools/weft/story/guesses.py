@@ -1,0 +1,62 @@
+"""Short schedules that may fail as a long one does."""
+
+import itertools
+from typing import Iterator
+
+from weft.story.journal import BLOCKS, Entry, Kind, Place, after
+from weft.story.schedule import Goal
+
+MOST_OF_A_KIND = 3
+LAST_STEPS, LONGEST_LOOK_BACK = 40, 2000
+
+
+def lost_updates(failure: list[Entry]) -> Iterator[list[Goal]]:
+    """Where a write has come between a read and a write: the first such read, and then all of the other."""
+    reads: dict[tuple[int, Place], Entry] = {}
+    writes: dict[Place, Entry] = {}
+    for step in failure:
+        if step.kind == Kind.READ:
+            reads[step.thread, step.place] = step
+        elif step.kind == Kind.WRITE:
+            read, write = reads.pop((step.thread, step.place), None), writes.get(step.place)
+            if read and write and read.index < write.index:
+                yield [Goal(read.thread, read.site), Goal(write.thread), Goal(read.thread)]
+            writes[step.place] = step
+
+
+def first_locks(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
+    """Each thread stops just before it first comes to where it ends up waiting."""
+    goals = []
+    for thread, final in {step.thread: step for step in failure}.items():
+        latest = (step for step in reversed(failure) if step.thread == thread)
+        sites = {step.site for step in itertools.takewhile(lambda step: step.place == final.place, latest)}
+        own = (step for step in plain if step.thread == thread)
+        before = (step.goal for step, following in itertools.pairwise(own) if following.site in sites)
+        goals += filter(None, itertools.islice(before, bool(final.flags & BLOCKS or final is failure[-1])))
+    if len(goals) > 1:
+        yield goals
+
+
+def last_conflicts(failure: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
+    """The last steps that each follow a conflicting one of another thread's, with that one first."""
+    for at in reversed(range(len(failure))[-LAST_STEPS:]):
+        late, before = failure[at], reversed(failure[max(at - LONGEST_LOOK_BACK, 0) : at])
+        early = next((it for it in before if it.thread != late.thread and it.conflicts_with(late)), None)
+        if early is not None:
+            yield early, late
+
+
+def late_steps(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
+    """The plainest schedule, but for one thread that is held back so that two sites come as in `failure`."""
+    for early, late in last_conflicts(failure):
+        for end in [at for at, step in enumerate(plain) if step.site == early.site][-1:]:
+            thread = plain[end].thread
+            for start in [at for at in range(end) if plain[at].site == late.site and plain[at].thread != thread][-1:]:
+                held = plain[start].thread
+                others = [step for step in plain[: end + 1] if step.thread != held]
+                yield [*after(plain[:start], others), Goal(held)]
+
+
+def guesses(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
+    for kind in lost_updates(failure), first_locks(plain, failure), late_steps(plain, failure):
+        yield from itertools.islice(kind, MOST_OF_A_KIND)
