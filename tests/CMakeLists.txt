@@ -19,14 +19,16 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
-        programs/mixed_stress explore/classic_bugs explore/scenarios explore/instructions)
+        programs/mixed_stress explore/classic_bugs explore/scenarios explore/stories explore/instructions)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)
 endforeach()
-add_library(hooked_scenarios STATIC explore/scenarios.cpp)
-target_compile_options(hooked_scenarios PRIVATE -fno-pie -pthread "${hook_flags}")
-set_target_properties(hooked_scenarios PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+foreach(name scenarios stories)
+    add_library(hooked_${name} STATIC explore/${name}.cpp)
+    target_compile_options(hooked_${name} PRIVATE -fno-pie -pthread "${hook_flags}")
+    set_target_properties(hooked_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+endforeach()
 # The launcher compiles these. The target is for the linters.
 file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp races/*.cpp)
 add_library(bug_programs OBJECT EXCLUDE_FROM_ALL ${bug_programs})
@@ -92,7 +94,7 @@ add_weft_test(pages COMMAND python3 "${long}/pages.py" CONFIGURATIONS long)
 foreach(part models features)
     add_weft_test(cpus-${part} COMMAND python3 "${long}/cpus.py" -k test_${part} CONFIGURATIONS long)
 endforeach()
-foreach(part medians twins replays)
+foreach(part medians twins replays stories)
     add_weft_test(bugs-${part} COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/explore/benchmark.py" ${part}
         CONFIGURATIONS long)
 endforeach()

@@ -1,14 +1,17 @@
-"""The bug benchmark of docs/exploring.md: benchmark.py medians|twins|replays [NAME...]
+"""The bug benchmark of docs/exploring.md: benchmark.py medians|twins|replays|stories [NAME...]
 
 It prints a row for each program, and fails if a target is missed.
 """
 
+import json
 import math
 import re
 import shlex
 import statistics
 import subprocess
 import sys
+import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -67,8 +70,29 @@ def replays(name, file, arguments, target):
     return same == 5, f"{same} of 5 replays are the same"
 
 
+def stories(name, file, arguments, target):
+    """Its seconds are those that a failing seed takes more than the schedule that passes."""
+
+    def timed(*words):
+        began = time.monotonic()
+        return weft("run", file, "--seed", story["seed"], *words, "--", *arguments), time.monotonic() - began
+
+    with tempfile.NamedTemporaryFile(suffix=".json") as output:
+        found = weft("explore", file, "--runs", 5000, "--jobs", 1, "-o", output.name, "--", *arguments)
+        story = json.load(output)
+    if not story["deciding"]:
+        return False, story["conclusion"]
+    told = re.search(r"(?s)weft: how it fails:.*?it passes\.\n", found.stderr)[0]
+    (seeded, long), (passing, short) = timed(), timed("--schedule", story["deciding"]["passing_schedule"])
+    replay = weft(*shlex.split(story["replay"])[1:])
+    is_true = told in seeded.stderr and told in replay.stderr and passing.returncode == 0
+    lines, switches = told.count("\n"), story["switches"]
+    row = f"{lines} lines; {switches['found']} switches to {switches['shrunk']}; {long - short:.1f} s"
+    return is_true and lines <= 40, row + "; its replays differ" * (not is_true)
+
+
 def main(part, *names):
-    measure = {"medians": medians, "twins": twins, "replays": replays}[part]
+    measure = {"medians": medians, "twins": twins, "replays": replays, "stories": stories}[part]
     chosen = [each for each in programs() if not names or any(name in each[0] for name in names)]
     chosen = [each for each in chosen if part != "replays" or each[3] != math.inf]
     missed = 0

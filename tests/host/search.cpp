@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "kernel/search/guide.hpp"
 #include "kernel/search/interleaving.hpp"
 #include "kernel/search/portfolio.hpp"
 #include "kernel/search/profile.hpp"
@@ -47,13 +48,14 @@ protected:
 
     // Which thread made each step.
     static std::vector<int> play(Search& search, const Program& program) {
-        Actor first;
+        Actor first{.id = UINT32_MAX};
         std::vector<Actor> actors(program.size());
         std::vector<size_t> done(program.size());
         std::vector<Actor*> ready;
         search.on_birth(first, nullptr);
         for (size_t i = 0; i < program.size(); ++i) {
             actors[i].name = mix(i, 1);
+            actors[i].number = actors[i].id = i + 1;
             search.on_birth(actors[i], &first);
             actors[i].next = program[i][0];
             search.on_arrival(actors[i]);
@@ -86,6 +88,76 @@ protected:
     std::unique_ptr<Forecast> forecast = std::make_unique<Forecast>(UINTPTR_MAX);
     std::map<uint32_t, Sharing> sites;
 };
+
+class Guiding : public Searching {
+protected:
+    static Program random_program(base::Random& dice) {
+        Program program(1 + dice.below(5));
+        for (std::vector<Event>& thread : program) {
+            for (uint64_t left = 1 + dice.below(12); left != 0; --left) {
+                thread.push_back(write(1 + dice.below(3), 8));
+            }
+        }
+        return program;
+    }
+
+    // One for the last step of each turn.
+    static std::vector<Goal> goals_of(const Program& program, const std::vector<int>& order) {
+        std::vector<Goal> goals;
+        std::vector<size_t> done(program.size());
+        std::map<std::pair<uint32_t, uint32_t>, uint32_t> visits;
+        for (const int index : order) {
+            const uint32_t thread = index + 1, site = program[index][done[index]++].site;
+            if (!goals.empty() && goals.back().thread == thread) goals.pop_back();
+            goals.push_back({thread, site, ++visits[{thread, site}]});
+        }
+        return goals;
+    }
+
+    std::vector<int> follow(const std::vector<Goal>& goals, const Program& program) {
+        base::Arena for_this_run = arena;
+        Guide guide(goals, for_this_run);
+        return play(guide, program);
+    }
+};
+
+TEST_F(Guiding, RepeatsAnyRunAndReachesAnyPartOfItsGoalsInOrder) {
+    for (uint64_t seed = 0; seed < 2000; ++seed) {
+        base::Random dice(seed);
+        const Program program = random_program(dice);
+        PartialOrder search(seed);
+        const std::vector<int> order = play(search, program);
+        std::vector<Goal> goals = goals_of(program, order);
+        ASSERT_EQ(follow(goals, program), order) << seed;
+
+        std::erase_if(goals, [&](const Goal&) { return dice.below(2) == 0; });
+        std::vector<size_t> done(program.size());
+        std::map<std::pair<uint32_t, uint32_t>, uint32_t> visits;
+        size_t reached = 0;
+        for (const int index : follow(goals, program)) {
+            if (reached == goals.size()) break;
+            const uint32_t thread = index + 1, site = program[index][done[index]++].site;
+            ASSERT_EQ(thread, goals[reached].thread) << seed;
+            const uint32_t visit = ++visits[{thread, site}];
+            reached += site == goals[reached].site && visit == goals[reached].visit ? 1 : 0;
+        }
+        ASSERT_EQ(reached, goals.size()) << seed;
+    }
+}
+
+TEST_F(Guiding, ThreadsWithoutGoalsAreNotPreemptedAndTheOldestIsNext) {
+    const Program program(3, {write(1, 8), write(2, 8)});
+    EXPECT_EQ(follow({}, program), std::vector({0, 0, 1, 1, 2, 2}));
+    EXPECT_EQ(follow({{3, 1, 1}}, program), std::vector({2, 2, 0, 0, 1, 1}));
+    EXPECT_EQ(follow({{3, 1, 1}, {2, 1, 1}}, program), std::vector({2, 1, 1, 0, 0, 2}));
+    EXPECT_EQ(follow({{1, 1, 1}, {.thread = 1, .flags = Goal::comes_last}}, program),
+              std::vector({0, 1, 1, 2, 2, 0}));
+}
+
+TEST_F(Guiding, AGoalThatIsNeverReachedGivesWayToTheThreadsNext) {
+    const Program program(2, {write(1, 8), write(2, 8), write(3, 8)});
+    EXPECT_EQ(follow({{2, 9, 1}, {2, 2, 1}, {1, 1, 1}}, program), std::vector({1, 1, 0, 0, 0, 1}));
+}
 
 TEST_F(Searching, UniformWalkGivesEachOrderTheSameChance) {
     // A walk that drew threads evenly would put the short one first in half of all runs.

@@ -24,7 +24,8 @@ SEEDS_ALIKE = 24
 class Pair:
     first: Deed
     second: Deed
-    passing: list[Deed]  # The proof.
+    proof: Trial  # It passes.
+    passing: list[Deed]  # Of that run.
     has_happened: bool = True  # If not, the failing run never gets to `second`, which is the passing run's.
     is_stale: bool = False  # `second` misses the store `first`, and passes if it does not.
 
@@ -127,7 +128,7 @@ class Decider:
             access = journal.by_goal.get(mark._replace(misses=0))
             store = missed_store(journal.entries, access) if access and access.misses else None
             if access and store and (other := self.trials.run([it for it in goals if it != mark])).passes:
-                yield Pair(self.deeds[store.index], self.deeds[access.index], self.meanings.of(other.journal), is_stale=True)
+                yield Pair(self.deeds[store.index], self.deeds[access.index], other, self.meanings.of(other.journal), is_stale=True)
 
     def promising_turns(self) -> list[range]:
         """As positions among the steps. First those that have run in another's window, the latest first."""
@@ -213,11 +214,11 @@ class Decider:
                 controls = [*after(first_ahead, self.steps), Goal(second.thread)], goals_of(first_ahead) + rest
                 if all(self.trials.run(control).passes for control in controls):
                     return  # Something else has saved it.
-                yield self.pair(first, ahead, behind, swapped.journal)
+                yield self.pair(first, ahead, behind, swapped)
 
-    def pair(self, first: Entry, ahead: Entry, behind: Optional[Entry], passing: Journal) -> Pair:
+    def pair(self, first: Entry, ahead: Entry, behind: Optional[Entry], proof: Trial) -> Pair:
         """Where the steps take a lock, it names the accesses within that have changed places too."""
-        deeds = self.meanings.of(passing)
+        deeds = self.meanings.of(proof.journal)
         second = self.failure.journal.by_goal.get(ahead.goal)
         is_there = second is not None and second.address == ahead.address and second.index > first.index
         later = reach_of(self.deeds, second) if second and is_there else []
@@ -235,5 +236,5 @@ class Decider:
             one, other = next((pair for pair in plain if pair[0].verb.role == Role.ACCESS), (one, other))
         twin = twin_of(other, later)
         if twin is None or twin.index < one.index:
-            return Pair(expose(one) if one.entry.kind == Kind.WAKE else one.speaker or one, other.speaker or other, deeds, has_happened=False)
-        return Pair(*speakers(one, twin), deeds)
+            return Pair(expose(one) if one.entry.kind == Kind.WAKE else one.speaker or one, other.speaker or other, proof, deeds, has_happened=False)
+        return Pair(*speakers(one, twin), proof, deeds)

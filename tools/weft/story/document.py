@@ -47,6 +47,7 @@ class Deciding:
     first: int
     second: int
     kind: str
+    passing_schedule: str
 
 
 @dataclass
@@ -69,7 +70,7 @@ class Story:
     deciding: Optional[Deciding] = None
     conclusion: str = ""
     notes: list[str] = field(default_factory=list)
-    shrinking: str = ""
+    shrinking: str = ""  # A sentence for the terminal alone.
 
 
 def sources_of(story: Story) -> dict[str, str]:
@@ -81,7 +82,8 @@ def sources_of(story: Story) -> dict[str, str]:
 
 
 def document(story: Story) -> dict[str, Any]:
-    return {"format": "weft-story", "version": VERSION, **dataclasses.asdict(story), "sources": sources_of(story)}
+    fields = {name: value for name, value in dataclasses.asdict(story).items() if name != "shrinking"}
+    return {"format": "weft-story", "version": VERSION, **fields, "sources": sources_of(story)}
 
 
 def save(story: Story, path: Optional[Path]) -> None:

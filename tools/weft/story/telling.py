@@ -12,6 +12,7 @@ from weft.story.endings import Ending
 from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Kind, Operation
 from weft.story.judge import STATUS_FINDING, Judge
 from weft.story.names import Names
+from weft.story.schedule import text_of
 from weft.story.trials import Trial
 from weft.story.uses import Uses
 from weft.symbols import Frame
@@ -119,7 +120,8 @@ class Teller:
         story.notes += notes if len(notes) <= MOST_NOTES else [*notes[: MOST_NOTES - 1], "; ".join(notes[MOST_NOTES - 1 :])]
         if pair:
             first, second = self.numbers[pair.first], self.numbers[pair.second]
-            story.deciding = Deciding(first, second, "stale" if pair.is_stale else "order")
+            kind = "stale" if pair.is_stale else "order"
+            story.deciding = Deciding(first, second, kind, text_of(pair.proof.goals or ()))
             story.conclusion = (
                 f"It fails because step {second} misses the store of step {first}; if it does not, it passes."
                 if pair.is_stale
