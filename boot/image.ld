@@ -22,8 +22,34 @@ SECTIONS {
         weft_text_start = .;
         *.weftkernel(.text .text.*)
         weft_libc_text_start = .;
+        /* The code that a thread waits in tells what it waits for: kernel/futex/library_code.hpp. */
+        weft_inner_lock_code = .;
+        */libc.a:lowlevellock.o(.text .text.*)
+        weft_inner_lock_code_end = .;
+        weft_mutex_code = .;
+        */libc.a:pthread_mutex_*lock.o(.text .text.*)
+        weft_mutex_code_end = .;
+        weft_rwlock_code = .;
+        */libc.a:pthread_rwlock_*lock.o(.text .text.*)
+        weft_rwlock_code_end = .;
+        weft_condition_code = .;
         */libc.a:pthread_cond_wait.o(.text .text.*)
-        weft_condition_wait_end = .;
+        weft_condition_code_end = .;
+        weft_condition_end_code = .;
+        */libc.a:pthread_cond_destroy.o(.text .text.*)
+        weft_condition_end_code_end = .;
+        weft_semaphore_code = .;
+        */libc.a:sem_*wait.o(.text .text.*)
+        weft_semaphore_code_end = .;
+        weft_barrier_code = .;
+        */libc.a:pthread_barrier_wait.o(.text .text.*)
+        weft_barrier_code_end = .;
+        weft_once_code = .;
+        */libc.a:pthread_once.o(.text .text.*)
+        weft_once_code_end = .;
+        weft_exit_code = .;
+        */libc.a:exit.o(.text .text.*)
+        weft_exit_code_end = .;
         */libc.a:*(EXCLUDE_FILE(*.a:pthread_spin_lock.o) .text .text.*)
         weft_libc_text_end = .;
         */libc.a:*(__libc_freeres_fn)
@@ -38,6 +64,12 @@ SECTIONS {
         weft_string_class_start = .;
         */libstdc++.a:string-inst.o(.text .text.*)
         weft_string_class_end = .;
+        weft_guard_code = .;
+        */libstdc++.a:guard.o(.text .text.*)
+        weft_guard_code_end = .;
+        weft_future_code = .;
+        */libstdc++.a:futex.o(.text .text.*)
+        weft_future_code_end = .;
         */libubsan.a:*(.text .text.*)
         */libstdc++.a:*(EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text.*)
         */libgcc*.a:*(.text .text.*)

@@ -19,7 +19,7 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
-        programs/mixed_stress explore/classic_bugs explore/scenarios explore/instructions)
+        programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/instructions)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)

@@ -2,52 +2,58 @@
 
 #include <sys/ucontext.h>
 
+#include <bit>
+
 #include "arch/x86/cpu.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/common/unwind.hpp"
 #include "kernel/explore/explore.hpp"
+#include "kernel/futex/library_code.hpp"
 #include "kernel/log/log.hpp"
+#include "kernel/log/stop.hpp"
 #include "kernel/sched/task.hpp"
 #include "kernel/watch/hooks.hpp"
 
 namespace kernel {
 namespace {
 
-constexpr int most_calls = 24;
-
 bool is_code(uintptr_t address) {
     return address >= reinterpret_cast<uintptr_t>(weft_text_start) &&
            address < reinterpret_cast<uintptr_t>(weft_rodata_start);
 }
 
-}  // namespace
-
-std::optional<uint32_t> peek_word(const Task* thread, uintptr_t address) {
-    if (thread == nullptr || address % sizeof(uint32_t) != 0) return std::nullopt;
-    const std::byte* word = thread->root->translate(address);
-    if (word == nullptr) return std::nullopt;
-    return *reinterpret_cast<const uint32_t*>(word);
+// A report on a stopped machine unwinds every thread, and most are in the same few calls. Until
+// then CPUs would have to share the cache.
+std::optional<unwind::Rule> rule_at(uintptr_t address) {
+    constinit static struct {
+        uintptr_t address = 0;
+        std::optional<unwind::Rule> rule;
+    } cache[127];
+    if (!is_stopping()) return unwind::rule_at(weft_unwind_index, address);
+    auto& known = cache[address % std::size(cache)];
+    if (known.address != address) known = {address, unwind::rule_at(weft_unwind_index, address)};
+    return known.rule;
 }
 
-namespace {
+void log_call(uintptr_t at) {
+    log("  at 0x{x}", at);
+}
 
 // Calls `visit` with an address in each call, from the innermost on, and with RSP and RBP there.
 template <class Visit>
-void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
+void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit,
+                size_t most_calls = Calls::most_shown) {
     arch::excuse_stretch();
-    const auto peek = [&](uintptr_t address) {
-        return uint64_t{peek_word(thread, address + 4).value_or(0)} << 32 |
-               peek_word(thread, address).value_or(0);
-    };
+    const auto peek = [&](uintptr_t address) { return kernel::peek<uint64_t>(thread, address); };
     // Of a return address, the byte before it is the one that belongs to the call.
     uintptr_t at = explore::origin_of(frame.rip) - (frame.cause >= arch::Cause::linux_call ? 1 : 0);
     uintptr_t stack = frame.rsp;
     uintptr_t frame_pointer = frame.rbp;
-    for (int calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
+    for (size_t calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
         visit(at, stack, frame_pointer);
         // A call through a bad pointer has left just its return address.
         const std::optional<unwind::Rule> rule =
-            is_code(at) ? unwind::rule_at(weft_unwind_index, at) : unwind::Rule{.offset = 8};
+            is_code(at) ? rule_at(at) : unwind::Rule{.offset = 8};
         if (!rule || rule->is_outermost) return;
         if (rule->is_signal_frame) {
             const uintptr_t registers = stack + offsetof(ucontext_t, uc_mcontext);
@@ -65,14 +71,32 @@ void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit) {
 }  // namespace
 
 void log_backtrace(const arch::Frame& frame, const Task* thread) {
-    walk_calls(frame, thread, [](uintptr_t at, auto...) { log("  at 0x{x}", at); });
+    walk_calls(frame, thread, [](uintptr_t at, auto...) { log_call(at); });
 }
 
-bool is_called_from(VirtualRange code, const Task& thread) {
-    bool is_found = false;
-    walk_calls(thread.context.frame(), &thread,
-               [&](uintptr_t at, auto...) { is_found |= code.contains(at); });
-    return is_found;
+void Calls::read(const arch::Frame& frame, const Task& thread) {
+    count_ = 0;
+    const auto add = [&](uintptr_t at, uintptr_t stack, uintptr_t) {
+        calls_[count_++] = {at, stack};
+    };
+    walk_calls(frame, &thread, add, std::size(calls_));
+}
+
+std::span<const Calls::Call> Calls::shown() const {
+    const auto is_noise = [](uintptr_t at) { return is_library_code(at) && !is_exit_code(at); };
+    size_t count = count_;
+    while (count > 0 && is_noise(calls_[count - 1].at)) --count;
+    return {calls_, std::min(count != 0 ? count : count_, most_shown)};
+}
+
+uint64_t Calls::hash() const {
+    uint64_t hash = 0;
+    for (const Call& call : shown()) hash = std::rotl((hash ^ call.at) * 0x9e37'79b9'7f4a'7c15, 31);
+    return hash;
+}
+
+void Calls::log() const {
+    for (const Call& call : shown()) log_call(call.at);
 }
 
 races::Local hooks::find_local(const Task& thread, uintptr_t address) {

@@ -62,6 +62,17 @@ Status Descriptors::copy_from(Descriptors& parent) {
     return Status::ok;
 }
 
+std::optional<int> Descriptors::find_stopped(const void* medium, bool for_writing,
+                                             int lowest) const {
+    for (auto number = static_cast<size_t>(lowest); number < slots_.size(); ++number) {
+        const File* file = slots_[number].file;
+        if (file == nullptr || file->medium() != medium) continue;
+        if (for_writing ? file->is_writable() : file->is_readable())
+            return static_cast<int>(number);
+    }
+    return std::nullopt;
+}
+
 Result<Ref<File>> Descriptors::get(int number) {
     const Guard guard(lock_);
     const Slot* slot = find(number);

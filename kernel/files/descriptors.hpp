@@ -1,6 +1,7 @@
 // A process's open files, by number, and its working directory.
 #pragma once
 
+#include <optional>
 #include <span>
 
 #include "kernel/files/file.hpp"
@@ -24,6 +25,9 @@ public:
     Status copy_from(Descriptors& parent);
 
     Result<Ref<File>> get(int number);
+    // With the machine stopped: the lowest number from `lowest` on that is open for reading, or for
+    // writing, on a File::medium().
+    std::optional<int> find_stopped(const void* medium, bool for_writing, int lowest = 0) const;
     // Both take the lowest free number from `lowest` on.
     Result<int> add(Result<Ref<File>> file, bool close_on_exec, int lowest = 0);
     Result<int> duplicate(int number, int lowest, bool close_on_exec);

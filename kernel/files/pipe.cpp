@@ -39,12 +39,13 @@ struct Pipe {
         readiness::announce();
     }
 
-    // Releases the lock while it waits for a change.
-    Status await(Instant deadline) WEFT_REQUIRES(lock) {
+    // Releases the lock while it waits for a change. `wanted` is POLLIN or POLLOUT, for reports.
+    Status await(uint32_t wanted, Instant deadline) WEFT_REQUIRES(lock) {
         const uint32_t seen = changes.load(Order::relaxed);
         lock.unlock();
-        const Status status = wait::until({this}, {.what = "pipe", .deadline = deadline},
-                                          [&] { return changes.load(Order::relaxed) != seen; });
+        const Status status =
+            wait::until({this}, {.what = "pipe", .deadline = deadline, .mask = wanted},
+                        [&] { return changes.load(Order::relaxed) != seen; });
         lock.lock();
         return status;
     }
@@ -84,7 +85,7 @@ public:
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
         while (pipe.held() == 0 && pipe.has_writer && to.left() != 0) {
-            WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(deadline));
+            WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(POLLIN, deadline));
         }
         const Status status = pipe.transfer(pipe.taken, std::min(to.left(), pipe.held()),
                                             [&](char* at, size_t n) { return to.give(at, n); });
@@ -119,7 +120,7 @@ private:
             if (!pipe.has_reader) return Status::broken_pipe;
             const size_t room = capacity - pipe.held();
             if (room < least_room) {
-                WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(never));
+                WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(POLLOUT, never));
                 continue;
             }
             const Status status =

@@ -140,6 +140,7 @@ Result<ProcessId> fork(const ForkOptions& options) {
     WEFT_TRY(conceived.status());
     Thread& thread = **conceived;
     Process& child = *thread.process;
+    child.forked_by = self.id;
     child.borrows_space.store(options.borrow_space, Order::relaxed);
     signals::inherit(child, parent, thread);
     const Result<ProcessId> id = launch(thread, &parent, false, [&] {
@@ -168,6 +169,7 @@ Status exec(const App& app, const Arguments& arguments) {
     self.move_to_space(space->get());
     process.space = std::move(*space);
     process.app = &app;
+    process.forked_by = ThreadId::none;
     process.descriptors.close_on_exec();
     signals::on_exec(process);
     return_borrowed_space(process);

@@ -55,6 +55,11 @@ int32_t new_id() {
     }
 }
 
+bool was_drawn(ThreadId id) {
+    return id > ThreadId::none &&
+           static_cast<uint64_t>(id) < std::min(ids_drawn.load(Order::relaxed), id_limit);
+}
+
 Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
     if (!memory::can_grow()) return Status::no_memory;
     Result<Ref<Thread>> made = task_memory::make<Thread>();

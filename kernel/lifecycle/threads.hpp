@@ -24,6 +24,8 @@ Status get_affinity(ThreadId id, uintptr_t mask, size_t words);
 
 // The next id that no thread or process has.
 int32_t new_id();
+// Whether a thread or a process has ever had it.
+bool was_drawn(ThreadId id);
 
 // Ends the running thread, and its process if it is the last.
 [[noreturn]] void exit(void* result);

@@ -2,6 +2,7 @@
 #include <linux/futex.h>
 
 #include "kernel/futex/owned_word.hpp"
+#include "kernel/futex/plain_mutex.hpp"
 #include "kernel/futex/word.hpp"
 #include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/times.hpp"
@@ -28,15 +29,22 @@ Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> dea
                uint32_t mask) {
     WEFT_TRY(mask != 0 ? deadline.status() : Status::invalid);
     if (*deadline != never) current_thread().signals.restart = Restart::unless_handled;
-    return futex::wait_while(
-        key, {.what = "futex", .deadline = *deadline, .mask = mask, .address = word}, word,
-        expected);
+    const WaitTerms terms{.what = "futex",
+                          .deadline = *deadline,
+                          .for_plain_mutex = *deadline == never && plain_mutex::is_being_locked(),
+                          .mask = mask,
+                          .address = word};
+    return futex::wait_while(key, terms, word, expected);
 }
 
 Status lock_inheriting(WaitKey key, Pointer word, Result<Instant> deadline) {
     WEFT_TRY(deadline.status());
     current_thread().signals.restart = Restart::always;
-    return owned_word::lock(key, word, {.what = "mutex", .deadline = *deadline});
+    const Status status = owned_word::lock(key, word, {.what = "mutex", .deadline = *deadline});
+    if (status == Status::would_deadlock || status == Status::no_such_id) {
+        current_thread().linux_state.refused_mutex = word;
+    }
+    return status;
 }
 
 Result<int> requeue(WaitKey from, Result<WaitKey> to, int wakes, int moves, Pointer word,

@@ -174,6 +174,9 @@ Duration children_cpu_time(Process& process) {
 
 Result<EndedChild> wait(ChildFilter filter, Instant deadline) {
     Kinship& mine = current_process().kin;
+    const WaitTerms terms{.what = "child process",
+                          .deadline = deadline,
+                          .expected = static_cast<uint32_t>(filter.id)};
     for (;;) {
         uint32_t seen;
         {
@@ -182,8 +185,8 @@ Result<EndedChild> wait(ChildFilter filter, Instant deadline) {
             if (news.status() != Status::try_again) return news;
             seen = mine.reports.load(Order::relaxed);
         }
-        WEFT_TRY(wait::until({&mine}, {.what = "child process", .deadline = deadline},
-                             [&] { return mine.reports.load(Order::relaxed) != seen; }));
+        WEFT_TRY(
+            wait::until({&mine}, terms, [&] { return mine.reports.load(Order::relaxed) != seen; }));
     }
 }
 

@@ -51,6 +51,7 @@ struct Process {
     // These change only in exec and at the very end, when one thread is left.
     const App* app = nullptr;
     Ref<AddressSpace> space;
+    ThreadId forked_by = ThreadId::none;  // If its memory began as another process's.
 
     Spinlock<Rank::process_timers> timers_lock;
     Spinlock<Rank::process> lock;

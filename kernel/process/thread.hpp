@@ -29,6 +29,9 @@ struct LinuxThread {
     Atomic<int> policy;           // sched_setscheduler(2)
     // Of a relative wait that is about to be restarted, if it is not zero.
     Instant resumed_deadline;
+    // The last donating mutex that it was refused, as its own or a dead thread's. libc then waits
+    // for ever, on a word that says nothing. For reports.
+    uintptr_t refused_mutex = 0;
 };
 
 // After setpark() an unpark() is remembered, until the next park().
@@ -53,6 +56,7 @@ struct Thread : Waiter {
     Atomic<ParkState> parking;
     Instant last_near_miss;  // See futex::back_off().
     Duration backoff;
+    uintptr_t reported_mutex = 0;  // The log has shown it in a cycle, waiting for this one.
     Membership member;
     signals::ThreadState signals;
     LinuxThread linux_state;

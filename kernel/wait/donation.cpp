@@ -1,19 +1,13 @@
 #include "kernel/wait/donation.hpp"
 
-#include "arch/x86/cpu.hpp"
 #include "kernel/sched/judging.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sched/trace.hpp"
+#include "kernel/wait/chain.hpp"
 #include "kernel/wait/queue.hpp"
 
 namespace kernel::donation {
 namespace {
-
-// A chain is followed to its end in one go: its head may be blocked already, or in an interrupt.
-void note_link(uint64_t number) {
-    constexpr uint64_t short_chain = 8;
-    if (number > short_chain) arch::excuse_stretch();
-}
 
 // Returns whether it changed.
 bool recompute(Waiter& thread) {
@@ -49,36 +43,14 @@ Ref<Waiter> rerank(Waiter& thread) {
     return owner;
 }
 
-struct Step {
-    Ref<Waiter> holder;
-    uint64_t waits = 0;  // How many the waiting thread has begun.
-};
-
 // Waits with a deadline end by themselves, so they lead nowhere.
-Step step_from(Waiter& thread) {
+chain::Step step_from(Waiter& thread) {
     WaitQueue* queue;
     if (!WaitQueue::lock_for(thread, queue)) return {};
-    Step step{queue->first(thread.key)->owner, thread.waits};
+    chain::Step step{queue->first(thread.key)->owner, thread.waits};
     if (thread.terms.deadline != never) step = {};
     queue->lock.unlock();
     return step;
-}
-
-// If the chain leads back to the running thread, a sum that changes whenever a member wakes.
-uint64_t fingerprint_cycle() {
-    Waiter& self = current_waiter();
-    uint64_t sum = 0;
-    Ref<Waiter> at(&self);
-    Ref<Waiter> landmark;  // Brent's method, against a cycle that this thread only hangs from.
-    for (uint64_t steps = 1;; ++steps) {
-        note_link(steps);
-        Step step = step_from(*at);
-        sum = sum * 31 + step.waits + static_cast<uint64_t>(at->id);
-        if (step.holder.get() == &self) return sum | 1;
-        if (!step.holder || step.holder.get() == landmark.get()) return 0;
-        at = std::move(step.holder);
-        if ((steps & (steps - 1)) == 0) landmark = at;
-    }
 }
 
 }  // namespace
@@ -132,20 +104,14 @@ void Errand::keep_ahead() {
 // chain is right once all have been.
 void propagate(Ref<Waiter> thread) {
     for (uint64_t links = 1; thread && recompute(*thread); ++links) {
-        note_link(links);
+        chain::note_link(links);
         sched::priority_changed(*thread);
         thread = rerank(*thread);
     }
 }
 
-// The links are read one by one, so only a second, equal reading shows that all held at once.
 bool closes_cycle() {
-    const uint64_t first = fingerprint_cycle();
-    return first != 0 && first == fingerprint_cycle();
-}
-
-Ref<Waiter> holder_blocking(Waiter& thread) {
-    return step_from(thread).holder;
+    return chain::leads_back(step_from);
 }
 
 }  // namespace kernel::donation

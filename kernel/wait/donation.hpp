@@ -38,7 +38,4 @@ void propagate(Ref<Waiter> thread);
 // of holders none of which has a deadline.
 bool closes_cycle();
 
-// Who holds the mutex that `thread` waits for, if it waits for one.
-Ref<Waiter> holder_blocking(Waiter& thread);
-
 }  // namespace kernel::donation

@@ -7,4 +7,7 @@ namespace kernel::hooks {
 // It holds no lock, and must not block.
 void on_mutex_cycle();
 
+// Under the same conditions: it may have closed a cycle that has a plain mutex in it.
+void on_mutex_wait();
+
 }  // namespace kernel::hooks

@@ -42,7 +42,10 @@ Status attempt(WaitKey key, const WaitTerms& terms, uint64_t& arrival, Claim cla
     const bool is_held = status == Status::ok && owner.get() != &self;
     if (is_held) status = owner ? queue.enter(key, terms, arrival) : Status::no_such_id;
     const bool waits = is_held && status == Status::ok;
-    if (waits) arrival = self.arrival;
+    if (waits) {
+        arrival = self.arrival;
+        owner->was_waited_for.store(true, Order::relaxed);
+    }
     queue.set_owner(key, owner);
     queue.lock.unlock();
 
@@ -50,7 +53,8 @@ Status attempt(WaitKey key, const WaitTerms& terms, uint64_t& arrival, Claim cla
     const bool may_close_cycle = waits && terms.kind == WaitTerms::Kind::ordinary &&
                                  owner->queue.load(Order::seq_cst) != nullptr;
     donation::propagate(std::move(owner));
-    if (may_close_cycle && donation::closes_cycle()) hooks::on_mutex_cycle();
+    if (may_close_cycle)
+        donation::closes_cycle() ? hooks::on_mutex_cycle() : hooks::on_mutex_wait();
     return waits ? wait::detail::complete() : status;
 }
 

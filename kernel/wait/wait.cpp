@@ -3,6 +3,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/scheduler.hpp"
+#include "kernel/wait/hooks.hpp"
 
 namespace kernel::wait {
 namespace detail {
@@ -13,7 +14,9 @@ namespace detail {
     const Status status =
         first == nullptr || is_plain(first) ? queue.enter(key, terms) : Status::invalid;
     queue.lock.unlock();
-    return status == Status::ok ? complete() : status;
+    if (status != Status::ok) return status;
+    if (terms.for_plain_mutex) hooks::on_mutex_wait();
+    return complete();
 }
 
 Status complete() {

@@ -24,9 +24,10 @@ struct WaitTerms {
     bool signals_interrupt = true;
     Kind kind = Kind::ordinary;
     bool for_input = false;  // Something outside the machine can end it, so it is no deadlock.
-    uint32_t mask = ~0U;     // Only a wake whose mask overlaps this one counts.
+    bool for_plain_mutex = false;         // It has no deadline, and a holder that only libc knows.
+    uint32_t mask = ~0U;                  // Only a wake whose mask overlaps this one counts.
     ThreadId on_thread = ThreadId::none;  // Who has to act, where that is known. For reports.
-    uint32_t expected = 0;                // What the word held. For reports.
+    uint32_t expected = 0;                // What the word held, or the child's id. For reports.
     uintptr_t address = 0;                // The application's word, if there is one. For reports.
 };
 
@@ -47,7 +48,8 @@ struct Waiter : Task {
     uint64_t arrival = 0;  // Breaks ties in that.
     WaitTerms terms;
     Status outcome = Status::ok;
-    bool starving = false;  // It has lost a mutex to newcomers for too long.
+    bool starving = false;        // It has lost a mutex to newcomers for too long.
+    Atomic<bool> was_waited_for;  // For a mutex of its, ever. Only a hint.
     Timer timeout;
 
     // The first waiter on a key lends its rank to the key's owner, and so speaks for all.

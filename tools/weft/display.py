@@ -5,7 +5,7 @@ import re
 import select
 from pathlib import Path
 
-from weft import findings, framing
+from weft import findings, framing, hangs
 from weft.sdk import Sdk
 from weft.symbols import Symbols
 
@@ -19,10 +19,11 @@ def write_all(descriptor: int, data: bytes) -> None:
 
 
 class Display:
-    """Writes the program's streams to ours, and adds names and lines to the kernel's backtraces."""
+    """Writes the program's streams to ours, and adds names and lines to the kernel's reports."""
 
     def __init__(self, sdk: Sdk, elf: Path, keep_log: bool = False) -> None:
         self.symbols = Symbols(sdk, elf)
+        self.hangs = hangs.Hangs(self.symbols)
         self.keep_log = keep_log
         self.is_silent = False
         self.log = bytearray()  # All channels together, as a plain console would show them.
@@ -31,7 +32,7 @@ class Display:
 
     def __call__(self, channel: str, data: bytes) -> None:
         if channel == framing.TRACE:
-            self.trace.append(data)
+            (self.hangs.hear if data.startswith(hangs.PREFIX) else self.trace.append)(data)
             return
         if channel == framing.CONTROL:
             self.found += [data] if data.startswith(findings.PREFIX) else []
@@ -39,8 +40,9 @@ class Display:
                 return
             data = b"weft: " + data
         else:
-            match = BACKTRACE_LINE.fullmatch(data) if channel == framing.LOG else None
-            data = self.place(match[1]) if match else data
+            if channel == framing.LOG:
+                match = BACKTRACE_LINE.fullmatch(data)
+                data = self.place(match[1]) if match else self.hangs.reword(data)
             if not self.is_silent:
                 write_all(1 if channel == framing.OUTPUT else 2, data)
         if self.keep_log:
@@ -48,7 +50,7 @@ class Display:
             self.log += b"\n" * starts_line + data
 
     def place(self, address: bytes) -> bytes:
-        return "".join(f"weft:   at {frame}\n" for frame in self.symbols.frames(int(address, 16))).encode()
+        return "".join(f"weft:   at {frame}\n" for frame in self.hangs.frames(int(address, 16))).encode()
 
     def show_findings(self, seed: int) -> str:
         """They stay out of the log, which is the program's and the kernel's."""

@@ -1,0 +1,83 @@
+#include "kernel/diagnostics/initialisers.hpp"
+
+#include <algorithm>
+
+#include "kernel/futex/library_code.hpp"
+
+namespace kernel::reports {
+namespace {
+
+// Takes `bytes` off the front of `code`, if they are there.
+bool take(std::string_view& code, std::string_view bytes) {
+    if (!code.starts_with(bytes)) return false;
+    code.remove_prefix(bytes.size());
+    return true;
+}
+
+// `mov $guard, %edi` or its 64-bit form, but for the prefix, and then a direct call.
+bool take_call_with(std::string_view& code, uintptr_t guard) {
+    constexpr size_t displacement = 4;
+    const std::string_view operand(reinterpret_cast<const char*>(&guard), sizeof guard);
+    if (!take(code, "\xbf") || !(take(code, operand) || take(code, operand.substr(0, 4))))
+        return false;
+    if (!take(code, "\xe8") || code.size() < displacement) return false;
+    code.remove_prefix(displacement);
+    return true;
+}
+
+// `test %eax, %eax`, or `cmp $0, %eax`.
+bool take_test_of_result(std::string_view& code) {
+    return take(code, "\x85\xc0") || take(code, {"\x83\xf8\x00", 3});
+}
+
+}  // namespace
+
+Initialiser::Initialiser(const Wait& wait)
+    : object_(wait.object), is_once_(wait.kind == Wait::Kind::once) {
+    if (!is_once_) find_guarded_code();
+}
+
+// A guard is passed to three functions only, and of those only __cxa_guard_acquire() has a result.
+// The initialiser lies between that call and the next, which releases the guard or gives it up.
+void Initialiser::find_guarded_code() {
+    uintptr_t acquired_at = 0;
+    for (const char* at = weft_apps_text_start; at < weft_rodata_start; ++at) {
+        if (*at != '\xbf') continue;
+        std::string_view code(at, weft_rodata_start - at);
+        if (!take_call_with(code, object_)) continue;
+        if (take_test_of_result(code)) {
+            acquired_at = reinterpret_cast<uintptr_t>(code.data());
+        } else if (acquired_at != 0 && copies_ < std::size(guarded_code_)) {
+            guarded_code_[copies_++] = {std::exchange(acquired_at, 0),
+                                        reinterpret_cast<uintptr_t>(at)};
+        }
+    }
+}
+
+// Around the initialiser pthread_once() keeps a cancellation handler in its frame: a function of
+// its own, and then the flag.
+bool Initialiser::is_in_once_call(const Sighting& sighting) const {
+    const std::span<const Calls::Call> calls = sighting.calls.all();
+    const auto word_at = [&](uintptr_t address) {
+        return peek<uintptr_t>(sighting.thread, address);
+    };
+    for (size_t i = 1; i + 1 < calls.size(); ++i) {
+        if (!is_once_code(calls[i].at)) continue;
+        for (uintptr_t at = calls[i].stack; at < calls[i + 1].stack; at += sizeof at) {
+            if (is_once_code(word_at(at)) && word_at(at + sizeof at) == object_) return true;
+        }
+    }
+    return false;
+}
+
+bool Initialiser::is_run_by(const Sighting& sighting) const {
+    if (is_once_) return is_in_once_call(sighting);
+    for (const VirtualRange& code : std::span(guarded_code_, copies_)) {
+        for (const Calls::Call& call : sighting.calls.all()) {
+            if (code.contains(call.at)) return true;
+        }
+    }
+    return false;
+}
+
+}  // namespace kernel::reports
