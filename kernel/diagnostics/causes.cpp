@@ -83,7 +83,7 @@ private:
             line.add(exits ? " in exit, while it still has a waiter"
                            : " while it still has a waiter");
             if (waiter == nullptr && fold.thread->process->forked_by != ThreadId::none) {
-                line.add(" on its books; none waits in this process, which is a fork's child");
+                line.add(", though not in this child of a fork");
             }
         });
         if (waiter != nullptr) log_need("  ", entry_of(*waiter));
@@ -93,28 +93,35 @@ private:
     // the rest may just be waiting for the threads that are stuck.
     void log_unsignalled() {
         for (const Entry& fold : census_.folds) {
-            const bool is_cause =
-                fold.role == Role::in_the_way
-                    ? fold.needed_by->wait.kind != Kind::condition_end
-                    : !has_certain_cause_ &&
-                          (fold.role == Role::unsignalled ||
-                           (fold.role == Role::idle && (count_ == 0 || fold.is_joined)));
-            if (!is_cause || !has_room()) continue;
-            log_need("cause: ", fold, fold.alike,
-                     [&](Line& line) { add_hopelessness(line, fold); });
+            const bool is_listed = fold.role == Role::in_the_way
+                                       ? fold.needed_by->wait.kind != Kind::condition_end
+                                       : !has_certain_cause_ && (fold.role == Role::unsignalled ||
+                                                                 fold.role == Role::expectant ||
+                                                                 fold.role == Role::idle);
+            if (!is_listed || is_barrier_known(fold) || !has_room()) continue;
+            const char* prefix = fold.role > Role::unsignalled && count_ > 1 ? "also: " : "cause: ";
+            log_need(prefix, fold, fold.alike, [&](Line& line) { add_hopelessness(line, fold); });
             if (fold.needed_by != nullptr) log_need("  ", *fold.needed_by);
         }
     }
 
+    // Its line counts all that have reached it, from wherever.
+    bool is_barrier_known(const Entry& fold) {
+        return fold.wait.kind == Kind::barrier &&
+               std::exchange(last_barrier_, fold.thread->key) == fold.thread->key;
+    }
+
     void add_hopelessness(Line& line, const Entry& entry) const {
-        const auto nobody_can = [&](const char* deed) {
-            line.add(", and no thread is left to {}", deed);
-        };
+        const auto nobody_can = [&](const char* deed) { line.add(", and no thread can {}", deed); };
         switch (entry.wait.kind) {
             case Kind::mutex:
             case Kind::rwlock: return nobody_can("release it");
             case Kind::once:
-            case Kind::guard: return nobody_can("finish its initialiser");
+            case Kind::guard:
+                nobody_can("finish its initialiser");
+                if (entry.thread->process->forked_by != ThreadId::none)
+                    line.add(" in this child of a fork");
+                return;
             case Kind::condition: return nobody_can("signal it");
             case Kind::semaphore: return nobody_can("post it");
             case Kind::future: return nobody_can("make it ready");
@@ -155,6 +162,7 @@ private:
 
     const Census& census_;
     size_t count_ = 0;
+    WaitKey last_barrier_;
     bool has_certain_cause_ = false;
 };
 

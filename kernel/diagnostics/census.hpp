@@ -19,16 +19,16 @@ enum class Role : uint8_t {
     in_the_way,   // It waits for nobody in particular, and another thread needs what it has.
     running,      // Or ready to.
     unsignalled,  // Its wait has no holder, and no end.
+    expectant,    // It waits for a future, as a joiner would for the thread behind that.
     victim,       // It waits for a holder.
     asleep,       // Until a deadline or input.
-    idle,         // Unsignalled, but one of a crowd at the same place, as a pool's workers are.
+    idle,         // In a crowd at one place, as a pool's workers are, or in pause().
     joiner,
 };
 
 struct Entry : Sighting {
     Role role = Role::running;
     bool is_on_cpu = false;
-    bool is_joined = false;      // Another thread waits for the end of this one, or of its fold.
     Entry* needed_by = nullptr;  // The first of the others that wait for something that it has.
 
     // Only in the member of a cycle that has the lowest id.

@@ -9,11 +9,15 @@
 namespace kernel::reports {
 namespace {
 
-// Keeps two reports apart, and guards Thread::reported_mutex and what follows. It comes before
+// Keeps two reports apart, and guards the threads' marks and what follows. It comes before
 // every ranked lock.
 constinit arch::BackoffLock reporting;
 
 constinit Sighting sighting;  // Too large for a kernel stack.
+constinit size_t cycles_logged = 0;
+
+// A program that goes on making cycles must not drown its own output.
+constexpr size_t most_cycles_in_full = 8;
 
 struct Member {
     Ref<Waiter> thread, holder;
@@ -40,6 +44,7 @@ public:
                        members_[length_] = {Ref<Waiter>(&member), link.holder, link.mutex};
                    if (length_ < most_links_listed) ids_[length_] = member.id;
                    member.reported_mutex = link.mutex;
+                   member.is_stack_reported = false;
                    ++length_;
                });
     }
@@ -53,14 +58,17 @@ public:
         log_links_left_out(length_);
         for (const Member& member : shown) {
             log_state(sight(member));
+            sighting.thread->is_stack_reported = is_readable(*sighting.thread);
             // Of neighbours with the same stack, the last shows it.
             const uint64_t calls = sighting.calls.hash();
             if (&member != &shown.back() && read_calls(*(&member + 1)->thread).hash() == calls)
                 continue;
             read_calls(*member.thread).log();
         }
-        log_cycle_ids({ids_, std::min(length_, most_links_listed)}, length_);
+        log_ids();
     }
+
+    void log_ids() const { log_cycle_ids({ids_, std::min(length_, most_links_listed)}, length_); }
 
 private:
     template <class Visit>
@@ -138,19 +146,21 @@ void log_heading() {
 
 }  // namespace
 
-[[gnu::noinline]] void log_own_cycle() {
+[[gnu::noinline]] void log_fatal_cycle() {
     arch::excuse_stretch();
     Cycle cycle;
+    const bool is_whole = cycle.read();
+    if (is_whole && !cycle.is_new()) return;
     log_heading();
-    if (cycle.read()) cycle.log_all();
+    if (is_whole) cycle.log_all();
 }
 
-[[gnu::noinline]] void log_own_cycle_if_new() {
+[[gnu::noinline]] void log_lasting_cycle() {
     arch::excuse_stretch();
     Cycle cycle;
     if (!cycle.read() || !cycle.is_new()) return;
     log_heading();
-    cycle.log_all();
+    ++cycles_logged <= most_cycles_in_full ? cycle.log_all() : cycle.log_ids();
 }
 
 }  // namespace kernel::reports

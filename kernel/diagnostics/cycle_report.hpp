@@ -3,9 +3,10 @@
 
 namespace kernel::reports {
 
-// The running thread is in the cycle, holds no lock, and must not block.
-void log_own_cycle();
-// Not if another member has logged it, or this one before a signal interrupted its wait.
-void log_own_cycle_if_new();
+// The running thread is in the cycle, holds no lock, and must not block. Neither repeats what
+// another member has logged, or this one before a signal interrupted its wait. The first is for a
+// cycle that ends its process, and so is announced even if it has just come apart.
+void log_fatal_cycle();
+void log_lasting_cycle();
 
 }  // namespace kernel::reports

@@ -85,6 +85,21 @@ void explain_barrier(const Thread& thread, Wait& wait) {
     wait.needed = field(2);
 }
 
+// A FILE's lock has a count and its holder's thread pointer after the word. The thread's id lies as
+// far from that in every thread.
+void explain_inner_lock(const Thread& thread, Wait& wait) {
+    wait.what = "libc's lock";
+    const auto pointer = peek<uintptr_t>(&thread, wait.object + 2 * sizeof(uint32_t));
+    const uintptr_t id_offset = thread.linux_state.clear_on_exit - thread.context.thread_pointer;
+    const Thread* holder = thread_table::find_stopped(ThreadId(peek(&thread, pointer + id_offset)));
+    if (holder == nullptr || holder->context.thread_pointer != pointer ||
+        holder->process != thread.process)
+        return;
+    wait.kind = Kind::mutex;
+    wait.what = "stream lock";
+    wait.holder = holder->id;
+}
+
 }  // namespace
 
 void explain_glibc_wait(Sighting& sighting) {
@@ -97,7 +112,7 @@ void explain_glibc_wait(Sighting& sighting) {
     }
     const Waiting* waiting = find_waiting(sighting.calls);
     if (waiting == nullptr) {
-        if (is_inner_lock_code(thread.context.frame().rip)) wait.what = "libc's lock";
+        if (is_inner_lock_code(thread.context.frame().rip)) explain_inner_lock(thread, wait);
         return;
     }
     // A condition variable's own brief lock is the one thing in it that is waited for like this.

@@ -54,10 +54,10 @@ void log_fold(const Census& census, const Entry& fold) {
     const size_t most = fold.role == Role::in_cycle ? most_links_shown : most_states_shown;
     const Entry* shown[std::max(most_links_shown, most_states_shown)];
     size_t count = 0;
-    bool is_known = fold.role == Role::in_cycle, some_differ = false;
+    bool is_known = false, some_differ = false;
     for (const Entry* member = &fold; member != nullptr; member = member->next_alike) {
-        is_known &=
-            member->wait.object != 0 && member->thread->reported_mutex == member->wait.object;
+        is_known |= fold.role == Role::in_cycle && member->thread->is_stack_reported &&
+                    member->thread->reported_mutex == member->wait.object;
         if (some_differ || std::any_of(shown, shown + count, [&](const Entry* other) {
                 return waits_alike(*member, *other);
             }))

@@ -1,6 +1,6 @@
 #include "kernel/diagnostics/initialisers.hpp"
 
-#include <algorithm>
+#include <optional>
 
 #include "kernel/futex/library_code.hpp"
 
@@ -14,15 +14,28 @@ bool take(std::string_view& code, std::string_view bytes) {
     return true;
 }
 
-// `mov $guard, %edi` or its 64-bit form, but for the prefix, and then a direct call.
-bool take_call_with(std::string_view& code, uintptr_t guard) {
-    constexpr size_t displacement = 4;
-    const std::string_view operand(reinterpret_cast<const char*>(&guard), sizeof guard);
-    if (!take(code, "\xbf") || !(take(code, operand) || take(code, operand.substr(0, 4))))
-        return false;
-    if (!take(code, "\xe8") || code.size() < displacement) return false;
-    code.remove_prefix(displacement);
-    return true;
+// Takes an instruction that ends in 32 bits, and returns those.
+std::optional<int32_t> take_with_operand(std::string_view& code, std::string_view opcode) {
+    int32_t operand;
+    if (code.size() < opcode.size() + sizeof operand || !take(code, opcode)) return std::nullopt;
+    __builtin_memcpy(&operand, code.data(), sizeof operand);
+    code.remove_prefix(sizeof operand);
+    return operand;
+}
+
+// The address that `mov` or `lea` makes a call's first argument, or 0. It starts after any prefix.
+uintptr_t take_argument(std::string_view& code) {
+    if (const std::optional<int32_t> address = take_with_operand(code, "\xbf")) {
+        take(code, {"\0\0\0\0", 4});  // The rest of the 64-bit form.
+        return *address;
+    }
+    const std::optional<int32_t> distance = take_with_operand(code, "\x8d\x3d");
+    return distance ? reinterpret_cast<uintptr_t>(code.data()) + *distance : 0;
+}
+
+// In a seeded run its first byte may be a breakpoint.
+bool take_call(std::string_view& code) {
+    return take_with_operand(code, "\xe8") || take_with_operand(code, "\xcc");
 }
 
 // `test %eax, %eax`, or `cmp $0, %eax`.
@@ -42,9 +55,9 @@ Initialiser::Initialiser(const Wait& wait)
 void Initialiser::find_guarded_code() {
     uintptr_t acquired_at = 0;
     for (const char* at = weft_apps_text_start; at < weft_rodata_start; ++at) {
-        if (*at != '\xbf') continue;
+        if (*at != '\xbf' && *at != '\x8d') continue;
         std::string_view code(at, weft_rodata_start - at);
-        if (!take_call_with(code, object_)) continue;
+        if (take_argument(code) != object_ || !take_call(code)) continue;
         if (take_test_of_result(code)) {
             acquired_at = reinterpret_cast<uintptr_t>(code.data());
         } else if (acquired_at != 0 && copies_ < std::size(guarded_code_)) {

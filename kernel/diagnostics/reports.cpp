@@ -57,12 +57,12 @@ void on_mutex_cycle() {
     Thread& self = current_thread();
     // Two threads can close a cycle at the same moment.
     if (self.process->reported_deadlock.exchange(true, Order::relaxed)) return;
-    reports::log_own_cycle();
+    reports::log_fatal_cycle();
     processes::kill(*self.process, {.code = status_deadlock});
 }
 
 void on_plain_mutex_cycle() {
-    reports::log_own_cycle_if_new();
+    reports::log_lasting_cycle();
 }
 
 int on_shut_down(int status) {

@@ -178,6 +178,18 @@ void holder_kinds() {
     answer.get();
 }
 
+void stream_lock() {
+    static std::latch both_hold(2);
+    start([] {
+        flockfile(stdout);
+        both_hold.arrive_and_wait();
+        forks[0].lock();
+    });
+    forks[0].lock();
+    both_hold.arrive_and_wait();
+    puts("never");
+}
+
 void relock() {
     std::mutex twice;
     const std::lock_guard first(twice);
@@ -199,6 +211,35 @@ void crowd() {
     for (int i = number_from("COUNT", 100); i > 0; --i) start([] { sem_wait(&jobs); });
     join(start([] { table.lock(); }));
     join(start([] { table.lock(); }));
+}
+
+// Each joins the chain at its tail, and waits for one that is blocked already.
+void long_chain() {
+    std::vector<std::mutex> links(2001);
+    join(start([&] { links[0].lock(); }));
+    for (size_t i = 1; i < links.size(); ++i) {
+        std::latch holds(1);
+        start([&, i] {
+            links[i].lock();
+            holds.count_down();
+            links[i - 1].lock();
+        });
+        holds.wait();
+    }
+    links.back().lock();
+}
+
+template <int depth>
+[[gnu::noinline]] void wait_at_depth(int wanted) {
+    if constexpr (depth > 0) {
+        wanted == depth ? (void)sem_wait(&jobs) : wait_at_depth<depth - 1>(wanted);
+    }
+    asm volatile("");  // Or the calls would be jumps.
+}
+
+void many_stacks() {
+    sem_init(&jobs, 0, 0);
+    for (int depth = 1; depth <= 30; ++depth) start([depth] { wait_at_depth<30>(depth); });
 }
 
 void held_at_fork() {
@@ -336,9 +377,12 @@ constexpr std::pair<std::string_view, void (*)()> scenarios[] = {
     {"interrupted-cycle", interrupted_cycle},
     {"mutex-kinds", mutex_kinds},
     {"holder-kinds", holder_kinds},
+    {"stream-lock", stream_lock},
     {"relock", relock},
     {"relock-inheriting", relock_inheriting},
     {"crowd", crowd},
+    {"long-chain", long_chain},
+    {"many-stacks", many_stacks},
     {"held-at-fork", held_at_fork},
     {"waiter-at-exit", waiter_at_exit},
     {"short-barrier", short_barrier},

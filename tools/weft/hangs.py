@@ -14,18 +14,19 @@ from weft.members import Members
 from weft.symbols import Frame, Symbols
 
 PREFIX = b"waits "
-SUBJECT = re.compile(r"weft: (cause: |  +|CPU \d+ runs |)thread (\d+)( of process \d+)?")
+SUBJECT = re.compile(r"weft: (cause: |also: |  +|CPU \d+ runs |)thread (\d+)( of process \d+)?")
 GUARD = re.compile(r"guard variable for (.*?)(\+\d+)?")
 # libstdc++ waits for most kinds of atomic on one of a few words that all of them share.
 SHARED_WORD = "__waiter_pool_base::"
+STREAMS = {f"_IO_stdfile_{number}_lock": name for number, name in enumerate(("stdin", "stdout", "stderr"))}
 LONGEST_QUOTE = 100
 
-# What waits in inline code, which the kernel cannot tell apart: by function, its kind and what would end it.
+# What waits in inline code, which the kernel cannot tell apart: by function, its kind, and why it hangs.
 INLINE_KINDS = {
-    r"std::(counting_semaphore<|__atomic_semaphore::)": ("semaphore", "release it"),
-    r"std::latch::": ("latch", "count it down"),
-    r"std::(barrier|__tree_barrier)<": ("barrier", "arrive at it"),
-    r"std::(atomic<|atomic_flag::|atomic_ref<|__atomic_base<|__atomic_wait_address)": ("atomic", "notify it"),
+    r"std::(counting_semaphore<|__atomic_semaphore::)": ("semaphore", "and no thread can release it"),
+    r"std::latch::": ("latch", "and no thread can count it down"),
+    r"std::(barrier|__tree_barrier)<": ("barrier", "which too few threads have reached"),
+    r"std::(atomic(_flag::|_ref<|<)|__atomic_(base<|wait_address))": ("atomic", "and no thread can notify it"),
 }
 FUTURE = re.compile(r"std::(__future_base::|__basic_future<|future<|shared_future<)")
 
@@ -112,9 +113,9 @@ class Hangs:
 
     def with_kind(self, text: str, note: Note) -> str:
         functions = [frame.function for frame in self.library_frames(note)]
-        for pattern, (kind, deed) in INLINE_KINDS.items():
+        for pattern, (kind, why) in INLINE_KINDS.items():
             if f"futex {note.object:#x}" in text and any(re.search(pattern, name) for name in functions):
-                return text.replace("futex 0x", f"{kind} 0x").replace("left to wake it", f"left to {deed}")
+                return text.replace("futex 0x", f"{kind} 0x").replace("and no thread can wake it", why)
         return text
 
     def name_of(self, note: Note) -> Optional[str]:
@@ -124,13 +125,16 @@ class Hangs:
         return self.names[key]
 
     def local_name(self, note: Note) -> Optional[str]:
-        name = self.symbols.local(note.code, note.distances)
-        return name and f"{self.members.of_local(name)} (on the stack of thread {note.home})"
+        has_lines = any(frame.line for frame in self.symbols.frames(note.code))
+        name = self.members.of_local(note.code, note.distances) if has_lines else None
+        return name and f"{name} (on the stack of thread {note.home})"
 
     def global_name(self, address: int) -> Optional[str]:
         name = self.symbols.variable(address) if address else None
         if name is None or SHARED_WORD in name:
             return None
+        if name in STREAMS:
+            return STREAMS[name]
         guard = GUARD.fullmatch(name)
         return f"the guard of static {guard[1]}" if guard else self.members.of_global(name, address)
 
@@ -141,10 +145,11 @@ class Hangs:
         users = {place for place, (_, frame) in enumerate(frames) if frame.is_users}
         last = max(users, default=len(frames))
         for place, (index, frame) in enumerate(frames):
-            is_called_by_user = place + 1 in users
-            # A frame without a line may be the user's too, from a file without debug information.
-            if not users or not frame.line or frame.is_users or (place < last and is_called_by_user):
-                kept[index][1].append(frame)
+            if place > last:  # Without a line it may be the user's, from a file without debug information.
+                is_kept = not frame.line and not frame.function.startswith(("__pthread", "std::"))
+            else:
+                is_kept = not users or not frame.line or frame.is_users or place + 1 in users
+            kept[index][1].extend([frame] * is_kept)
         return kept
 
 
@@ -155,6 +160,6 @@ def quote(frame: Frame, subject: str) -> str:
         text = linecache.getline(file, int(number)).strip()
     except (SyntaxError, ValueError):  # It is not UTF-8.
         return ""
-    indent = " " * (4 if "cause: " in subject else subject.index("thread") - len("weft: ") + 2)
+    indent = " " * (4 if subject[len("weft: ")] != " " else subject.index("thread") - len("weft: ") + 2)
     cut = text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "..."
     return f"\nweft: {indent}{number} | {cut}" if text else ""

@@ -2,12 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass, field
-from typing import Optional
+from typing import Optional, Sequence
 
-from weft.symbols import Symbols, is_users
+from weft.dwarf import Die, Dwarf
+from weft.symbols import FRAME_BASES, Symbols, is_users
 
-LINE = re.compile(r"^0x\w+: +DW_TAG_(\w+)|^ +DW_AT_(\w+)\s+\((.*)\)$", re.MULTILINE)
 TRANSPARENT = ("typedef", "const_type", "volatile_type", "atomic_type")
 # Whatever lies inside one of these is waited for in its name.
 WAITABLE = re.compile(
@@ -16,33 +15,6 @@ WAITABLE = re.compile(
 )
 # Compilers may leave out the definition of a class whose constructor is in a library.
 LIBRARY_SIZES = {"condition_variable": 48}
-
-
-@dataclass
-class Die:
-    """A debugging information entry."""
-
-    tag: str
-    attributes: dict[str, str] = field(default_factory=dict)
-    children: list["Die"] = field(default_factory=list)
-
-    def text(self, name: str) -> str:
-        return self.attributes.get(name, "").strip('"')
-
-    def number(self, name: str) -> Optional[int]:
-        """Also for a reference to another."""
-        match = re.match(r"(0x\w+|\d+)\b", self.attributes.get(name, ""))
-        return int(match[1], 0) if match else None
-
-
-def parse(dump: str) -> list[Die]:
-    dies: list[Die] = []
-    for tag, name, value in LINE.findall(dump):
-        if tag:
-            dies.append(Die(tag))
-        elif dies:
-            dies[-1].attributes[name] = value
-    return dies
 
 
 def split_offset(name: str) -> tuple[str, int]:
@@ -58,48 +30,43 @@ class Members:
     """Where the types leave a doubt, the offset stays."""
 
     def __init__(self, symbols: Symbols) -> None:
-        self.symbols = symbols
-        self.dies: dict[int, Die] = {}
-        self.variables: dict[str, list[Die]] = {}
+        self.dwarf = Dwarf(symbols)
 
     def of_global(self, name: str, address: int) -> str:
         base, offset = split_offset(name)
         # A static of a C function is `function.name`, or with GCC `name.1`.
         own = re.findall(r"[^\W\d][\w$]*", re.sub(r"\[abi:\w+\]", "", base))[-1:]
-        place = f"DW_OP_addr {address - offset:#x}"
-        found = [die for word in own for die in self.variables_named(word) if die.text("location") == place]
-        return base + self.common_path(found, offset)
+        named = [die for word in own for die in self.dwarf.named(word) if "DW_OP_addr" in die.text("location")]
+        # Clang's DWARF 5 has only an index for the address, and then the name must be the only one.
+        place = f"DW_OP_addr {address - offset:#x}$" + "|DW_OP_addrx" * (len(named) == 1)
+        found = [die for die in named if re.match(place, die.text("location"))]
+        return base + self.path(self.type_of(found[0]) if found else None, offset)
 
-    def of_local(self, name: str) -> str:
-        """Every local of that name must agree."""
-        if " or " in name:
-            return name
-        base, offset = split_offset(name)
-        found = [
-            die
-            for die in self.variables_named(base)
-            if is_users(die.text("decl_file")) and "DW_OP_addr" not in die.text("location")
-        ]
-        return base + self.common_path(found, offset)
-
-    def variables_named(self, name: str) -> list[Die]:
-        if name not in self.variables:
-            dies = parse(self.symbols.read("llvm-dwarfdump", f"--name={name}"))
-            self.variables[name] = [die for die in dies if die.tag in ("variable", "formal_parameter")]
-        return self.variables[name]
-
-    def follow(self, die: Die, attribute: str) -> Optional[Die]:
-        at = die.number(attribute)
-        if at is not None and at not in self.dies:
-            dump = self.symbols.read("llvm-dwarfdump", f"--debug-info={at}", "--show-children", "--recurse-depth=1")
-            self.dies[at], *children = parse(dump) or [Die("")]
-            self.dies[at].children = children
-        return None if at is None else self.dies[at]
+    def of_local(self, code: int, distances: Sequence[int]) -> Optional[str]:
+        """In the frame of the call at `code`. The distances are as for Symbols.local()."""
+        function = self.dwarf.function_at(code)
+        if function is None:
+            return None
+        bases = dict(zip(("DW_OP_breg7 RSP", "DW_OP_breg6 RBP"), distances))
+        if function.text("frame_base") in FRAME_BASES:
+            bases["DW_OP_fbreg "] = distances[FRAME_BASES.index(function.text("frame_base"))]
+        before = []
+        for die in function.in_scope_at(code):
+            place = re.fullmatch(r"(.*?)([+-]\d+)", die.location_at(code))
+            if place and place[1] in bases and bases[place[1]] >= int(place[2]):
+                before.append((bases[place[1]] - int(place[2]), die))
+        if not before:
+            return None
+        offset, nearest = min(before, key=lambda it: it[0])
+        variable = self.dwarf.declaration_of(nearest)
+        kind = self.type_of(variable)
+        if not is_users(variable.text("decl_file")) or offset >= (self.size_of(kind) or 1):
+            return None
+        return variable.text("name") + self.path(kind, offset)
 
     def type_of(self, die: Die) -> Optional[Die]:
         """Without its aliases, unless one of them is the name of a thing to wait for."""
-        declared = die if "type" in die.attributes else self.follow(die, "specification")
-        found = declared and self.follow(declared, "type")
+        found = self.dwarf.follow(self.dwarf.declaration_of(die), "type")
         if found and found.tag in TRANSPARENT and not WAITABLE.fullmatch(found.text("name")):
             return self.type_of(found)
         return found
@@ -108,14 +75,10 @@ class Members:
         if kind is None:
             return None
         if kind.tag in TRANSPARENT:
-            return self.size_of(self.follow(kind, "type"))
+            return self.size_of(self.dwarf.follow(kind, "type"))
         if kind.tag == "array_type":
             return math.prod(lengths_of(kind)) * (self.size_of(self.type_of(kind)) or 0) or None
         return kind.number("byte_size") or LIBRARY_SIZES.get(kind.text("name"))
-
-    def common_path(self, variables: list[Die], offset: int) -> str:
-        paths = {self.path(self.type_of(variable), offset) for variable in variables}
-        return paths.pop() if len(paths) == 1 else plus(offset)
 
     def path(self, kind: Optional[Die], offset: int) -> str:
         if kind is None:
