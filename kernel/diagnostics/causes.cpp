@@ -35,9 +35,10 @@ private:
         Line line;
         add_need(line.add(prefix), entry);
         finish(line);
-        if (alike > 1)
+        if (alike > 1) {
             line.add("; {} more {} at the same place", alike - 1,
                      alike == 2 ? "thread is" : "threads are");
+        }
         line.log();
     }
 
@@ -89,19 +90,29 @@ private:
         if (waiter != nullptr) log_need("  ", entry_of(*waiter));
     }
 
-    // In a deadlock. Beside a certain cause, only a thread that keeps others waiting is one too:
-    // the rest may just be waiting for the threads that are stuck.
+    // In a deadlock.
     void log_unsignalled() {
         for (const Entry& fold : census_.folds) {
-            const bool is_listed = fold.role == Role::in_the_way
-                                       ? fold.needed_by->wait.kind != Kind::condition_end
-                                       : !has_certain_cause_ && (fold.role == Role::unsignalled ||
-                                                                 fold.role == Role::expectant ||
-                                                                 fold.role == Role::idle);
-            if (!is_listed || is_barrier_known(fold) || !has_room()) continue;
-            const char* prefix = fold.role > Role::unsignalled && count_ > 1 ? "also: " : "cause: ";
-            log_need(prefix, fold, fold.alike, [&](Line& line) { add_hopelessness(line, fold); });
+            if (!may_be_cause(fold) || is_barrier_known(fold) || !has_room()) continue;
+            // A pool's workers, say, which nobody waits for, may be just where they should be.
+            const bool is_bystander = count_ > 1 && fold.role > Role::unsignalled &&
+                                      !(fold.role == Role::idle && fold.is_joined);
+            log_need(is_bystander ? "also: " : "cause: ", fold, fold.alike,
+                     [&](Line& line) { add_hopelessness(line, fold); });
             if (fold.needed_by != nullptr) log_need("  ", *fold.needed_by);
+        }
+    }
+
+    // Beside a certain cause, only a thread that keeps others waiting is one too: the rest may just
+    // be waiting for the threads that are stuck.
+    bool may_be_cause(const Entry& fold) const {
+        switch (fold.role) {
+            case Role::in_the_way: return fold.needed_by->wait.kind != Kind::condition_end;
+            case Role::unsignalled:
+            case Role::expectant:
+            case Role::idle:
+            case Role::paused: return !has_certain_cause_;
+            default: return false;
         }
     }
 

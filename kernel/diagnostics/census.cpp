@@ -93,8 +93,10 @@ Entry* obstacle_of(const Entry& entry) {
 
 void note_need(Entry& entry) {
     Entry* other = entry.wait.kind == Kind::condition_end ? obstacle_of(entry) : blocker_of(entry);
-    if (other == nullptr || entry.wait.is_for_an_ending()) return;
-    if (other->needed_by == nullptr || entry.thread->id < other->needed_by->thread->id) {
+    if (other == nullptr) return;
+    if (entry.wait.is_for_an_ending()) {
+        other->is_joined = true;
+    } else if (other->needed_by == nullptr || entry.thread->id < other->needed_by->thread->id) {
         other->needed_by = &entry;
     }
 }
@@ -109,9 +111,10 @@ Role role_outside_cycles(const Entry& entry, Occasion occasion) {
     if (entry.needed_by != nullptr && wait.blocker == nullptr) return Role::in_the_way;
     if (wait.is_for_an_ending()) return entry.needed_by != nullptr ? Role::victim : Role::joiner;
     if (wait.blocker != nullptr) return Role::victim;
-    if (wait.kind == Kind::none) return Role::running;
+    if (wait.kind == Kind::none)
+        return occasion == Occasion::only_timers ? Role::asleep : Role::running;
     if (wait.ends_by_itself()) return Role::asleep;
-    if (wait.what == std::string_view("signal")) return Role::idle;
+    if (wait.what == std::string_view("signal")) return Role::paused;
     return wait.kind == Kind::future ? Role::expectant : Role::unsignalled;
 }
 
@@ -199,6 +202,7 @@ void Census::fold() {
             next = decltype(entries)::next(*member);
             member->next_alike =
                 next != nullptr && next->likeness == first.likeness ? next : nullptr;
+            first.is_joined |= member->is_joined;
             ++first.alike;
         }
         if (is_idle_crowd(first)) first.role = Role::idle;

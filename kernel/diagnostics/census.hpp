@@ -8,7 +8,8 @@ namespace kernel::reports {
 
 enum class Occasion : uint8_t {
     deadlock,     // No wait can end.
-    no_progress,  // In a seeded run.
+    only_timers,  // These two are hangs of a seeded run.
+    only_spinning,
     timeout,
 };
 
@@ -22,13 +23,15 @@ enum class Role : uint8_t {
     expectant,    // It waits for a future, as a joiner would for the thread behind that.
     victim,       // It waits for a holder.
     asleep,       // Until a deadline or input.
-    idle,         // In a crowd at one place, as a pool's workers are, or in pause().
+    idle,         // In a crowd at one place, as a pool's workers are.
+    paused,       // Until a signal.
     joiner,
 };
 
 struct Entry : Sighting {
     Role role = Role::running;
     bool is_on_cpu = false;
+    bool is_joined = false;      // Another waits for its end, or for that of one in its fold.
     Entry* needed_by = nullptr;  // The first of the others that wait for something that it has.
 
     // Only in the member of a cycle that has the lowest id.

@@ -48,7 +48,8 @@ void on_hang(Duration span, bool is_spinning) {
     log("hang: no progress in {} {} of virtual time, in which {}",
         span / (is_long ? weft::seconds(1) : weft::milliseconds(1)), is_long ? "s" : "ms",
         is_spinning ? "threads only spun" : "only timers woke a thread");
-    reports::log_hang(reports::Occasion::no_progress);
+    reports::log_hang(is_spinning ? reports::Occasion::only_spinning
+                                  : reports::Occasion::only_timers);
     shut_down(status_timeout);
 }
 

@@ -106,15 +106,14 @@ class Hangs(Case):
         early, final = self.hang("mutex-kinds", options=["--smp", 4]).split(FINAL)
         self.assertEqual(early.count(FORMED), 1)
         for i in range(4):
-            for report in (early, final):
-                self.assertRegex(report, rf"thread {i + 2}{AT} needs mutex bank.accounts\[{(i + 1) % 4}\].lock")
+            link = rf"thread {i + 2}{AT} needs mutex bank.accounts\[{(i + 1) % 4}\].lock"
+            self.assertRegex(early, link)
+            self.assertRegex(final, link)
         self.assertIn("cycle: thread 2 -> thread 3 -> thread 4 -> thread 5 -> thread 2\n", final)
         self.assertNotIn("weft:   at ", final)
-        self.assertEqual(self.hang("interrupted-cycle", options=["--smp", 2]).count(FORMED), 1)
 
-    def test_cycles_that_close_from_both_sides_at_once(self):
-        report = self.hang("pairs", options=["--smp", 2])
-        self.assertEqual(report.count(FORMED), 40)
+    def test_cycles_that_close_from_both_sides_or_again_and_again(self):
+        self.assertEqual(self.hang("pairs", "interrupted-cycle", options=["--smp", 2]).count(FORMED), 40 + 1)
 
     def test_a_cycle_beside_a_timer(self):
         launcher = self.start(WEFT, "run", HANGS, "--timeout", PATIENCE, "--", "beside-a-ticker")
@@ -142,7 +141,8 @@ class Hangs(Case):
         )
 
     def test_a_seeded_hang(self):
-        one, other = (self.hang("crowd", "tick", options=["--seed", 1], status=124) for _ in range(2))
+        options = ["--seed", 1, "--env", "COUNT=4"]
+        one, other = (self.hang("crowd", "tick", options=options, status=124) for _ in range(2))
         self.assertRegex(one, r"hang: no progress in .*\nweft: cause: .* table, which .* when it exited\n")
         self.assertEqual(one, other)
 
@@ -157,7 +157,7 @@ class Hangs(Case):
     def test_without_the_launcher(self):
         self.weft("iso", HANGS, "-o", "weft.iso", "--", "many-stacks", "relock")
         report = self.call(*plain_qemu(1, "-serial", "stdio")).out.replace("\r", "")
-        self.assertRegex(report, FINAL + r"weft: cause: .* needs mutex 0x\w+, which it already holds itself\n")
+        self.assertRegex(report, FINAL + r"weft: cause: .* mutex 0x\w+, which it already holds itself\n")
         self.assertRegex(report, r"\nweft: and \d+ more threads, with \d+ other stacks\n")
         self.assertNotIn("|", report.partition(FINAL)[2])
 

@@ -26,7 +26,7 @@ INLINE_KINDS = {
     r"std::(counting_semaphore<|__atomic_semaphore::)": ("semaphore", "and no thread can release it"),
     r"std::latch::": ("latch", "and no thread can count it down"),
     r"std::(barrier|__tree_barrier)<": ("barrier", "which too few threads have reached"),
-    r"std::(atomic(_flag::|_ref<|<)|__atomic_(base<|wait_address))": ("atomic", "and no thread can notify it"),
+    r"std::(atomic(_flag::|_ref<|<)|__atomic_(base<|wait_addr))": ("atomic", "and no thread can notify it"),
 }
 FUTURE = re.compile(r"std::(__future_base::|__basic_future<|future<|shared_future<)")
 
@@ -92,11 +92,11 @@ class Hangs:
         rest = self.with_kind(rest, note)
         name = self.name_of(note)
         if name and name.startswith("the guard of"):
-            rest = re.sub(r"(static's guard|mutex) 0x\w+", lambda _: name, rest, count=1)
+            rest = name.join(re.split(r"(?:static's guard|mutex) 0x\w+", rest, maxsplit=1))
         elif name:
             rest = rest.replace(hex(note.object), name, 1)
-        if "to join" in rest and any(FUTURE.search(frame.function) for frame in self.library_frames(note)):
-            rest = re.sub(r"waits to join (thread \d+)", r"waits for a future of std::async, which \1 runs", rest)
+        if any(FUTURE.search(frame.function) for frame in self.library_frames(note)):
+            rest = re.sub(r"to join (thread \d+)", r"for a future of std::async, which \1 runs", rest)
         frame = next((frame for frame in self.all_frames(note) if frame.is_users), None)
         if frame is None:
             return subject + rest

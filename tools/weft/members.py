@@ -7,6 +7,7 @@ from typing import Optional, Sequence
 from weft.dwarf import Die, Dwarf
 from weft.symbols import FRAME_BASES, Symbols, is_users
 
+RECORDS = ("structure_type", "class_type")
 TRANSPARENT = ("typedef", "const_type", "volatile_type", "atomic_type")
 # Whatever lies inside one of these is waited for in its name.
 WAITABLE = re.compile(
@@ -36,7 +37,8 @@ class Members:
         base, offset = split_offset(name)
         # A static of a C function is `function.name`, or with GCC `name.1`.
         own = re.findall(r"[^\W\d][\w$]*", re.sub(r"\[abi:\w+\]", "", base))[-1:]
-        named = [die for word in own for die in self.dwarf.named(word) if "DW_OP_addr" in die.text("location")]
+        dies = [die for word in own for die in self.dwarf.named(word)]
+        named = [die for die in dies if "DW_OP_addr" in die.text("location")]
         # Clang's DWARF 5 has only an index for the address, and then the name must be the only one.
         place = f"DW_OP_addr {address - offset:#x}$" + "|DW_OP_addrx" * (len(named) == 1)
         found = [die for die in named if re.match(place, die.text("location"))]
@@ -90,7 +92,7 @@ class Members:
             return ""
         if kind.tag in TRANSPARENT:
             return self.path(self.type_of(kind), offset)
-        if kind.tag in ("structure_type", "class_type") and (is_own or kind.text("name").startswith("array<")):
+        if kind.tag in RECORDS and (is_own or kind.text("name").startswith("array<")):
             return self.member(kind, offset)
         return plus(offset)
 
