@@ -130,8 +130,9 @@ private:
             case Kind::once:
             case Kind::guard:
                 nobody_can("finish its initialiser");
-                if (entry.thread->process->forked_by != ThreadId::none)
+                if (entry.thread->process->forked_by != ThreadId::none) {
                     line.add(" in this child of a fork");
+                }
                 return;
             case Kind::condition: return nobody_can("signal it");
             case Kind::semaphore: return nobody_can("post it");

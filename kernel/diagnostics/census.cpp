@@ -68,8 +68,9 @@ void find_initialisers(const Roll& roll) {
         if (waiter.is_initialiser_sought || ++sought > most_initialisers_sought) return;
         Thread* runner = find_initialiser(roll, waiter);
         roll.for_each([&](Entry& entry) {
-            if (entry.wait.kind != waiter.wait.kind || entry.thread->key != waiter.thread->key)
+            if (entry.wait.kind != waiter.wait.kind || entry.thread->key != waiter.thread->key) {
                 return;
+            }
             entry.is_initialiser_sought = true;
             if (runner == nullptr) return;
             entry.wait.holder = runner->id;
@@ -111,8 +112,9 @@ Role role_outside_cycles(const Entry& entry, Occasion occasion) {
     if (entry.needed_by != nullptr && wait.blocker == nullptr) return Role::in_the_way;
     if (wait.is_for_an_ending()) return entry.needed_by != nullptr ? Role::victim : Role::joiner;
     if (wait.blocker != nullptr) return Role::victim;
-    if (wait.kind == Kind::none)
+    if (wait.kind == Kind::none) {
         return occasion == Occasion::only_timers ? Role::asleep : Role::running;
+    }
     if (wait.ends_by_itself()) return Role::asleep;
     if (wait.what == std::string_view("signal")) return Role::paused;
     return wait.kind == Kind::future ? Role::expectant : Role::unsignalled;
@@ -170,8 +172,9 @@ const Thread* Census::home_of(const Entry& waiter) const {
     for (const Entry& entry : entries) {
         // A running thread's frame is not the one that its context has.
         if (!entry.is_on_cpu && entry.calls.span_stack_at(object) &&
-            entry.thread->space == waiter.thread->space)
+            entry.thread->space == waiter.thread->space) {
             return entry.thread;
+        }
     }
     return nullptr;
 }
@@ -179,8 +182,9 @@ const Thread* Census::home_of(const Entry& waiter) const {
 // A thread waits for one other at most, so no walk need go where an earlier one has been.
 void Census::find_cycle_from(Entry& start) {
     Entry* at = &start;
-    for (; at != nullptr && at->reached_from == nullptr; at = blocker_of(*at))
+    for (; at != nullptr && at->reached_from == nullptr; at = blocker_of(*at)) {
         at->reached_from = &start;
+    }
     if (at == nullptr || at->reached_from != &start) return;
     Entry* lowest = at;
     size_t length = 0;

@@ -34,19 +34,22 @@ public:
 
     // False if it is there no more.
     bool read() {
-        Ref<Waiter> lowest(&current_waiter());
-        const bool is_whole = go_round(lowest, [&](Thread& member, const plain_mutex::Link& link) {
+        Waiter& self = current_waiter();
+        Ref<Waiter> lowest(&self);
+        const bool is_whole = go_round(self, [&](Thread& member, const plain_mutex::Link& link) {
             if (member.id < lowest->id) lowest = Ref<Waiter>(&member);
             is_new_ |= member.reported_mutex != link.mutex;
         });
-        return is_whole && go_round(lowest, [&](Thread& member, const plain_mutex::Link& link) {
-                   if (length_ < most_links_shown)
-                       members_[length_] = {Ref<Waiter>(&member), link.holder, link.mutex};
-                   if (length_ < most_links_listed) ids_[length_] = member.id;
-                   member.reported_mutex = link.mutex;
-                   member.is_stack_reported = false;
-                   ++length_;
-               });
+        if (!is_whole) return false;
+        return go_round(*lowest, [&](Thread& member, const plain_mutex::Link& link) {
+            if (length_ < most_links_shown) {
+                members_[length_] = {Ref<Waiter>(&member), link.holder, link.mutex};
+            }
+            if (length_ < most_links_listed) ids_[length_] = member.id;
+            member.reported_mutex = link.mutex;
+            member.is_stack_reported = false;
+            ++length_;
+        });
     }
 
     bool is_new() const { return is_new_; }
@@ -61,8 +64,9 @@ public:
             sighting.thread->is_stack_reported = is_readable(*sighting.thread);
             // Of neighbours with the same stack, the last shows it.
             const uint64_t calls = sighting.calls.hash();
-            if (&member != &shown.back() && read_calls(*(&member + 1)->thread).hash() == calls)
+            if (&member != &shown.back() && read_calls(*(&member + 1)->thread).hash() == calls) {
                 continue;
+            }
             read_calls(*member.thread).log();
         }
         log_ids();
@@ -72,13 +76,13 @@ public:
 
 private:
     template <class Visit>
-    static bool go_round(Ref<Waiter> start, Visit visit) {
-        Ref<Waiter> at = start, landmark;  // As in chain::fingerprint().
+    static bool go_round(Waiter& start, Visit visit) {
+        Ref<Waiter> at(&start), landmark;  // As in chain::fingerprint().
         for (uint64_t steps = 1;; ++steps) {
             plain_mutex::Link link = plain_mutex::link_from(*at);
             if (!link.holder) return false;
             visit(as_thread(*at), link);
-            if (link.holder.get() == start.get()) return true;
+            if (link.holder.get() == &start) return true;
             if (link.holder.get() == landmark.get()) return false;
             at = std::move(link.holder);
             if ((steps & (steps - 1)) == 0) landmark = at;
@@ -90,8 +94,9 @@ private:
 
     static const Calls& read_calls(Waiter& thread) {
         sighting.calls.clear();
-        if (is_readable(as_thread(thread)))
+        if (is_readable(as_thread(thread))) {
             sighting.calls.read(thread.context.frame(), current_thread());
+        }
         return sighting.calls;
     }
 
@@ -103,8 +108,9 @@ private:
     // Nothing scans all threads on a running machine, so it is sought among the likeliest.
     Ref<Thread> home_of(uintptr_t mutex) const {
         for (const Member& member : members_) {
-            if (member.thread && has_on_stack(*member.thread, mutex))
+            if (member.thread && has_on_stack(*member.thread, mutex)) {
                 return Ref(&as_thread(*member.thread));
+            }
         }
         Ref<Thread> first =
             thread_table::find(ThreadId{static_cast<int32_t>(current_process().id)});

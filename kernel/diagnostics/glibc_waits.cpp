@@ -93,8 +93,9 @@ void explain_inner_lock(const Thread& thread, Wait& wait) {
     const uintptr_t id_offset = thread.linux_state.clear_on_exit - thread.context.thread_pointer;
     const Thread* holder = thread_table::find_stopped(ThreadId(peek(&thread, pointer + id_offset)));
     if (holder == nullptr || holder->context.thread_pointer != pointer ||
-        holder->process != thread.process)
+        holder->process != thread.process) {
         return;
+    }
     wait.kind = Kind::mutex;
     wait.what = "stream lock";
     wait.holder = holder->id;

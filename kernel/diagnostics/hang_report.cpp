@@ -32,6 +32,11 @@ bool waits_alike(const Entry& a, const Entry& b) {
            (a.wait.object == 0 || a.thread->key.domain == b.thread->key.domain);
 }
 
+bool was_shown_in_cycle(const Entry* entry) {
+    return entry->role == Role::in_cycle && entry->thread->is_stack_reported &&
+           entry->thread->reported_mutex == entry->wait.object;
+}
+
 // "2-101, 105"
 [[gnu::noinline]] void log_members(const Entry& fold, bool some_differ) {
     const auto id_of = [](const Entry* entry) { return static_cast<int32_t>(entry->thread->id); };
@@ -41,8 +46,9 @@ bool waits_alike(const Entry& a, const Entry& b) {
     const Entry* first = &fold;
     for (size_t runs = 0; first != nullptr && runs < most_id_runs; ++runs) {
         const Entry* last = first;
-        while (last->next_alike != nullptr && id_of(last->next_alike) == id_of(last) + 1)
+        while (last->next_alike != nullptr && id_of(last->next_alike) == id_of(last) + 1) {
             last = last->next_alike;
+        }
         line.add(last != first ? "{}{}-{}" : "{}{}", runs != 0 ? ", " : "", id_of(first),
                  id_of(last));
         first = last->next_alike;
@@ -50,25 +56,23 @@ bool waits_alike(const Entry& a, const Entry& b) {
     line.add(first != nullptr ? ", ..." : "").log();
 }
 
+// A line for each of the first few that wait for different things, and then what all have in
+// common.
 void log_fold(const Census& census, const Entry& fold) {
     const size_t most = fold.role == Role::in_cycle ? most_links_shown : most_states_shown;
     const Entry* shown[std::max(most_links_shown, most_states_shown)];
     size_t count = 0;
-    bool is_known = false, some_differ = false;
-    for (const Entry* member = &fold; member != nullptr; member = member->next_alike) {
-        is_known |= fold.role == Role::in_cycle && member->thread->is_stack_reported &&
-                    member->thread->reported_mutex == member->wait.object;
-        if (some_differ || std::any_of(shown, shown + count, [&](const Entry* other) {
-                return waits_alike(*member, *other);
-            }))
-            continue;
-        some_differ = count == most;
-        if (some_differ) continue;
+    const Entry* member = &fold;
+    for (; member != nullptr; member = member->next_alike) {
+        const auto is_like = [&](const Entry* other) { return waits_alike(*member, *other); };
+        if (std::any_of(shown, shown + count, is_like)) continue;
+        if (count == most) break;
         shown[count++] = member;
         send_note(*member, census.home_of(*member));
         log_state(*member);
     }
-    if (fold.alike > count) log_members(fold, some_differ);
+    if (fold.alike > count) log_members(fold, member != nullptr);
+    const bool is_known = std::any_of(shown, shown + count, was_shown_in_cycle);
     is_known ? log("  as shown when the cycle formed") : fold.calls.log();
 }
 
@@ -104,8 +108,9 @@ void log_cycles(const Census& census) {
 void log_hang(Occasion occasion) {
     const Census census(occasion);
     log_causes(census);
-    for (CpuIndex cpu = 0; occasion == Occasion::timeout && cpu < arch::cpu_count(); ++cpu)
+    for (CpuIndex cpu = 0; occasion == Occasion::timeout && cpu < arch::cpu_count(); ++cpu) {
         log_cpu(cpu);
+    }
     log_folds(census);
     log_cycles(census);
 }

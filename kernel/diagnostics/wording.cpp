@@ -12,13 +12,20 @@ namespace {
 using Kind = Wait::Kind;
 using Fate = Wait::Fate;
 
+// With its process, unless that goes without saying.
+void add_thread(Line& line, const Thread& thread, bool is_process_known) {
+    line.add("thread {}", thread.id);
+    if (!is_process_known) line.add(" of process {}", thread.process->id);
+}
+
 void add_object(Line& line, const Sighting& sighting) {
     const Wait& wait = sighting.wait;
     line.add("{}", wait.what);
     if (wait.object != 0) line.add(" 0x{x}", wait.object);
     if (wait.kind != Kind::pipe) return;
-    if (const std::optional<int> number = pipe_descriptor(*sighting.thread))
+    if (const std::optional<int> number = pipe_descriptor(*sighting.thread)) {
         line.add(" (descriptor {})", *number);
+    }
 }
 
 void add_holder(Line& line, const Sighting& sighting) {
@@ -30,7 +37,8 @@ void add_holder(Line& line, const Sighting& sighting) {
                              : ", which it already holds itself{}",
                  since);
     } else if (wait.blocker != nullptr) {
-        add_thread(line.add(initialises ? ", whose initialiser " : ", which "), *wait.blocker);
+        add_thread(line.add(initialises ? ", whose initialiser " : ", which "), *wait.blocker,
+                   wait.blocker->process == sighting.thread->process);
         line.add(initialises ? " is running" : " holds{}", since);
     } else if (wait.fate == Fate::exited) {
         line.add(", which thread {} still held when it exited", wait.holder);
@@ -67,19 +75,15 @@ void send_note(const Sighting& sighting, const Thread* home) {
     note.add("waits {} {} {} {} {} {} {} |", sighting.thread->id, sighting.wait.object,
              home != nullptr ? home->id : ThreadId::none, local.code, local.from_stack_pointer,
              local.from_frame_pointer, local.from_caller);
-    for (const Calls::Call& call : sighting.calls.shown())
+    for (const Calls::Call& call : sighting.calls.shown()) {
         note.add(" {x}", static_cast<uint32_t>(call.at));
+    }
     console::write(console::Channel::trace, note.add("\n").text());
-}
-
-void add_thread(Line& line, const Thread& thread) {
-    line.add("thread {}", thread.id);
-    if (!thread.process->is_first) line.add(" of process {}", thread.process->id);
 }
 
 void add_need(Line& line, const Sighting& sighting) {
     const Wait& wait = sighting.wait;
-    add_thread(line, *sighting.thread);
+    add_thread(line, *sighting.thread, sighting.thread->process->is_first);
     switch (wait.kind) {
         case Kind::none: line.add(" is running, or ready to"); break;
         case Kind::mutex:
@@ -117,8 +121,9 @@ void log_state(const Sighting& sighting) {
     const Wait& wait = sighting.wait;
     Line line;
     line.add("thread {} ({}) of process {} ", thread.id, thread.name, thread.process->id);
-    if (wait.kind == Kind::none)
+    if (wait.kind == Kind::none) {
         return line.add("is ready on CPU {}", apparent_cpus::of(thread)).log();
+    }
     add_object(line.add("waits for "), sighting);
     if (wait.holder != ThreadId::none && wait.kind != Kind::child) {
         const char* absence = wait.fate == Fate::not_forked ? "not forked" : "ended";
@@ -137,9 +142,10 @@ void log_cycle_ids(std::span<const ThreadId> first, size_t length) {
 }
 
 void log_cycle_heading(size_t length, bool has_deadline) {
-    if (has_deadline)
+    if (has_deadline) {
         return log("a cycle of {} thread{}, until a timeout breaks it", length,
                    length == 1 ? "" : "s");
+    }
     log("cause: a cycle of {} threads, each of which waits for the next", length);
 }
 

@@ -26,9 +26,6 @@ private:
 // `home` is the thread on whose stack the object lies, or null.
 void send_note(const Sighting& sighting, const Thread* home);
 
-// "thread 2", with its process unless that is the first.
-void add_thread(Line& line, const Thread& thread);
-
 // "thread 2 needs mutex 0x..., which thread 3 holds", for the lines that lead a report.
 void add_need(Line& line, const Sighting& sighting);
 

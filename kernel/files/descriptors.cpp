@@ -67,8 +67,9 @@ std::optional<int> Descriptors::find_stopped(const void* medium, bool for_writin
     for (auto number = static_cast<size_t>(lowest); number < slots_.size(); ++number) {
         const File* file = slots_[number].file;
         if (file == nullptr || file->medium() != medium) continue;
-        if (for_writing ? file->is_writable() : file->is_readable())
+        if (for_writing ? file->is_writable() : file->is_readable()) {
             return static_cast<int>(number);
+        }
     }
     return std::nullopt;
 }

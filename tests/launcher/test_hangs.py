@@ -100,7 +100,7 @@ class Hangs(Case):
             )
         report = self.hang("across-processes", "stream-lock")
         self.assertInOrder(report, r"waits for child process \d+\n[^\n]* needs mutex 0x")
-        self.assertRegex(report, r"needs stream lock stdout, which thread \d+ of process \d+ holds")
+        self.assertRegex(report, r"needs stream lock stdout, which thread \d+ holds")
 
     def test_a_cycle_is_logged_once_and_the_run_goes_on(self):
         early, final = self.hang("mutex-kinds", options=["--smp", 4]).split(FINAL)

@@ -109,7 +109,8 @@ class Hangs:
     def library_frames(self, note: Note) -> list[Frame]:
         """Those that the user's innermost call has led to. Further ones may be about something else."""
         frames = self.all_frames(note)
-        return frames[: next((index for index, frame in enumerate(frames) if frame.is_users), 2)]
+        inner = frames[: next((index for index, frame in enumerate(frames) if frame.is_users), 2)]
+        return [frame for frame in inner if frame.line or "std::" in frame.function.partition("(")[0]]
 
     def with_kind(self, text: str, note: Note) -> str:
         functions = [frame.function for frame in self.library_frames(note)]
