@@ -46,8 +46,8 @@ public:
                 members_[length_] = {Ref<Waiter>(&member), link.holder, link.mutex};
             }
             if (length_ < most_links_listed) ids_[length_] = member.id;
+            member.is_stack_reported &= member.reported_mutex == link.mutex;
             member.reported_mutex = link.mutex;
-            member.is_stack_reported = false;
             ++length_;
         });
     }
