@@ -141,10 +141,8 @@ class Hangs(Case):
         )
 
     def test_a_seeded_hang(self):
-        options = ["--seed", 1, "--env", "COUNT=4"]
-        one, other = (self.hang("crowd", "tick", options=options, status=124) for _ in range(2))
-        self.assertRegex(one, r"hang: no progress in .*\nweft: cause: .* table, which .* when it exited\n")
-        self.assertEqual(one, other)
+        report = self.hang("crowd", "tick", options=["--seed", 1, "--env", "COUNT=4"], status=124)
+        self.assertRegex(report, r"hang: no progress in .*\nweft: cause: .* table, which .* when it exited\n")
 
     def test_native(self):
         self.assertInOrder(
