@@ -158,9 +158,15 @@ Census::Census(Occasion occasion) : occasion(occasion) {
         note_need(entry);
         find_cycle_from(entry);
     });
+    size_t in_cycles = 0;
+    for (const Entry& first : cycles) in_cycles += first.cycle_length;
     roll.for_each([&](Entry& entry) {
         if (entry.role != Role::in_cycle) entry.role = role_outside_cycles(entry, occasion);
         entry.likeness = likeness_of(entry);
+        // The few members of a cycle are what the report is about, and each has its own entry.
+        if (entry.role == Role::in_cycle && in_cycles < least_crowd) {
+            entry.likeness += static_cast<uint64_t>(entry.thread->id);
+        }
         entries.insert(entry);
     });
     fold();

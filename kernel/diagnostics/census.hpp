@@ -13,7 +13,7 @@ enum class Occasion : uint8_t {
     timeout,
 };
 
-// In the order of the report.
+// The most telling first.
 enum class Role : uint8_t {
     in_cycle,
     at_fault,     // Its holder is lost, or it destroys a condition variable that has a waiter.

@@ -46,7 +46,6 @@ public:
                 members_[length_] = {Ref<Waiter>(&member), link.holder, link.mutex};
             }
             if (length_ < most_links_listed) ids_[length_] = member.id;
-            member.is_stack_reported &= member.reported_mutex == link.mutex;
             member.reported_mutex = link.mutex;
             ++length_;
         });
@@ -61,7 +60,6 @@ public:
         log_links_left_out(length_);
         for (const Member& member : shown) {
             log_state(sight(member));
-            sighting.thread->is_stack_reported = is_readable(*sighting.thread);
             // Of neighbours with the same stack, the last shows it.
             const uint64_t calls = sighting.calls.hash();
             if (&member != &shown.back() && read_calls(*(&member + 1)->thread).hash() == calls) {

@@ -32,11 +32,6 @@ bool waits_alike(const Entry& a, const Entry& b) {
            (a.wait.object == 0 || a.thread->key.domain == b.thread->key.domain);
 }
 
-bool was_shown_in_cycle(const Entry* entry) {
-    return entry->role == Role::in_cycle && entry->thread->is_stack_reported &&
-           entry->thread->reported_mutex == entry->wait.object;
-}
-
 // "2-101, 105"
 [[gnu::noinline]] void log_members(const Entry& fold, bool some_differ) {
     const auto id_of = [](const Entry* entry) { return static_cast<int32_t>(entry->thread->id); };
@@ -72,19 +67,26 @@ void log_fold(const Census& census, const Entry& fold) {
         log_state(*member);
     }
     if (fold.alike > count) log_members(fold, member != nullptr);
-    const bool is_known = std::any_of(shown, shown + count, was_shown_in_cycle);
-    is_known ? log("  as shown when the cycle formed") : fold.calls.log();
+    fold.calls.log();
 }
 
+// Their roles say which are shown. The causes have been named, so the order is that of the ids.
 void log_folds(const Census& census) {
+    const Entry* shown[most_folds_shown];
     size_t count = 0, threads_left_out = 0;
     for (const Entry& fold : census.folds) {
         if (fold.is_on_cpu) continue;
-        if (++count <= most_folds_shown) {
-            log_fold(census, fold);
-        } else {
+        if (count++ >= most_folds_shown) {
             threads_left_out += fold.alike;
+            continue;
         }
+        size_t at = count - 1;
+        for (; at != 0 && shown[at - 1]->thread->id > fold.thread->id; --at)
+            shown[at] = shown[at - 1];
+        shown[at] = &fold;
+    }
+    for (const Entry* fold : std::span(shown, std::min(count, most_folds_shown))) {
+        log_fold(census, *fold);
     }
     if (threads_left_out == 0) return;
     log("and {} more threads, with {} other stacks", threads_left_out, count - most_folds_shown);

@@ -56,8 +56,7 @@ struct Thread : Waiter {
     Atomic<ParkState> parking;
     Instant last_near_miss;  // See futex::back_off().
     Duration backoff;
-    uintptr_t reported_mutex = 0;    // The log has shown it in a cycle, waiting for this one.
-    bool is_stack_reported = false;  // With its backtrace.
+    uintptr_t reported_mutex = 0;  // The log has shown it in a cycle, waiting for this one.
     Membership member;
     signals::ThreadState signals;
     LinuxThread linux_state;

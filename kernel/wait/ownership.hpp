@@ -53,8 +53,9 @@ Status attempt(WaitKey key, const WaitTerms& terms, uint64_t& arrival, Claim cla
     const bool may_close_cycle = waits && terms.kind == WaitTerms::Kind::ordinary &&
                                  owner->queue.load(Order::seq_cst) != nullptr;
     donation::propagate(std::move(owner));
-    if (may_close_cycle)
+    if (may_close_cycle) {
         donation::closes_cycle() ? hooks::on_mutex_cycle() : hooks::on_mutex_wait();
+    }
     return waits ? wait::detail::complete() : status;
 }
 

@@ -47,9 +47,9 @@ class Hangs(Case):
         )
         self.assertInOrder(
             report,
-            r"thread 3003 \(\w+\) of process 1 waits for mutex 0x\w+, held by thread 3002 \(ended\)",
-            r"waits for semaphore 0x\w+; that is jobs\nweft:   3000 threads have this stack: 2-3001\n",
             "waits for join of thread 3003",
+            r"waits for semaphore 0x\w+; that is jobs\nweft:   3000 threads have this stack: 2-3001\n",
+            r"thread 3003 \(\w+\) of process 1 waits for mutex 0x\w+, held by thread 3002 \(ended\)",
         )
         self.assertLess(report.count("\n"), 30)
         self.assertNotRegex(report, "start_thread|clone|_start")
@@ -110,7 +110,6 @@ class Hangs(Case):
             self.assertRegex(early, link)
             self.assertRegex(final, link)
         self.assertIn("cycle: thread 2 -> thread 3 -> thread 4 -> thread 5 -> thread 2\n", final)
-        self.assertNotIn("weft:   at ", final)
 
     def test_cycles_that_close_from_both_sides_or_again_and_again(self):
         self.assertEqual(self.hang("pairs", "interrupted-cycle", options=["--smp", 2]).count(FORMED), 40 + 1)

@@ -26,10 +26,10 @@ class Reports(Case):
             self.assertInOrder(
                 self.command("deadlock", options=["--smp", cpus], status=123).err,
                 "deadlock",
-                "thread 2 .* waits for mutex .* held by thread 3",
-                "thread 3 .* held by thread 2",
-                r"take_both.*command\.cpp:\d+",
                 "thread 1 .* waits for join of thread 2",
+                "thread 2 .* waits for mutex .* held by thread 3",
+                r"take_both.*command\.cpp:\d+",
+                "thread 3 .* held by thread 2",
                 "cycle: thread 2 -> thread 3 -> thread 2",
             )
 

@@ -59,7 +59,9 @@ class Stories(Case):
                 ["0", "0", "1", "1", "1", "aborts"],
             )
             one, other, same, again, main, _ = (head[1 + len(indent) :][:8] for indent, _ in cells)
-            self.assertEqual(({one, other}, same, again, main), ({"thread 2", "thread 3"}, other, one, "thread 1"))
+            self.assertEqual(
+                ({one, other}, same, again, main), ({"thread 2", "thread 3"}, other, one, "thread 1")
+            )
             self.assertIn("It fails because step 2 comes before step 4; in the other order it passes.", told)
 
     def test_noise_is_left_out(self):
@@ -67,7 +69,9 @@ class Stories(Case):
         accesses = ["reads 0.33333334"] * 2 + ["writes 1.3333334"] * 2 + ["reads 1.3333334"]
         self.assertEqual(texts, [it.replace(" ", " accounts[2].balance ") for it in accesses] + ["aborts"])
         self.assertEqual([thread["name"] for thread in self.story["threads"]], ["main", "deposit", "deposit"])
-        self.assertEqual([it["line"] for it in self.pair()], [line_of("deposit reads"), line_of("deposit writes")])
+        self.assertEqual(
+            [it["line"] for it in self.pair()], [line_of("deposit reads"), line_of("deposit writes")]
+        )
         self.assertProved()
 
     def test_a_long_loop_that_only_a_check_fails(self):
@@ -80,7 +84,10 @@ class Stories(Case):
 
     def test_heap_blocks_and_the_locks_around_them(self):
         texts = self.tell("on-the-heap")
-        self.assertEqual(self.story["notes"], [f"block1 is 16 bytes of the heap, allocated at stories.cpp:{line_of('allocates')}"])
+        self.assertEqual(
+            self.story["notes"],
+            [f"block1 is 16 bytes of the heap, allocated at stories.cpp:{line_of('allocates')}"],
+        )
         self.assertEqual([it["line"] for it in self.pair()], [line_of("take looks"), line_of("take adds")])
         self.assertEqual([it["text"] for it in self.pair()], ["reads block1+8 0", "writes block1+8 2"])
         self.assertEqual((texts.count("locks first_mutex"), texts.count("unlocks first_mutex")), (4, 4))
@@ -88,12 +95,16 @@ class Stories(Case):
 
     def test_a_step_that_comes_too_late(self):
         self.assertEqual(self.tell("too-early"), ["reads payload 0", "aborts", "writes payload"])
-        self.assertEqual([(it["line"], it["happened"]) for it in self.pair()][1], (line_of("too late"), False))
+        self.assertEqual(
+            [(it["line"], it["happened"]) for it in self.pair()][1], (line_of("too late"), False)
+        )
 
     def test_a_deadlock_after_sleeps(self):
         texts = self.tell("after-naps", status=123)
         self.assertCountEqual(texts[:2], ["locks first_mutex", "locks second_mutex"])
-        self.assertCountEqual(texts[2:], ["waits for first_mutex for ever", "waits for second_mutex for ever"])
+        self.assertCountEqual(
+            texts[2:], ["waits for first_mutex for ever", "waits for second_mutex for ever"]
+        )
         self.assertProved()
 
     def test_a_hang(self):
@@ -104,7 +115,14 @@ class Stories(Case):
     def test_a_stale_read_names_the_store_that_it_missed(self):
         texts = self.tell("message", "--memory-model", "c++")
         self.assertEqual(
-            texts, ["writes payload 42", "writes flag 1", "reads flag 1", "reads payload 0, missing step 1", "aborts"]
+            texts,
+            [
+                "writes payload 42",
+                "writes flag 1",
+                "reads flag 1",
+                "reads payload 0, missing step 1",
+                "aborts",
+            ],
         )
         self.assertProved()
         self.tell("both-first", "--memory-model", "tso")
@@ -119,7 +137,9 @@ class Stories(Case):
         seed = next(seed for seed, (_, said) in runs.items() if b"counter != 2" in said)
         self.tell("two-ways", "--seed", seed, command="run")
         self.assertEqual(self.story["steps"][-1]["line"], line_of("the rarer way"))
-        self.assertIn("counter != 2", self.call(WEFT, *shlex.split(self.found.err.splitlines()[-1])[1:], status=134).err)
+        self.assertIn(
+            "counter != 2", self.call(WEFT, *shlex.split(self.found.err.splitlines()[-1])[1:], status=134).err
+        )
 
     def test_no_order_is_blamed_without_proof(self):
         self.assertEqual(self.tell("always", status=3), [])
@@ -153,7 +173,12 @@ class Stories(Case):
         dice = random.Random(1)
         for count in range(200):
             goals = [
-                Goal(*(dice.choice([low, dice.randint(low, high)]) for low, high in [(1, 5), (0, 2**32 - 1), (0, 9), (0, 9), (0, 7), (0, 16)]))
+                Goal(
+                    *(
+                        dice.choice([low, dice.randint(low, high)])
+                        for low, high in [(1, 5), (0, 2**32 - 1), (0, 9), (0, 9), (0, 7), (0, 16)]
+                    )
+                )
                 for _ in range(count)
             ]
             self.assertEqual(parse_schedule(text_of(goals)), goals)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Iterable, Iterator, Optional
 
 from weft import framing
+from weft.members import Members
 from weft.symbols import Frame, Symbols
 
 PREFIX = b"found "
@@ -58,6 +59,7 @@ class Findings:
 
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
+        self.members = Members(symbols)
         self.found: list[Finding] = []
         self.limits: dict[str, int] = {}  # With the lowest seed.
 
@@ -99,13 +101,18 @@ class Findings:
         if finding.home == "stack":
             thread, code, *distances = finding.home_numbers
             signed = [(distance + 2**31) % 2**32 - 2**31 for distance in distances]
-            name = self.symbols.local(code, signed) if code else None
-            return f"{name or 'a variable'} on the stack of thread {thread}"
+            part = self.members.of_local(code, signed) if code else None
+            return f"{part.name if part else 'a variable'} on the stack of thread {thread}"
         if finding.home == "locals":
             thread, distance = finding.home_numbers
             name = self.symbols.thread_local(distance)
             return f"{name or 'a variable'} in the thread-locals of thread {thread}"
-        return self.symbols.variable(finding.address) or f"the memory at {finding.address:#x}"
+        name = self.symbols.variable(finding.address)
+        return (
+            self.members.of_global(name, finding.address).name
+            if name
+            else f"the memory at {finding.address:#x}"
+        )
 
     def report(self, finding: Finding) -> Iterator[str]:
         earlier, later = finding.accesses[:2]

@@ -36,7 +36,7 @@ class Note:
     thread: int
     object: int
     home: int  # The thread on whose stack the object lies, or 0.
-    code: int  # With the distances, as for Symbols.local().
+    code: int  # With the distances, as for Members.of_local().
     distances: tuple[int, ...]
     calls: list[int]
 
@@ -127,8 +127,8 @@ class Hangs:
 
     def local_name(self, note: Note) -> Optional[str]:
         has_lines = any(frame.line for frame in self.symbols.frames(note.code))
-        name = self.members.of_local(note.code, note.distances) if has_lines else None
-        return name and f"{name} (on the stack of thread {note.home})"
+        part = self.members.of_local(note.code, note.distances) if has_lines else None
+        return f"{part.name} (on the stack of thread {note.home})" if part else None
 
     def global_name(self, address: int) -> Optional[str]:
         name = self.symbols.variable(address) if address else None
@@ -137,7 +137,7 @@ class Hangs:
         if name in STREAMS:
             return STREAMS[name]
         guard = GUARD.fullmatch(name)
-        return f"the guard of static {guard[1]}" if guard else self.members.of_global(name, address)
+        return f"the guard of static {guard[1]}" if guard else self.members.of_global(name, address).name
 
     def shorten(self, calls: list[int]) -> list[tuple[int, list[Frame]]]:
         """Leaves out the way to the user's outermost call, and the insides of the libraries' headers."""

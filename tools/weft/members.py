@@ -2,11 +2,12 @@
 
 import math
 import re
-from typing import Optional, Sequence
+from typing import NamedTuple, Optional, Sequence
 
 from weft.dwarf import Die, Dwarf
-from weft.symbols import FRAME_BASES, Symbols, is_users
+from weft.symbols import Symbols, is_users
 
+FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
 RECORDS = ("structure_type", "class_type")
 TRANSPARENT = ("typedef", "const_type", "volatile_type", "atomic_type")
 # Whatever lies inside one of these is waited for in its name.
@@ -18,13 +19,31 @@ WAITABLE = re.compile(
 LIBRARY_SIZES = {"condition_variable": 48}
 
 
+class Part(NamedTuple):
+    name: str
+    kind: Optional[Die] = None  # Its type, if the name leads all the way to it.
+
+    def within(self, outer: str) -> "Part":
+        return self._replace(name=outer + self.name)
+
+
 def split_offset(name: str) -> tuple[str, int]:
     match = re.fullmatch(r"(.*)\+(\d+)", name)
     return (match[1], int(match[2])) if match else (name, 0)
 
 
-def plus(offset: int) -> str:
-    return f"+{offset}" if offset else ""
+def plus(offset: int) -> Part:
+    return Part(f"+{offset}" if offset else "")
+
+
+def start_of_piece(location: str, address: int) -> Optional[int]:
+    """Where in a variable the symbol at `address` lies. A compiler may give each member its own."""
+    start = 0
+    for piece, size in re.findall(r"(.*?)(?:(?:, )?DW_OP_piece (\w+)(?:, )?|$)", location):
+        if piece == f"DW_OP_addr {address:#x}":
+            return start
+        start += int(size or "0", 0)
+    return None
 
 
 class Members:
@@ -33,19 +52,24 @@ class Members:
     def __init__(self, symbols: Symbols) -> None:
         self.dwarf = Dwarf(symbols)
 
-    def of_global(self, name: str, address: int) -> str:
-        base, offset = split_offset(name)
+    def of_global(self, name: str, address: int) -> Part:
+        """`name` is from Symbols.variable()."""
+        base, offset = split_offset(name.replace("[abi:cxx11]", ""))
         # A static of a C function is `function.name`, or with GCC `name.1`.
-        own = re.findall(r"[^\W\d][\w$]*", re.sub(r"\[abi:\w+\]", "", base))[-1:]
+        own = re.findall(r"[^\W\d][\w$]*", base)[-1:]
         dies = [die for word in own for die in self.dwarf.named(word)]
         named = [die for die in dies if "DW_OP_addr" in die.text("location")]
-        # Clang's DWARF 5 has only an index for the address, and then the name must be the only one.
-        place = f"DW_OP_addr {address - offset:#x}$" + "|DW_OP_addrx" * (len(named) == 1)
-        found = [die for die in named if re.match(place, die.text("location"))]
-        return base + self.path(self.type_of(found[0]) if found else None, offset)
+        for die in named:
+            start = start_of_piece(die.text("location"), address - offset)
+            # Clang's DWARF 5 has only an index for the address, and then the name must be the only one.
+            if len(named) == 1 and re.fullmatch(r"DW_OP_addrx \w+", die.text("location")):
+                start = 0
+            if start is not None:
+                return self.path(self.type_of(die), start + offset).within(re.sub(r" \(\..*", "", base))
+        return plus(offset).within(base)
 
-    def of_local(self, code: int, distances: Sequence[int]) -> Optional[str]:
-        """In the frame of the call at `code`. The distances are as for Symbols.local()."""
+    def of_local(self, code: int, distances: Sequence[int]) -> Optional[Part]:
+        """In the frame of the call at `code`. The distances are from RSP, RBP and the caller's RSP."""
         function = self.dwarf.function_at(code)
         if function is None:
             return None
@@ -64,7 +88,7 @@ class Members:
         kind = self.type_of(variable)
         if not is_users(variable.text("decl_file")) or offset >= (self.size_of(kind) or 1):
             return None
-        return variable.text("name") + self.path(kind, offset)
+        return self.path(kind, offset).within(variable.text("name"))
 
     def type_of(self, die: Die) -> Optional[Die]:
         """Without its aliases, unless one of them is the name of a thing to wait for."""
@@ -82,21 +106,21 @@ class Members:
             return math.prod(lengths_of(kind)) * (self.size_of(self.type_of(kind)) or 0) or None
         return kind.number("byte_size") or LIBRARY_SIZES.get(kind.text("name"))
 
-    def path(self, kind: Optional[Die], offset: int) -> str:
+    def path(self, kind: Optional[Die], offset: int) -> Part:
         if kind is None:
             return plus(offset)
         is_own = is_users(kind.text("decl_file"))
         if kind.tag == "array_type":
             return self.element(kind, offset)
         if not is_own and WAITABLE.fullmatch(kind.text("name")):
-            return ""
+            return Part("", kind)
         if kind.tag in TRANSPARENT:
             return self.path(self.type_of(kind), offset)
         if kind.tag in RECORDS and (is_own or kind.text("name").startswith("array<")):
             return self.member(kind, offset)
-        return plus(offset)
+        return plus(offset) if offset else Part("", kind)
 
-    def element(self, array: Die, offset: int) -> str:
+    def element(self, array: Die, offset: int) -> Part:
         kind = self.type_of(array)
         size, inner_lengths = self.size_of(kind), lengths_of(array)[1:]
         if not size or 0 in inner_lengths:
@@ -106,20 +130,21 @@ class Members:
         for length in reversed(inner_lengths):
             index, last = divmod(index, length)
             subscripts = f"[{last}]{subscripts}"
-        return f"[{index}]{subscripts}{self.path(kind, inside)}"
+        return self.path(kind, inside).within(f"[{index}]{subscripts}")
 
-    def member(self, record: Die, offset: int) -> str:
+    def member(self, record: Die, offset: int) -> Part:
         starts = [(die.number("data_member_location"), die) for die in record.children]
         before = [(start, die) for start, die in starts if start is not None and start <= offset]
         nearest = max((start for start, _ in before), default=0)
+        found = [die for start, die in before if start == nearest]
         # An empty class shares its place with what follows, and claims one byte.
-        found = [die for start, die in before if start == nearest and self.size_of(self.type_of(die)) != 1]
+        found = [die for die in found if len(found) == 1 or self.size_of(self.type_of(die)) != 1]
         if len(found) != 1:
             return plus(offset)
         kind, name = self.type_of(found[0]), found[0].text("name")
         if offset - nearest >= (self.size_of(kind) or math.inf):  # It is in a virtual base.
             return plus(offset)
-        return ("" if name in ("", "_M_elems") else f".{name}") + self.path(kind, offset - nearest)
+        return self.path(kind, offset - nearest).within("" if name in ("", "_M_elems") else f".{name}")
 
 
 def lengths_of(array: Die) -> list[int]:

@@ -232,7 +232,13 @@ FLAGS = [
         "--stdin", "FILE", "run explore debug", "take standard input from this file", store("stdin", readable)
     ),
     Flag("--long", "", "test", "add the soak, long fuzzing and libstdc++'s tests", store("long")),
-    Flag("-o", "FILE", "run explore iso bench locks", "where the result goes; a story to .html or .json", store("output", Path)),
+    Flag(
+        "-o",
+        "FILE",
+        "run explore iso bench locks",
+        "where the result goes; a story to .html or .json",
+        store("output", Path),
+    ),
 ]
 
 STORY_FORMATS = (".html", ".json")
@@ -266,7 +272,11 @@ def settle_seed(command: str, options: Options) -> None:
             raise Failure(f"{flag} needs a seeded schedule, so it works only with run, explore and debug")
         options.seed = THOROUGH_SEED
         say(f"{flag} needs a seeded schedule, so this is --seed {options.seed}; weft explore tries many")
-    if options.output and command in ("run", "explore") and options.output.suffix.lower() not in STORY_FORMATS:
+    if (
+        options.output
+        and command in ("run", "explore")
+        and options.output.suffix.lower() not in STORY_FORMATS
+    ):
         raise Failure(f"-o {options.output}: a story goes to a file that ends in .html or .json")
     if options.seed is None and command != "explore":
         if options.output and command == "run":

@@ -7,13 +7,12 @@ import subprocess
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterable, Optional, Sequence
+from typing import Iterable, Optional
 
 from weft.host import Failure, call
 from weft.sdk import Sdk
 
 HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
-FRAME_BASES = ("DW_OP_reg7 RSP", "DW_OP_reg6 RBP", "DW_OP_call_frame_cfa")
 LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/", "/lib/freestanding/")
 
 
@@ -105,22 +104,6 @@ class Symbols:
 
     def read(self, tool: str, *words: str) -> str:
         return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's symbols")
-
-    def local(self, code: int, distances: Sequence[int]) -> Optional[str]:
-        """In the frame of the function at `code`. The distances are from RSP, RBP and the caller's RSP."""
-        start = int(self.ask([f"DATA {code:#x}"])[0][1].split()[0])
-        if not self.frames(start) or not self.frames(start)[-1].line:
-            return None
-        base = re.search(r"DW_AT_frame_base\s+\((.*)\)", self.read("llvm-dwarfdump", f"--lookup={start}"))
-        distance = dict(zip(FRAME_BASES, distances)).get(base[1] if base else "")
-        lines = self.ask([f"FRAME {start:#x}"])[0]
-        names = set()
-        for name, line, extent in zip(lines[1::4], lines[2::4], lines[3::4]):
-            offset, size, _ = extent.split()
-            if distance is not None and "??" not in (name, offset, size) and is_users(line):
-                inside = distance - int(offset)
-                names |= {with_offset(name, inside)} if 0 <= inside < int(size) else set()
-        return " or ".join(sorted(names)) or None  # Variables whose lives are apart may share a place.
 
     def thread_local(self, distance: int) -> Optional[str]:
         """So far below the thread pointer."""

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Callable, Iterator, Optional
 
-from weft import framing, iso, program, sdk, trace, verdicts
+from weft import iso, program, sdk, trace, verdicts
 from weft.display import Display
 from weft.host import Failure, check_writable, say
 from weft.options import Options
@@ -67,7 +67,7 @@ class Run:
 
     def hear(self, channel: str, data: bytes) -> None:
         self.display(channel, data)
-        if self.options.seed is not None and channel != framing.TRACE:
+        if self.options.seed is not None:
             self.output.append((channel, data))
 
     def boot(self) -> int:

@@ -43,7 +43,9 @@ def seen_value(deed: Deed) -> tuple[bool, int]:
 
 
 class Chooser:
-    def __init__(self, uses: Uses, failure: Trial, pairs: list[Pair], ending: list[Deed], most_lines: int) -> None:
+    def __init__(
+        self, uses: Uses, failure: Trial, pairs: list[Pair], ending: list[Deed], most_lines: int
+    ) -> None:
         self.uses = uses
         self.failure = failure
         self.pairs = pairs
@@ -111,8 +113,12 @@ class Chooser:
 
     def holders(self, deed: Deed) -> list[Deed]:
         """Those that have taken the lock that it is after, and have it then."""
-        taken = [use for use in self.uses.at(deed.place) if use.verb.role == Role.LOCKS and not use.is_waiting]
-        return [use for use in taken if use.index <= deed.index < (use.release or self.uses.deeds[-1]).index + 1][-3:]
+        taken = [
+            use for use in self.uses.at(deed.place) if use.verb.role == Role.LOCKS and not use.is_waiting
+        ]
+        return [
+            use for use in taken if use.index <= deed.index < (use.release or self.uses.deeds[-1]).index + 1
+        ][-3:]
 
     def waits_around(self, deed: Deed) -> list[Deed]:
         """The condition waits just before and after it under its lock, and the signal that has ended one."""
@@ -120,7 +126,11 @@ class Chooser:
         at = bisect.bisect(own, deed.index, key=lambda wait: wait.index)
         before = own[max(at - 2, 0) : at]
         uses = self.uses.at(before[0].place) if before else []
-        signals = [use for use in uses if use.verb.role == Role.OTHER and before[0].index < use.index < before[-1].index]
+        signals = [
+            use
+            for use in uses
+            if use.verb.role == Role.OTHER and before[0].index < use.index < before[-1].index
+        ]
         return before + signals[:1] + own[at : at + 1]
 
     def with_locking(self, deeds: list[Deed]) -> list[Deed]:
@@ -149,7 +159,10 @@ class Chooser:
                 reads.setdefault((deed.thread, deed.place, changes[deed.place]), []).append(deed)
         for (_, _, news), alike in reads.items():
             in_core = [deed for deed in alike if deed in self.core]
-            first, last = alike[: bool(news)], alike[-1:] if not news or alike[-1].frames != alike[0].frames else []
+            first, last = (
+                alike[: bool(news)],
+                alike[-1:] if not news or alike[-1].frames != alike[0].frames else [],
+            )
             kept -= set(alike) - set(in_core or first + last)
         # Of a hot loop's rounds only a few are known, and they say no more than the gap.
         return [deed for deed in deeds if deed in kept and not deed.entry.flags & IS_THINNED]
@@ -188,11 +201,15 @@ class Chooser:
 
     def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""
-        everything = in_order(use for place in places for use in self.uses.at(place) if use.verb.role not in LOCKING)
+        everything = in_order(
+            use for place in places for use in self.uses.at(place) if use.verb.role not in LOCKING
+        )
         # What is set up before other threads begin shows in the values that they read.
         begun = min((index for thread, index in self.uses.births.items() if thread != 1), default=0)
         everything = [deed for deed in everything if deed.index >= begun]
-        threads = list(dict.fromkeys(self.threads + [deed.thread for deed in everything if deed.entry.changes]))
+        threads = list(
+            dict.fromkeys(self.threads + [deed.thread for deed in everything if deed.entry.changes])
+        )
         self.threads = threads if len(threads) <= 4 else self.threads
         return self.without_repeats([deed for deed in everything if deed.thread in self.threads]), everything
 

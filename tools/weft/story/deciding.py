@@ -31,7 +31,9 @@ class Pair:
 
 
 def vagueness(pair: Pair) -> tuple[bool, ...]:
-    only_locks = all(deed.verb.role == Role.LOCKS and not deed.is_waiting for deed in (pair.first, pair.second))
+    only_locks = all(
+        deed.verb.role == Role.LOCKS and not deed.is_waiting for deed in (pair.first, pair.second)
+    )
     return only_locks, not pair.has_happened
 
 
@@ -80,7 +82,9 @@ def expose(deed: Deed) -> Deed:
     """Gives a part of a library's operation a step of its own."""
     if speaker := deed.speaker:
         deed.is_waiting = deed.entry.kind == Kind.WAKE and bool(deed.entry.flags & BLOCKS)
-        deed.action = f"wakes, and again {deed.verb.waiting}" if deed.is_waiting else f"is busy as it {deed.verb.done}"
+        deed.action = (
+            f"wakes, and again {deed.verb.waiting}" if deed.is_waiting else f"is busy as it {deed.verb.done}"
+        )
         deed.entry.address, deed.entry.home, deed.speaker = speaker.entry.address, speaker.entry.home, None
     return deed
 
@@ -128,7 +132,13 @@ class Decider:
             access = journal.by_goal.get(mark._replace(misses=0))
             store = missed_store(journal.entries, access) if access and access.misses else None
             if access and store and (other := self.trials.run([it for it in goals if it != mark])).passes:
-                yield Pair(self.deeds[store.index], self.deeds[access.index], other, self.meanings.of(other.journal), is_stale=True)
+                yield Pair(
+                    self.deeds[store.index],
+                    self.deeds[access.index],
+                    other,
+                    self.meanings.of(other.journal),
+                    is_stale=True,
+                )
 
     def promising_turns(self) -> list[range]:
         """As positions among the steps. First those that have run in another's window, the latest first."""
@@ -163,7 +173,9 @@ class Decider:
         yield from filter(lambda trial: trial.passes, [self.trials.run([])])
         for further in range(SEEDS_ALIKE, 14 * SEEDS_ALIKE, SEEDS_ALIKE):
             if (seeded := self.trials.paid_run(None, further)).passes:
-                yield from filter(lambda trial: trial.passes, [self.trials.run(goals_of(seeded.journal.steps))])
+                yield from filter(
+                    lambda trial: trial.passes, [self.trials.run(goals_of(seeded.journal.steps))]
+                )
 
     def pairs_by_a_passing_run(self) -> Iterator[Pair]:
         """For a program that has many ways to fail, so that to hold one thread back is not enough."""
@@ -211,7 +223,9 @@ class Decider:
                 if not swapped.passes or ahead is None or (behind and behind.index < ahead.index):
                     continue
                 first_ahead = [*held.steps[:at], first, second]
-                controls = [*after(first_ahead, self.steps), Goal(second.thread)], goals_of(first_ahead) + rest
+                controls = [*after(first_ahead, self.steps), Goal(second.thread)], goals_of(
+                    first_ahead
+                ) + rest
                 if all(self.trials.run(control).passes for control in controls):
                     return  # Something else has saved it.
                 yield self.pair(first, ahead, behind, swapped)
@@ -236,5 +250,11 @@ class Decider:
             one, other = next((pair for pair in plain if pair[0].verb.role == Role.ACCESS), (one, other))
         twin = twin_of(other, later)
         if twin is None or twin.index < one.index:
-            return Pair(expose(one) if one.entry.kind == Kind.WAKE else one.speaker or one, other.speaker or other, proof, deeds, has_happened=False)
+            return Pair(
+                expose(one) if one.entry.kind == Kind.WAKE else one.speaker or one,
+                other.speaker or other,
+                proof,
+                deeds,
+                has_happened=False,
+            )
         return Pair(*speakers(one, twin), proof, deeds)

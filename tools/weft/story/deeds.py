@@ -30,7 +30,9 @@ VERBS = {
     r"(pthread_(mutex|spin)|mtx)_lock|LOCK::lock": LOCKS,
     r"pthread_rwlock_rdlock|LOCK::lock_shared": Verb(Role.LOCKS, "read-locks", "waits to read-lock"),
     r"pthread_rwlock_wrlock": Verb(Role.LOCKS, "write-locks", "waits to write-lock"),
-    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|LOCK::try_lock\w*": Verb(Role.LOCKS, "tries to lock", "waits for"),
+    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|LOCK::try_lock\w*": Verb(
+        Role.LOCKS, "tries to lock", "waits for"
+    ),
     r"(pthread_\w+|mtx)_unlock|LOCK::unlock(_shared)?": Verb(Role.UNLOCKS, "unlocks"),
     r"(pthread_cond|cnd)_\w*wait|.*(condition_variable|ConditionVariable)::wait\w*": Verb(
         Role.WAITS, "waits on", "waits on", "wakes on"
@@ -41,9 +43,15 @@ VERBS = {
     r"sem_trywait": Verb(Role.OTHER, "tries to take"),
     r"sem_post|.*[sS]emaphore.*::release": Verb(Role.OTHER, "posts"),
     r"pthread_barrier_wait|.*::arrive_and_wait": Verb(Role.OTHER, "passes", "waits at"),
-    r"(pthread_\w+|mtx|cnd|sem)_destroy|.*::~condition_variable": Verb(Role.OTHER, "destroys", "waits to destroy"),
-    r"(pthread|thrd)_join|.*thread(::|_)join": Verb(Role.OTHER, "joins a thread", "waits to join a thread", has_object=False),
-    r"(pthread|thrd)_create|.*thread(::_M_start_thread|_create)": Verb(Role.OTHER, "starts a thread", has_object=False),
+    r"(pthread_\w+|mtx|cnd|sem)_destroy|.*::~condition_variable": Verb(
+        Role.OTHER, "destroys", "waits to destroy"
+    ),
+    r"(pthread|thrd)_join|.*thread(::|_)join": Verb(
+        Role.OTHER, "joins a thread", "waits to join a thread", has_object=False
+    ),
+    r"(pthread|thrd)_create|.*thread(::_M_start_thread|_create)": Verb(
+        Role.OTHER, "starts a thread", has_object=False
+    ),
     r"u?sleep|(clock_)?nanosleep|thrd_sleep|.*::sleep_until": Verb(Role.OTHER, "sleeps", "sleeps", "wakes"),
     r"c?free|operator delete.*": Verb(Role.OTHER, "frees", has_object=False),
     r"[mc]alloc|operator new.*": Verb(Role.OTHER, "allocates", has_object=False),
@@ -71,7 +79,9 @@ def plain_name(function: str) -> str:
 
 @functools.cache
 def verb_of(name: str) -> Optional[Verb]:
-    fits = (verb for pattern, verb in VERBS.items() if re.fullmatch(pattern.replace("LOCK", LOCK_CLASS), name))
+    fits = (
+        verb for pattern, verb in VERBS.items() if re.fullmatch(pattern.replace("LOCK", LOCK_CLASS), name)
+    )
     return next(fits, None)
 
 
@@ -160,7 +170,13 @@ class Deeds:
 
     def deed(self, entry: Entry) -> Deed:
         origin = entry.call or entry
-        key = origin.stack, origin.site, origin.kind, origin.operation, origin.left * (origin.kind == Kind.CALL)
+        key = (
+            origin.stack,
+            origin.site,
+            origin.kind,
+            origin.operation,
+            origin.left * (origin.kind == Kind.CALL),
+        )
         if key not in self.meanings:
             self.meanings[key] = self.meaning(origin)
         frames, verb, within = self.meanings[key]

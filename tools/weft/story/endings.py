@@ -28,7 +28,9 @@ class Ending:
 
     def notice_last_wait(self, last: Deed) -> None:
         """A thread that closes a cycle of donating mutexes is killed before it blocks."""
-        holders = [it for it in self.uses.at(last.place)[:-1] if it.verb.role == Role.LOCKS and not it.is_waiting]
+        holders = [
+            it for it in self.uses.at(last.place)[:-1] if it.verb.role == Role.LOCKS and not it.is_waiting
+        ]
         if last.action == LOCKS.done and holders and holders[-1].release is None:
             last.action, last.is_waiting = LOCKS.waiting, True
 
@@ -40,7 +42,8 @@ class Ending:
                 matches = (
                     deed.speaker or deed
                     for deed in self.uses.deeds
-                    if deed.thread == access.thread and 0 <= finding.address - deed.entry.address < deed.entry.size
+                    if deed.thread == access.thread
+                    and 0 <= finding.address - deed.entry.address < deed.entry.size
                     if deed.entry.stack[:1] == tuple(access.calls[:1]) or deed.entry.kind == Kind.FREE
                 )
                 suspects += [match for match in matches if match not in suspects][:1]
@@ -66,11 +69,22 @@ class Ending:
         last = self.uses.visible[max(len(self.uses.visible) * 9 // 10, len(self.uses.visible) - 200) :]
         looks: dict[object, Deed] = {}
         for deed in last:
-            if deed.index > steady and deed.verb.role == Role.ACCESS and deed.place and deed.place not in looks:
+            if (
+                deed.index > steady
+                and deed.verb.role == Role.ACCESS
+                and deed.place
+                and deed.place not in looks
+            ):
                 uses = self.uses.at(deed.place)
-                changes = [use.index for use in uses if use.entry.changes and use.entry.found != use.entry.left]
-                later = [use for use in uses if use.index > max(changes, default=-1) and use.frames == deed.frames]
-                looks |= {deed.place: later[0]} if len(later) > 8 and self.uses.is_contested(deed.place) else {}
+                changes = [
+                    use.index for use in uses if use.entry.changes and use.entry.found != use.entry.left
+                ]
+                later = [
+                    use for use in uses if use.index > max(changes, default=-1) and use.frames == deed.frames
+                ]
+                looks |= (
+                    {deed.place: later[0]} if len(later) > 8 and self.uses.is_contested(deed.place) else {}
+                )
         return list(looks.values())[:2]
 
     def last_looks(self) -> list[Deed]:
@@ -82,7 +96,9 @@ class Ending:
         if self.crash is None and places:
             return [deed for deed in looks if deed.place in places][-1:]
         looks = [deed for deed in looks[-100:] if deed.place in places or self.uses.is_contested(deed.place)]
-        return [deed for deed in looks[-2:] if self.crash and deed.frames[:1] == self.crash[2][:1]] or looks[-1:]
+        return [deed for deed in looks[-2:] if self.crash and deed.frames[:1] == self.crash[2][:1]] or looks[
+            -1:
+        ]
 
     def deeds(self) -> list[Deed]:
         if self.is_stuck:

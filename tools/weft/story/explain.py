@@ -60,13 +60,20 @@ class Explainer:
             f"shrunk from {found:,} switches to {left:,}"
             if left < found
             else f"found no schedule with fewer switches than {left:,}"
-        ) + (f" in {runs} run{'s' * (runs != 1)}" + ", which is all that the budget allows" * (not shrinker.is_complete))
+        ) + (
+            f" in {runs} run{'s' * (runs != 1)}"
+            + ", which is all that the budget allows" * (not shrinker.is_complete)
+        )
         if len(whole.goals or ()) <= MOST_GOALS_IN_A_COMMAND:
             self.story.schedule, self.output = text_of(whole.goals or ()), whole.output
         return whole
 
     def tell(self, failure: Trial) -> None:
-        story, meanings, trials = self.story, Deeds(self.bench.judge.symbols, self.image), self.trials(failure)
+        story, meanings, trials = (
+            self.story,
+            Deeds(self.bench.judge.symbols, self.image),
+            self.trials(failure),
+        )
         if self.is_hang:
             failure = trials.run(failure.goals or ())
         decider = Decider(trials, failure, meanings)
@@ -76,8 +83,15 @@ class Explainer:
         elif any(trial.passes for trial in trials.known.values()):
             story.conclusion = "Other orders pass, but no one pair of steps was found to decide."
         else:
-            story.conclusion = "No order of these steps was found that passes, so their order may not be to blame."
-        if pairs or kernel_log(failure.output) or failure.goals or self.bench.judge.certain_findings(failure.output):
+            story.conclusion = (
+                "No order of these steps was found that passes, so their order may not be to blame."
+            )
+        if (
+            pairs
+            or kernel_log(failure.output)
+            or failure.goals
+            or self.bench.judge.certain_findings(failure.output)
+        ):
             Teller(self.bench.judge, meanings, failure, pairs).tell(story)
         else:
             story.conclusion = story.conclusion.replace("these steps", "the threads")
@@ -104,10 +118,14 @@ class Explainer:
         elif shrunk := self.shrink(failure):
             self.tell(shrunk)
         else:
-            story.conclusion = "There is no story, since the failure hangs on finer timing than the order of steps."
+            story.conclusion = (
+                "There is no story, since the failure hangs on finer timing than the order of steps."
+            )
 
 
-def explain(session: Session, image: SeededImage, judge: Judge, seed: int, status: int, output: Output) -> Explanation:
+def explain(
+    session: Session, image: SeededImage, judge: Judge, seed: int, status: int, output: Output
+) -> Explanation:
     """For the session's `afterwards`."""
     story = Story(name_of(session.options), seed, status)
     explainer = Explainer(Bench(session, judge, seed), image, story, output)

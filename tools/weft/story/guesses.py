@@ -51,7 +51,9 @@ def late_steps(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]
     for early, late in last_conflicts(failure):
         for end in [at for at, step in enumerate(plain) if step.site == early.site][-1:]:
             thread = plain[end].thread
-            for start in [at for at in range(end) if plain[at].site == late.site and plain[at].thread != thread][-1:]:
+            for start in [
+                at for at in range(end) if plain[at].site == late.site and plain[at].thread != thread
+            ][-1:]:
                 held = plain[start].thread
                 others = [step for step in plain[: end + 1] if step.thread != held]
                 yield [*after(plain[:start], others), Goal(held)]

@@ -13,7 +13,9 @@ from weft.symbols import Frame
 Output = list[tuple[str, bytes]]  # What a Session's listener gets.
 
 STATUS_FINDING, STATUS_DEADLOCK = 66, 123
-CRASH = re.compile(rb"^weft: (.*) in thread (\d+) .* of process \d+ on CPU \d+\n((?:weft:   at \w+\n)*)", re.M)
+CRASH = re.compile(
+    rb"^weft: (.*) in thread (\d+) .* of process \d+ on CPU \d+\n((?:weft:   at \w+\n)*)", re.M
+)
 ADDRESS = re.compile(rb"^weft:   at (0x\w+)$", re.MULTILINE)
 FAILED_CHECK = re.compile(r"^expected:(\d+):\d+: error", re.MULTILINE)
 

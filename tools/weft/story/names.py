@@ -1,11 +1,13 @@
 """The names of the places in a story, and their values as text."""
 
 import bisect
-import math
+import contextlib
 import os
+import re
 import struct
 from typing import Iterable, Optional
 
+from weft.members import Members, Part
 from weft.story.deeds import Deeds
 from weft.story.journal import Entry, Home, HomeKind
 from weft.symbols import with_offset
@@ -17,22 +19,27 @@ def short(line: str) -> str:
     return os.path.basename(line)
 
 
-def as_fraction(value: int, size: int) -> Optional[str]:
-    """Nothing says what type a value has, but few integers make a float of a few digits."""
-    if size not in (4, 8):
-        return None
-    form, digits = ("<f", 5) if size == 4 else ("<d", 12)
-    number = struct.unpack(form, value.to_bytes(size, "little"))[0]
-    if not math.isfinite(number) or not 1e-4 <= abs(number) < 1e9:
-        return None
-    rounded = float(f"{number:.{digits}g}")
-    return repr(rounded) if size == 8 or struct.pack(form, rounded) == struct.pack(form, number) else None
+def as_fraction(value: int, size: int, most_digits: int) -> Optional[str]:
+    """The shortest that means just this float or double."""
+    form, data = "<f" if size == 4 else "<d", value.to_bytes(size, "little")
+    number = struct.unpack(form, data)[0]
+    rounded = (float(f"{number:.{digits}g}") for digits in range(1, most_digits + 1))
+    with contextlib.suppress(OverflowError):
+        return next((repr(it) for it in rounded if struct.pack(form, it) == data), None)
+    return None
+
+
+def guess_fraction(value: int, size: int) -> Optional[str]:
+    """For a value of no known type. Few integers make a float of a few digits, or a double of a usual size."""
+    text = as_fraction(value, size, 5 if size == 4 else 17) if size in (4, 8) else None
+    return text if text and 1e-4 <= abs(float(text)) < 1e9 else None
 
 
 class Names:
     def __init__(self, meanings: Deeds, entries: Iterable[Entry]) -> None:
         self.meanings = meanings
         self.symbols = meanings.symbols
+        self.members = Members(self.symbols)
         homes = {entry.home: None for entry in entries if entry.home}
         self.locals = {(home.owner, home.begin): home for home in reversed(homes) if home.code}
         self.homes = sorted(homes, key=lambda home: home.begin)
@@ -50,28 +57,44 @@ class Names:
             self.notes.append(f"{name} is {home.size} byte{'s' * (home.size != 1)} of the heap{where}")
         return self.blocks[home.begin, home.size]
 
-    def place(self, address: int, home: Optional[Home]) -> str:
+    def part(self, address: int, home: Optional[Home]) -> Part:
         if home is None:
-            return self.symbols.variable(address) or hex(address)
+            name = self.symbols.variable(address) if address >= LOWEST_ADDRESS else None
+            part = self.members.of_global(name, address) if name else Part(hex(address))
+            return part._replace(name=re.sub(r".*\)( const)?::", "", part.name))  # A function's static.
         if home.kind == HomeKind.HEAP:
-            return with_offset(self.block(home), address - home.begin)
+            return Part(with_offset(self.block(home), address - home.begin))
         if home.kind == HomeKind.LOCALS:
-            return f"thread {home.owner}'s {self.symbols.thread_local(home.size) or 'thread-locals'}"
+            return Part(f"thread {home.owner}'s {self.symbols.thread_local(home.size) or 'thread-locals'}")
         known = home if home.code else self.locals.get((home.owner, home.begin))
-        name = self.symbols.local(known.code, known.distances) if known else None
-        return name or f"thread {home.owner}'s stack at {address % 0x10000:#x}"
+        local = self.members.of_local(known.code, known.distances) if known else None
+        return local or Part(f"thread {home.owner}'s stack at {address % 0x10000:#x}")
+
+    def of(self, entry: Entry) -> str:
+        return self.part(entry.address, entry.home).name
 
     def pointer(self, value: int) -> Optional[str]:
         at = bisect.bisect(self.starts, value)
         home = self.homes[at - 1] if at else None
         if home and value < home.begin + (max(home.size, 1) if home.kind == HomeKind.HEAP else 1):
-            return "&" + self.place(value, home)
-        name = self.symbols.variable(value) if LOWEST_ADDRESS <= value < 2**32 else None
-        return name and "&" + name
+            return "&" + self.part(value, home).name
+        if LOWEST_ADDRESS <= value < 2**32 and self.symbols.variable(value):
+            return "&" + self.part(value, None).name
+        return None
 
-    def value(self, value: int, size: int) -> str:
-        signed = value - (value >> 8 * size - 1 << 8 * size) if size > 1 else value
-        if abs(signed) < LOWEST_ADDRESS:
+    def value(self, entry: Entry, value: int) -> str:
+        size, kind = entry.size, self.part(entry.address, entry.home).kind
+        is_whole = kind is not None and self.members.size_of(kind) == size
+        sort = f"{kind.tag} {kind.text('encoding')} {kind.text('name')}" if kind and is_whole else ""
+        signed = value - (value >> 8 * size - 1 << 8 * size)
+        if re.search(r"_ATE_float|<(float|double)>", sort) and size in (4, 8):
+            return as_fraction(value, size, 17) or "nan"
+        if re.search(r"_ATE_unsigned|<unsigned[\w ]*>$", sort) or (size == 1 and "signed" not in sort):
+            return str(value)
+        if abs(signed) < LOWEST_ADDRESS or re.search(r"_ATE_signed|<(int|long|long long)>$", sort):
             return str(signed)
-        text = (self.pointer(value) if size == 8 else None) or as_fraction(value, size)
-        return text or (str(signed) if abs(signed) < 2**40 else hex(value))
+        is_pointer = bool(re.search(r"^pointer|\*>$", sort))
+        text = (self.pointer(value) if size == 8 else None) or (
+            None if is_pointer else guess_fraction(value, size)
+        )
+        return text or (hex(value) if is_pointer or abs(signed) >= 2**40 else str(signed))

@@ -21,7 +21,9 @@ def neighbours(goals: list[Goal]) -> Iterator[list[Goal]]:
     for thread in dict.fromkeys(goal.thread for goal in goals):
         yield [goal for goal in goals if goal.thread != thread]
     for index, goal in enumerate(goals):
-        later = [at for at, it in enumerate(goals) if at > index and it.thread == goal.thread and not it.misses]
+        later = [
+            at for at, it in enumerate(goals) if at > index and it.thread == goal.thread and not it.misses
+        ]
         if later and not goal.misses:
             yield [*goals[:index], goals[later[0]], *goals[index + 1 : later[0]], *goals[later[0] + 1 :]]
         yield goals[:index] + goals[index + 1 :]

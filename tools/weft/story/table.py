@@ -32,7 +32,9 @@ def rows(story: Story) -> list[str]:
         narrow = max((WIDTH - margin - max(widths.values())) // max(len(widths) - 1, 1), LEAST_COLUMN)
         widths = {thread: max(min(widths[thread], narrow), len(titles[thread]) + GUTTER) for thread in widths}
     starts = {thread: margin + sum(list(widths.values())[:index]) for index, thread in enumerate(widths)}
-    lines = [(" " * margin + "".join(title.ljust(widths[thread]) for thread, title in titles.items())).rstrip()]
+    lines = [
+        (" " * margin + "".join(title.ljust(widths[thread]) for thread, title in titles.items())).rstrip()
+    ]
     for step, cell in cells:
         lines += [" " * margin + f"... {step.omitted_before}"] if step.omitted_before else []
         lines.append(str(step.number).rjust(margin - GUTTER).ljust(starts[step.thread]) + cell)

@@ -29,10 +29,20 @@ def call_of(frame: Frame) -> Call:
 
 def name_of_thread(stacks: list[list[Frame]]) -> str:
     """By the outermost function with a name that all these stacks are in."""
-    names = [[plain_name(frame.function) for frame in reversed(stack)] for stack in stacks if stack and stack[0].line]
+    names = [
+        [plain_name(frame.function) for frame in reversed(stack)]
+        for stack in stacks
+        if stack and stack[0].line
+    ]
     common = os.path.commonprefix(names) or (names[0][:1] if names else [])
     named = [name for name in common if not LAMBDA.fullmatch(name) and name != "operator call"]
-    return named[0] if named else "lambda" if common else next((plain_name(it[0].function) for it in stacks if it), "?")
+    return (
+        named[0]
+        if named
+        else "lambda"
+        if common
+        else next((plain_name(it[0].function) for it in stacks if it), "?")
+    )
 
 
 class Teller:
@@ -52,15 +62,15 @@ class Teller:
         if deed.verb.role != Role.ACCESS or not entry.flags & (HAS_LEFT if entry.changes else HAS_FOUND):
             return None, ""
         if entry.operation == Operation.UPDATE:
-            old, new = (self.names.value(value, entry.size) for value in (entry.found, entry.left))
+            old, new = (self.names.value(entry, value) for value in (entry.found, entry.left))
             return new, f" {old} -> {new}"
-        value = self.names.value(entry.left if entry.changes else entry.found, entry.size)
+        value = self.names.value(entry, entry.left if entry.changes else entry.found)
         return value, f", finds {value}" if entry.operation == Operation.FAILED_UPDATE else f" {value}"
 
     def step(self, number: int, deed: Deed, happened: bool = True) -> Step:
         entry = deed.entry
         self.numbers[deed] = number
-        name = self.names.place(entry.address, entry.home) if deed.place else None
+        name = self.names.of(entry) if deed.place else None
         value, said = self.value_of(deed) if happened else (None, "")
         action = deed.action if happened or not deed.is_waiting else deed.verb.done
         text = action
@@ -75,7 +85,9 @@ class Teller:
             text += f", overtaking {missed}" if entry.changes else f", missing {missed}"
         stack = list(map(call_of, deed.frames))
         top = stack[0] if stack else Call("", None, None)
-        return Step(number, entry.thread, top.file, top.line, action, name, value, text, stack, happened, misses)
+        return Step(
+            number, entry.thread, top.file, top.line, action, name, value, text, stack, happened, misses
+        )
 
     def gap(self, deeds: list[Deed]) -> str:
         if not deeds:
@@ -83,14 +95,19 @@ class Teller:
         places = list({deed.entry.place: deed.entry for deed in deeds}.values())
         threads = sorted({deed.entry.thread for deed in deeds})
         count = "many" if any(deed.entry.flags & IS_THINNED for deed in deeds) else f"{len(deeds):,}"
-        where = " and ".join(self.names.place(it.address, it.home) for it in places) if len(places) <= 2 else ""
+        where = " and ".join(map(self.names.of, places)) if len(places) <= 2 else ""
         who = f"thread {threads[0]}" if len(threads) == 1 else f"{len(threads)} threads"
         return f"{count} more step{'s' * (count != '1')} of {who}" + f" on {where}" * bool(where)
 
     def last_step(self, number: int) -> list[Step]:
         if self.ending.crash is None:
             status, last = self.failure.status, self.deeds[-1:]
-            if self.ending.is_stuck or status == STATUS_FINDING or not last or last[0].entry.kind != Kind.EXIT:
+            if (
+                self.ending.is_stuck
+                or status == STATUS_FINDING
+                or not last
+                or last[0].entry.kind != Kind.EXIT
+            ):
                 return []
             text = f"exits with status {status}" if status else "exits, and the output fails --check"
             return [Step(number, last[0].thread, None, None, "exits", None, None, text, [])]
@@ -117,7 +134,11 @@ class Teller:
             story.steps.append(self.step(len(story.steps) + 1, pair.second, happened=False))
         story.threads = [self.thread(id) for id in sorted({step.thread for step in story.steps})]
         notes = self.names.notes
-        story.notes += notes if len(notes) <= MOST_NOTES else [*notes[: MOST_NOTES - 1], "; ".join(notes[MOST_NOTES - 1 :])]
+        story.notes += (
+            notes
+            if len(notes) <= MOST_NOTES
+            else [*notes[: MOST_NOTES - 1], "; ".join(notes[MOST_NOTES - 1 :])]
+        )
         if pair:
             first, second = self.numbers[pair.first], self.numbers[pair.second]
             kind = "stale" if pair.is_stale else "order"

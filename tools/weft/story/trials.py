@@ -39,7 +39,9 @@ class Trial:
         steps = self.journal.steps
         if not self.is_endless:
             return steps
-        new = (at for at, step in enumerate(steps) if step.goal and step.goal.visit <= 1 and step.goal.wakes <= 1)
+        new = (
+            at for at, step in enumerate(steps) if step.goal and step.goal.visit <= 1 and step.goal.wakes <= 1
+        )
         return steps[: max(new, default=0) + 1]
 
     @property
