@@ -109,8 +109,9 @@ void Guide::on_spinning(Actor& actor) {
 Actor& Guide::choose(Actors offered) {
     Actor* best = &Search::choose(offered);
     const auto previous = std::find(offered.begin(), offered.end(), previous_);
-    if (has_no_goal(*best) && previous != offered.end() && has_no_goal(**previous))
+    if (has_no_goal(*best) && previous != offered.end() && has_no_goal(**previous)) {
         best = *previous;
+    }
     // Earlier goals that are still open belong to threads that wait.
     constexpr uint64_t furthest_look = 16;
     const uint64_t end =

@@ -47,8 +47,8 @@ void deposit() {
 }
 
 void amid_noise() {
-    std::vector<std::jthread> threads;
-    for (int i = 0; i < 12; ++i) threads.emplace_back(i % 7 == 3 ? deposit : make_noise);
+    std::vector<std::jthread> threads(12);
+    for (int i = 0; i < 12; ++i) threads[i] = std::jthread(i % 7 == 3 ? deposit : make_noise);
     threads.clear();
     assert(accounts[2].balance > 2);
 }

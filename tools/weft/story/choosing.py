@@ -157,13 +157,18 @@ class Chooser:
             changes[deed.place] += deed.entry.changes
             if deed.entry.kind == Kind.READ:
                 reads.setdefault((deed.thread, deed.place, changes[deed.place]), []).append(deed)
+        updating = {
+            read
+            for read, write in itertools.pairwise(deeds)
+            if write.entry.changes and (read.thread, read.place) == (write.thread, write.place)
+        }
         for (_, _, news), alike in reads.items():
             in_core = [deed for deed in alike if deed in self.core]
             first, last = (
                 alike[: bool(news)],
                 alike[-1:] if not news or alike[-1].frames != alike[0].frames else [],
             )
-            kept -= set(alike) - set(in_core or first + last)
+            kept -= set(alike) - set(in_core or first + last) - updating
         # Of a hot loop's rounds only a few are known, and they say no more than the gap.
         return [deed for deed in deeds if deed in kept and not deed.entry.flags & IS_THINNED]
 

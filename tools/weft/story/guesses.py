@@ -26,7 +26,7 @@ def lost_updates(failure: list[Entry]) -> Iterator[list[Goal]]:
 
 def first_locks(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
     """Each thread stops just before it first comes to where it ends up waiting."""
-    goals = []
+    goals: list[Goal] = []
     for thread, final in {step.thread: step for step in failure}.items():
         latest = (step for step in reversed(failure) if step.thread == thread)
         sites = {step.site for step in itertools.takewhile(lambda step: step.place == final.place, latest)}

@@ -30,7 +30,7 @@ def as_fraction(value: int, size: int, most_digits: int) -> Optional[str]:
 
 
 def guess_fraction(value: int, size: int) -> Optional[str]:
-    """For a value of no known type. Few integers make a float of a few digits, or a double of a usual size."""
+    """For a value of no known type. Few integers make a short float, or a double of a usual size."""
     text = as_fraction(value, size, 5 if size == 4 else 17) if size in (4, 8) else None
     return text if text and 1e-4 <= abs(float(text)) < 1e9 else None
 

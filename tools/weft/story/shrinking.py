@@ -89,8 +89,8 @@ class Shrinker:
         """Where threads share out work, no part of a long schedule may fail, and yet a short one does."""
         if self.attempt([]):
             return []
-        steps = failure.telling_steps
-        return next(filter(self.attempt, guesses(self.trials.run([]).journal.steps, steps)), None)
+        plain = self.trials.run([]).journal.steps
+        return next((goals for goals in guesses(plain, failure.telling_steps) if self.attempt(goals)), None)
 
     def shrink(self, failure: Trial) -> Optional[Trial]:
         """None if no guided run fails like it."""

@@ -144,7 +144,7 @@ class Teller:
             kind = "stale" if pair.is_stale else "order"
             story.deciding = Deciding(first, second, kind, text_of(pair.proof.goals or ()))
             story.conclusion = (
-                f"It fails because step {second} misses the store of step {first}; if it does not, it passes."
+                f"It fails because step {second} misses step {first}; if it does not, it passes."
                 if pair.is_stale
                 else f"It fails because step {first} comes before step {second}; in the other order it passes."
             )

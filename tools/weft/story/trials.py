@@ -87,7 +87,11 @@ class Bench:
         """With no goals, the seed's own schedule, or that of one so much further."""
         output: Output = []
         order = Order(self.seed + further, None if goals is None else pack(goals[:MOST_GOALS]), limit)
-        status = None if self.is_broken else self.session.run_again(order, lambda *said: output.append(said))
+
+        def hear(channel: str, data: bytes) -> None:
+            output.append((channel, data))
+
+        status = None if self.is_broken else self.session.run_again(order, hear)
         if status is None:
             self.is_broken = True
             raise OutOfBudget()
@@ -96,7 +100,7 @@ class Bench:
     def trial(self, goals: Optional[Sequence[Goal]], status: int, output: Output) -> Trial:
         """The run that has just ended."""
         record = self.session.mailbox.record()
-        ways = [STATUS_TIMEOUT] if record.was_cut else self.judge.ways(status, output)
+        ways: list[Hashable] = [STATUS_TIMEOUT] if record.was_cut else self.judge.ways(status, output)
         return Trial(goals, status, output, record, ways)
 
 
