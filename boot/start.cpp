@@ -56,8 +56,7 @@ base::Bytes bytes_of(PhysicalRange range) {
 // the user who asks.
 void mark(std::string_view step) {
     if (options.verbose && console::wants_screen()) return log("starting: {}", step);
-    char line[24];
-    console::write(console::Channel::control, base::format(line, "at {}\n", step));
+    tell("at {}\n", step);
 }
 
 void check_processor() {

@@ -83,7 +83,7 @@ private:
         log_need("cause: ", fold, fold.alike, [&](Line& line) {
             line.add(exits ? " in exit, while it still has a waiter"
                            : " while it still has a waiter");
-            if (waiter == nullptr && fold.thread->process->forked_by != ThreadId::none) {
+            if (waiter == nullptr && fold.thread->process->is_forked()) {
                 line.add(", though not in this child of a fork");
             }
         });
@@ -130,7 +130,7 @@ private:
             case Kind::once:
             case Kind::guard:
                 nobody_can("finish its initialiser");
-                if (entry.thread->process->forked_by != ThreadId::none) {
+                if (entry.thread->process->is_forked()) {
                     line.add(" in this child of a fork");
                 }
                 return;

@@ -63,8 +63,7 @@ ThreadId last_of_child(const Thread& thread) {
 void trace_holder(const Thread& thread, Wait& wait) {
     const Process& process = *thread.process;
     const bool is_lock = wait.kind == Kind::mutex || wait.kind == Kind::rwlock;
-    const bool is_copy = is_lock && process.forked_by != ThreadId::none &&
-                         thread.key.domain == thread.space &&
+    const bool is_copy = is_lock && process.is_forked() && thread.key.domain == thread.space &&
                          !process.borrows_space.load(Order::relaxed);
     const ThreadId recorded = wait.holder;
     if (is_copy) wait.holder = plain_mutex::after_fork(recorded, process);
@@ -73,7 +72,8 @@ void trace_holder(const Thread& thread, Wait& wait) {
     const bool is_foreign =
         holder != nullptr ? holder->process != &process
                           : static_cast<int32_t>(wait.holder) < static_cast<int32_t>(process.id);
-    if (!threads::was_drawn(wait.holder)) {
+    const bool may_be_forgotten = is_copy && wait.holder < process.forked_by.back();
+    if (!threads::was_drawn(wait.holder) || may_be_forgotten) {
         wait.holder = ThreadId::none;
     } else if (is_copy && is_foreign) {
         wait.fate = Fate::not_forked;

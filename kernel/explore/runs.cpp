@@ -21,6 +21,7 @@
 #include "kernel/explore/turns.hpp"
 #include "kernel/log/console.hpp"
 #include "kernel/log/hooks.hpp"
+#include "kernel/log/log.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/checkpoint.hpp"
 #include "kernel/sched/policy.hpp"
@@ -56,14 +57,10 @@ struct Diary {
 constinit PhysicalRange own_memory;
 constinit size_t bytes_for_watching = 0;  // At its end.
 constinit bool is_cut = false, is_ordered = false;
+// Every run looks at these, or an ordered one would not take the same time as its seed's own.
+constinit Effort ordered_limit{.ticks = UINT64_MAX, .busy_time = {INT64_MAX}};
 constinit Diary* diary = nullptr;
 constinit void (*restart_kernel)() = nullptr;
-
-template <class... Arguments>
-void tell(std::string_view pattern, const Arguments&... arguments) {
-    char line[64];
-    console::write(console::Channel::control, base::format(line, pattern, arguments...));
-}
 
 size_t profile_capacity(size_t ram_bytes) {
     return std::clamp<size_t>(ram_bytes / page_size, 8192, 262'144);
@@ -107,6 +104,8 @@ void plan_run(uint64_t seed) {
 void plan_ordered_run() {
     is_ordered = true;
     ++mailbox->orders_taken;
+    ordered_limit = {.ticks = mailbox->order.most_ticks,
+                     .busy_time = mailbox->order.most_busy_time};
     plan_run(mailbox->order.seed);
     tell("ordered\n");
     if (mailbox->order.is_guided == 0) return;
@@ -274,7 +273,7 @@ void runs::check_length() {
 }
 
 void runs::check_order() {
-    if (is_ordered) cut_at(mailbox->order.most_busy_time, mailbox->order.most_ticks);
+    cut_at(ordered_limit.busy_time, ordered_limit.ticks);
 }
 
 int report_run(int status) {

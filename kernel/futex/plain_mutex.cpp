@@ -60,7 +60,9 @@ bool is_being_locked() {
 }
 
 ThreadId after_fork(ThreadId holder, const Process& process) {
-    const bool has_forked = holder != ThreadId::none && holder == process.forked_by;
+    const bool has_forked =
+        holder != ThreadId::none &&
+        std::count(process.forked_by.begin(), process.forked_by.end(), holder) != 0;
     return has_forked ? ThreadId{static_cast<int32_t>(process.id)} : holder;
 }
 

@@ -140,7 +140,10 @@ Result<ProcessId> fork(const ForkOptions& options) {
     WEFT_TRY(conceived.status());
     Thread& thread = **conceived;
     Process& child = *thread.process;
-    child.forked_by = self.id;
+    child.forked_by[0] = self.id;
+    if (static_cast<int32_t>(self.id) == static_cast<int32_t>(parent.id)) {
+        std::copy_n(parent.forked_by.begin(), parent.forked_by.size() - 1, &child.forked_by[1]);
+    }
     child.borrows_space.store(options.borrow_space, Order::relaxed);
     signals::inherit(child, parent, thread);
     const Result<ProcessId> id = launch(thread, &parent, false, [&] {
@@ -169,7 +172,7 @@ Status exec(const App& app, const Arguments& arguments) {
     self.move_to_space(space->get());
     process.space = std::move(*space);
     process.app = &app;
-    process.forked_by = ThreadId::none;
+    process.forked_by = {};
     process.descriptors.close_on_exec();
     signals::on_exec(process);
     return_borrowed_space(process);

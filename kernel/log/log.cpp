@@ -14,4 +14,9 @@ void log_list(std::string_view pattern, base::FormatArguments arguments) {
     console::write(console::Channel::log, {line, length + 1});
 }
 
+void tell_list(std::string_view pattern, base::FormatArguments arguments) {
+    char text[80];
+    console::write(console::Channel::control, base::format_list(text, pattern, arguments));
+}
+
 }  // namespace kernel

@@ -29,8 +29,7 @@ void shut_down(int status) {
     if (console::wants_screen()) {
         log("exit {}", status);
     } else {
-        char line[16];
-        console::write(console::Channel::control, base::format(line, "exit {}\n", status));
+        tell("exit {}\n", status);
     }
     console::serial_port().drain();
     hooks::on_run_over(status);

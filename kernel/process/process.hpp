@@ -1,6 +1,8 @@
 // A process: a group of threads with their memory and descriptors.
 #pragma once
 
+#include <array>
+
 #include "kernel/common/image.hpp"
 #include "kernel/files/descriptors.hpp"
 #include "kernel/process/signal_state.hpp"
@@ -40,6 +42,7 @@ struct Kinship {
 
 struct Process {
     bool is_ending() const { return state.load(Order::relaxed) >= ProcessState::ending; }
+    bool is_forked() const { return forked_by[0] != ThreadId::none; }
     bool is_stopped() const {
         const ProcessState now = state.load(Order::relaxed);
         return now == ProcessState::stopping || now == ProcessState::stopped;
@@ -51,7 +54,9 @@ struct Process {
     // These change only in exec and at the very end, when one thread is left.
     const App* app = nullptr;
     Ref<AddressSpace> space;
-    ThreadId forked_by = ThreadId::none;  // If its memory began as another process's.
+    // If its memory began as another process's: the threads that its first is a copy of, through
+    // one fork after another. The latest is first, and the earliest are forgotten.
+    std::array<ThreadId, 8> forked_by = {};
 
     Spinlock<Rank::process_timers> timers_lock;
     Spinlock<Rank::process> lock;

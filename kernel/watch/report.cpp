@@ -1,11 +1,10 @@
 #include "kernel/watch/report.hpp"
 
 #include "arch/x86/cpu.hpp"
-#include "kernel/log/console.hpp"
+#include "kernel/log/log.hpp"
 #include "kernel/process/thread_table.hpp"
 #include "kernel/watch/hooks.hpp"
 #include "kernel/watch/origins.hpp"
-#include "lib/base/format.hpp"
 
 namespace kernel::watch {
 namespace {
@@ -16,12 +15,6 @@ using weft::hooks::address_in;
 
 constexpr size_t most_remembered = 8192;
 constinit std::span<uint64_t> told;  // Hashes. It lasts, and is looked at only when a run is over.
-
-template <class... Arguments>
-void tell(std::string_view pattern, const Arguments&... arguments) {
-    char text[80];
-    console::write(console::Channel::control, base::format(text, pattern, arguments...));
-}
 
 uint64_t hash_of(Origin origin) {
     uint64_t hash = 0;

@@ -74,6 +74,16 @@ void on_the_heap() {
     assert(items[2] == 1);
 }
 
+void only_tries() {
+    const auto add = [] {
+        if (!first_mutex.try_lock()) return;
+        counter = counter + 1;
+        first_mutex.unlock();
+    };
+    together(add, add);
+    assert(counter == 2);
+}
+
 void too_early() {
     std::thread user([] { assert(payload == 5); });
     payload = 5;  // too late
@@ -137,6 +147,12 @@ void two_ways() {
     assert(counter != 2);  // the rarer way
 }
 
+void too_long() {
+    const std::jthread waiter([] { flag.wait(0); });
+    for (int i = 0; i < 140'000; ++i) std::this_thread::yield();
+    _exit(3);
+}
+
 void always() {
     together([] {});
     _exit(3);
@@ -148,6 +164,7 @@ constexpr std::pair<const char*, void (*)()> stories[] = {
     {"after-naps", after_naps},   {"beside-a-heartbeat", beside_a_heartbeat},
     {"message", message},         {"both-first", both_first},
     {"two-ways", two_ways},       {"always", always},
+    {"only-tries", only_tries},   {"too-long", too_long},
     {"alone", [] { _exit(3); }}};
 
 }  // namespace

@@ -64,6 +64,9 @@ class Hangs(Case):
             f"{WHO} waits on condition variable .*work_ready",
         )
 
+    def test_a_thread_keeps_its_locks_through_its_own_forks(self):
+        self.assertLeadsWith(self.hang("own-after-two-forks"), f"cause: {WHO} needs mutex table, which it .*")
+
     def test_waits_that_nobody_can_end(self):
         self.assertLeadsWith(
             self.hang("short-barrier", "unclosed-pipe", "nested-monitor", "upgrade"),

@@ -93,6 +93,12 @@ class Stories(Case):
         self.assertEqual((texts.count("locks first_mutex"), texts.count("unlocks first_mutex")), (4, 4))
         self.assertEqual({step["file"].rpartition("/")[2] for step in self.story["steps"]}, {"stories.cpp"})
 
+    def test_a_try_fails_until_the_unlock(self):
+        self.assertEqual(self.tell("only-tries")[0], "locks first_mutex")
+        self.assertEqual(
+            [it["text"] for it in self.pair()], ["fails to lock first_mutex", "unlocks first_mutex"]
+        )
+
     def test_a_step_that_comes_too_late(self):
         self.assertEqual(self.tell("too-early"), ["reads payload 0", "aborts", "writes payload"])
         self.assertEqual(
@@ -147,8 +153,16 @@ class Stories(Case):
         self.assertNotIn("--schedule", self.found.err)
         self.tell("alone", "--seed", 1, status=3, command="run")
         self.assertEqual(self.found.err, "")
+        self.assertEqual(self.tell("too-long", "--seed", 1, "--schedule", 2, status=3, command="run"), [])
+        self.assertIn("more than 131,072 events", self.found.err)
         self.tell("none", "--runs", 3, status=0)
         self.assertEqual([self.story[key] for key in ("version", "status", "deciding")], [1, 0, None])
+
+    def test_a_seed_is_the_same_when_it_is_run_again(self):
+        clock = self.command("chatter", options=["--seed", 3]).out.splitlines()[-1]
+        self.write("expected", f"CHECK-NOT: {clock}\n")
+        found = self.command("chatter", options=["--seed", 3, "--check", "expected"], status=1)
+        self.assertNotIn("has passed when it was run again", found.err)
 
     def test_text_stays_text(self):
         name = "a <b>&\"'\x1b.c"

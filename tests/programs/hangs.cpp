@@ -256,6 +256,14 @@ void held_at_fork() {
     wait(nullptr);
 }
 
+void own_after_two_forks() {
+    table.lock();
+    for (int depth = 0; depth < 2; ++depth) {
+        if (fork() != 0) return (void)wait(nullptr);
+    }
+    table.lock();
+}
+
 void waiter_at_exit() {
     static std::condition_variable work_ready;
     static bool is_waiting = false;
@@ -384,6 +392,7 @@ constexpr std::pair<std::string_view, void (*)()> scenarios[] = {
     {"long-chain", long_chain},
     {"many-stacks", many_stacks},
     {"held-at-fork", held_at_fork},
+    {"own-after-two-forks", own_after_two_forks},
     {"waiter-at-exit", waiter_at_exit},
     {"short-barrier", short_barrier},
     {"unclosed-pipe", unclosed_pipe},

@@ -138,6 +138,8 @@ class Session:
 
     def run_again(self, order: Order, listener: Callable[[str, bytes], None]) -> Optional[int]:
         """Returns its status. After None the machine is of no more use."""
+        if self.cancelled.is_set():
+            return None
         again = copy.copy(self)
         again.listener, again.status, again.runs_left, again.bytes_to_skip = listener, None, 1, 0
         again.is_ordered = again.awaits_order = True

@@ -198,8 +198,11 @@ def main(options: Options, folder: Path) -> int:
         whole.workers = workers
         try:
             run_all(workers, whole.coverage)
-        except (Failure, KeyboardInterrupt):
-            sys.stderr.write(whole.findings.texts()[0])
+        except (Failure, KeyboardInterrupt, SystemExit):
+            if whole.finder is not None and whole.finder.explanation is not None:
+                failure = report_failure(whole, whole.finder, whole.finder.explanation)
+            else:
+                sys.stderr.write(whole.findings.texts()[0])
             raise
         if (finder := whole.finder) is not None and finder.explanation is not None:
             failure = report_failure(whole, finder, finder.explanation)
@@ -210,10 +213,10 @@ def main(options: Options, folder: Path) -> int:
         save(Story(program.name_of(options), None, 0, conclusion=conclusion), options.output)
         return 0
     except Failure as error:
-        failure = str(error)
+        failure = failure or str(error)
         raise
     except KeyboardInterrupt:
-        failure = "interrupted"
+        failure = failure or "interrupted"
         raise
     finally:
         if options.junit:

@@ -239,15 +239,17 @@ class Decider:
         ones, others = reach_of(self.deeds, first), reach_of(deeds, ahead)
         swapped = reach_of(deeds, behind) if behind else []
         conflicts = [
-            (one, other)
-            for one, other in itertools.product(ones, others)
-            if one.entry.conflicts_with(other.entry) and (twin := twin_of(one, swapped))
-            if twin.entry.index > other.entry.index and not (one.speaker or other.speaker)
+            (one, other) for one, other in itertools.product(ones, others) if may_conflict(one, other)
         ]
-        plain = [pair for pair in conflicts if not {Role.LOCKS, Role.UNLOCKS} & {it.verb.role for it in pair}]
-        one, other = ones[0], others[0]
-        if one.verb.role in (Role.LOCKS, Role.WAITS) or not may_conflict(one, other):
-            one, other = next((pair for pair in plain if pair[0].verb.role == Role.ACCESS), (one, other))
+        accesses = [
+            (one, other)
+            for one, other in conflicts
+            if one.verb.role == Role.ACCESS and other.verb.role not in (Role.LOCKS, Role.UNLOCKS)
+            if (twin := twin_of(one, swapped)) and twin.index > other.index
+        ]
+        one, other = next(iter(conflicts), (ones[0], others[0]))
+        if one.verb.role in (Role.LOCKS, Role.UNLOCKS, Role.WAITS):
+            one, other = next(iter(accesses), (one, other))
         twin = twin_of(other, later)
         if twin is None or twin.index < one.index:
             return Pair(

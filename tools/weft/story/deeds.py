@@ -24,15 +24,13 @@ class Verb:
     has_object: bool = True  # If not, what it touches is the library's own.
 
 
-LOCKS = Verb(Role.LOCKS, "locks", "waits for")
+LOCKS, TRIES = Verb(Role.LOCKS, "locks", "waits for"), Verb(Role.LOCKS, "tries to lock", "waits for")
 # By the name of a function of libc's, or of a method of a library's class. The first that matches counts.
 VERBS = {
     r"(pthread_(mutex|spin)|mtx)_lock|LOCK::lock": LOCKS,
     r"pthread_rwlock_rdlock|LOCK::lock_shared": Verb(Role.LOCKS, "read-locks", "waits to read-lock"),
     r"pthread_rwlock_wrlock": Verb(Role.LOCKS, "write-locks", "waits to write-lock"),
-    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|LOCK::try_lock\w*": Verb(
-        Role.LOCKS, "tries to lock", "waits for"
-    ),
+    r"(pthread_\w+|mtx)_(try|timed|clock)\w*lock|LOCK::try_lock\w*": TRIES,
     r"(pthread_\w+|mtx)_unlock|LOCK::unlock(_shared)?": Verb(Role.UNLOCKS, "unlocks"),
     r"(pthread_cond|cnd)_\w*wait|.*(condition_variable|ConditionVariable)::wait\w*": Verb(
         Role.WAITS, "waits on", "waits on", "wakes on"
@@ -196,6 +194,8 @@ class Deeds:
         for own in threads.values():
             for parts in self.operations(own):
                 fold(parts)
+        settle_tries(deeds)
+        for own in threads.values():
             follow_locks(own)
         return deeds
 
@@ -248,6 +248,27 @@ def fold(parts: list[Deed]) -> None:
         if any(part.entry.flags & HAS_TIMED_OUT for part in parts) and first.verb.woken != "wakes":
             last.action = "times out on" if first.verb.role == Role.WAITS else "gives up on"
             last.verb = last.verb if first.verb.role == Role.WAITS else Verb(Role.OTHER, last.action)
+
+
+def settle_tries(deeds: list[Deed]) -> None:
+    """The journal has no results of calls. A try has got its lock if the thread goes on to unlock that."""
+    locking = [
+        it for it in deeds if it.verb.role in (Role.LOCKS, Role.UNLOCKS) and not (it.speaker or it.is_waiting)
+    ]
+    following: dict[tuple[int, Optional[Place]], Deed] = {}
+    holders: dict[Optional[Place], int] = {}
+    for deed in reversed(locking):
+        then = following.get((deed.thread, deed.place))
+        if deed.action == TRIES.done and then and then.verb.role == Role.UNLOCKS:
+            deed.action = LOCKS.done
+        following[deed.thread, deed.place] = deed
+    for deed in locking:
+        if deed.action == LOCKS.done:
+            holders[deed.place] = deed.thread
+        elif deed.verb.role == Role.UNLOCKS:
+            holders.pop(deed.place, None)
+        elif deed.action == TRIES.done and holders.get(deed.place, deed.thread) != deed.thread:
+            deed.verb, deed.action = Verb(Role.OTHER, "fails to lock"), "fails to lock"
 
 
 def follow_locks(deeds: list[Deed]) -> None:

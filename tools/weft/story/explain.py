@@ -9,9 +9,12 @@
     document.py    is the result, for table.py and page.py
 """
 
+import traceback
 from dataclasses import dataclass
 from typing import Optional
 
+from weft.mailbox import MOST_ENTRIES
+from weft.program import name_of
 from weft.seeding import SeededImage
 from weft.session import Session
 from weft.story.deciding import Decider
@@ -22,10 +25,10 @@ from weft.story.schedule import text_of
 from weft.story.shrinking import Shrinker
 from weft.story.telling import Teller
 from weft.story.trials import BUDGET, Bench, OutOfBudget, Trial, Trials
-from weft.program import name_of
 
 MOST_GOALS_IN_A_COMMAND = 500
 MOST_OUTPUT = 1 << 16
+TOO_LONG = f"There is no story, since the run has more than {MOST_ENTRIES:,} events."
 
 
 @dataclass
@@ -76,6 +79,9 @@ class Explainer:
         )
         if self.is_hang:
             failure = trials.run(failure.goals or ())
+        if not failure.record.is_whole:
+            story.conclusion = TOO_LONG
+            return
         decider = Decider(trials, failure, meanings)
         pairs = decider.find()
         if not decider.is_complete:
@@ -102,21 +108,23 @@ class Explainer:
 
     def explain(self) -> None:
         options, story = self.bench.session.options, self.story
-        if self.bench.session.mailbox.record().threads == 1:
-            return
         if self.output[-1][1] == b"exit 0\n":  # Only --check has failed it, and the kernel has gone on.
             failure = self.bench.run(options.schedule)
         else:
             failure = self.bench.trial(options.schedule, story.status, self.output)
-        if failure.record.threads == 1 or failure.passes:
+        if failure.record.threads == 1:
             return
-        if options.schedule is not None:
+        if failure.passes:
+            story.conclusion = "There is no story, since the same schedule has passed when it was run again."
+        elif options.schedule is not None:
             story.schedule = text_of(options.schedule)
             self.tell(failure)
         elif not self.is_hang and failure.cost > BUDGET:
             story.conclusion = f"There is no story, since one run takes over {BUDGET:,} instructions."
         elif shrunk := self.shrink(failure):
             self.tell(shrunk)
+        elif not failure.record.is_whole and not self.is_hang:
+            story.conclusion = TOO_LONG
         else:
             story.conclusion = (
                 "There is no story, since the failure hangs on finer timing than the order of steps."
@@ -135,5 +143,10 @@ def explain(
             explainer.explain()
     except OutOfBudget:
         story.conclusion = "There is no story, since the program could not be run again."
+    except Exception as error:  # The failure has been found, and must not be lost with its story.
+        explainer.story = story = Story(story.program, seed, status)
+        explainer.output = output
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        story.conclusion = f"There is no story, by a fault of Weft's in {place.name}(): {error!r}"
     story.output = judge.log(explainer.output)[-MOST_OUTPUT:].decode(errors="replace")
     return Explanation(story, explainer.output)

@@ -19,6 +19,10 @@ from weft.symbols import Frame
 
 MOST_LINES = 29  # Of deeds. With the rest of the story that makes 40.
 MOST_NOTES = 4
+CONCLUSIONS = {
+    "order": "It fails because step {0} comes before step {1}; in the other order it passes.",
+    "stale": "It fails because step {1} misses the store of step {0}; if it does not, it passes.",
+}
 LAMBDA = re.compile(r"(.*?)::(\$_\d+|'lambda\w*'|\{lambda).*")
 
 
@@ -143,11 +147,7 @@ class Teller:
             first, second = self.numbers[pair.first], self.numbers[pair.second]
             kind = "stale" if pair.is_stale else "order"
             story.deciding = Deciding(first, second, kind, text_of(pair.proof.goals or ()))
-            story.conclusion = (
-                f"It fails because step {second} misses step {first}; if it does not, it passes."
-                if pair.is_stale
-                else f"It fails because step {first} comes before step {second}; in the other order it passes."
-            )
+            story.conclusion = CONCLUSIONS[kind].format(first, second)
         elif len(suspects) == 2:
             first, second = sorted(map(self.numbers.__getitem__, suspects))
             story.conclusion = f"It fails because of steps {first} and {second}, as reported above."
