@@ -159,6 +159,7 @@ void conclude() {
     summary.call_count = watch::list_calls(mailbox->calls);
     summary.switches = switches;
     summary.threads = threads_born;
+    summary.traps = traps_taken;
 }
 
 }  // namespace kernel::explore::journal

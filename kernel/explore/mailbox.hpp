@@ -51,7 +51,7 @@ struct Mailbox {
 
     // It is complete by the time of a run's `exit`, if that has failed or was ordered.
     struct {
-        uint64_t entry_count, home_count, call_count, switches, threads, was_cut;
+        uint64_t entry_count, home_count, call_count, switches, threads, traps, was_cut;
         Effort effort, most_of_profile;
     } summary;
 

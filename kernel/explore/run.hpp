@@ -73,6 +73,6 @@ inline Runner& current_runner() {
 inline constinit base::Arena arena;
 inline constinit base::Random dice;
 inline constinit Plan plan;
-inline constinit uint64_t threads_born = 0;
+inline constinit uint64_t threads_born = 0, traps_taken = 0;
 
 }  // namespace kernel::explore

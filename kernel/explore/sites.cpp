@@ -35,7 +35,7 @@ uint64_t ration_of(const Site& site, bool synchronises) {
 
 Admission admit_quiet(const Site& site, bool synchronises) {
     const uint64_t notes = ration_of(site, false) + (synchronises ? 2048 : 32);
-    if (plan.guide != nullptr && threads_born > 1 && site.visits <= notes) {
+    if (plan.guide != nullptr && (threads_born > 1 || synchronises) && site.visits <= notes) {
         return {Visit::noted, true, 0};
     }
     // Beside code without hooks, any access may be one that synchronises.

@@ -69,6 +69,7 @@ void sources::init() {
 }
 
 bool on_trap(arch::Frame& frame) {
+    ++traps_taken;
     journal::settle();
     if (frame.cause == arch::Cause::debug) return stepping::on_step(frame), true;
     if (frame.cause != arch::Cause::breakpoint) return false;

@@ -11,7 +11,7 @@ NO_LIMIT = 2**62
 ORDER = struct.Struct("<5Q")
 COUNT = struct.Struct("<Q")
 ORDERS_GIVEN, SIGNATURE, SUMMARY_START = 40, 56, 64
-SUMMARY = struct.Struct("<6Q" + "8xQ8xQ" * 2)
+SUMMARY = struct.Struct("<7Q" + "8xQ8xQ" * 2)
 GOAL, MOST_GOALS = struct.Struct("<IIIHBB"), 1 << 14
 ENTRY, MOST_ENTRIES = struct.Struct("<QQQIIIIIIHHBBBx"), 1 << 17
 HOME, MOST_HOMES = struct.Struct("<QIIIIIIIiii"), 1 << 14
@@ -41,6 +41,7 @@ class Record:
 
     switches: int
     threads: int
+    traps: int  # Breakpoints and single steps.
     was_cut: bool
     is_whole: bool  # All entries have had room.
     effort: Effort
@@ -77,12 +78,13 @@ class Mailbox:
 
     def record(self) -> Record:
         """After a run that has failed or was ordered."""
-        entries, homes, calls, switches, threads, was_cut, *efforts = SUMMARY.unpack_from(
+        entries, homes, calls, switches, threads, traps, was_cut, *efforts = SUMMARY.unpack_from(
             self.memory, SUMMARY_START
         )
         return Record(
             switches,
             threads,
+            traps,
             bool(was_cut),
             entries <= MOST_ENTRIES,
             Effort(*efforts[:2]),

@@ -19,7 +19,7 @@ from weft.story.uses import Uses
 
 MOST_THREADS = 6
 MOST_STOPS = 4
-MOST_USES_OF_A_SIDE_PLACE = 16
+MOST_SIDE_PLACES, MOST_USES_OF_A_SIDE_PLACE = 8, 16
 LONGEST_LOOP_IN_FULL = 3
 LOCKING = (Role.LOCKS, Role.UNLOCKS)
 
@@ -50,6 +50,7 @@ class Chooser:
         self.failure = failure
         self.pairs = pairs
         self.most_lines = most_lines
+        self.has_lines = any(frame.line for deed in uses.visible for frame in deed.frames)
         self.waits: dict[Deed, list[Deed]] = {}  # By the deed that has taken their lock.
         for deed in uses.visible:
             if deed.verb.role == Role.WAITS and deed.held:
@@ -109,7 +110,20 @@ class Chooser:
             if deed.place and (deed.place, seen_value(deed)) not in passing
             if len(self.uses.by_place[deed.place]) <= MOST_USES_OF_A_SIDE_PLACE
         ]
-        return list(itertools.islice(filter(self.uses.is_contested, dict.fromkeys(changed)), 8))
+        return list(
+            itertools.islice(filter(self.uses.is_contested, dict.fromkeys(changed)), MOST_SIDE_PLACES)
+        )
+
+    def places_near(self, stale: Deed) -> list[Place]:
+        """A stale read is harmless but for the order that other variables promise, so they belong too."""
+        near = self.uses.deeds[max(stale.index - 200, 0) : stale.index + 200]
+        places = [
+            deed.place
+            for deed in sorted(near, key=lambda it: abs(it.index - stale.index))
+            if deed.place and deed.verb.role == Role.ACCESS
+            if len(self.uses.by_place[deed.place]) <= MOST_USES_OF_A_SIDE_PLACE
+        ]
+        return list(itertools.islice(filter(self.uses.is_contested, dict.fromkeys(places)), MOST_SIDE_PLACES))
 
     def holders(self, deed: Deed) -> list[Deed]:
         """Those that have taken the lock that it is after, and have it then."""
@@ -152,17 +166,17 @@ class Chooser:
                 is_short = len(alike) <= LONGEST_LOOP_IN_FULL
                 kept.update(alike if is_short else [alike[0], alike[-1]])
         changes: Counter[Place | None] = Counter()
-        reads: dict[tuple[int, Place | None, int], list[Deed]] = {}
+        reads: dict[tuple[object, int], list[Deed]] = {}
         for deed in deeds:
             changes[deed.place] += deed.entry.changes
             if deed.entry.kind == Kind.READ:
-                reads.setdefault((deed.thread, deed.place, changes[deed.place]), []).append(deed)
+                reads.setdefault(((deed.thread, deed.place, deed.held), changes[deed.place]), []).append(deed)
         updating = {
             read
             for read, write in itertools.pairwise(deeds)
             if write.entry.changes and (read.thread, read.place) == (write.thread, write.place)
         }
-        for (_, _, news), alike in reads.items():
+        for (_, news), alike in reads.items():
             in_core = [deed for deed in alike if deed in self.core]
             first, last = (
                 alike[: bool(news)],
@@ -193,7 +207,8 @@ class Chooser:
             for omitted in choice.gaps.get(deed, []):
                 values.pop(omitted.place, None)
             if deed.verb.role != Role.ACCESS:
-                values.pop(deed.place, None)
+                end = entry.address + entry.size
+                values = {at: it for at, it in values.items() if not (at and entry.address <= at[1] < end)}
                 continue
             looks = not entry.changes or entry.operation == Operation.UPDATE
             if looks and entry.flags & HAS_FOUND and values.get(deed.place, entry.found) != entry.found:
@@ -204,6 +219,9 @@ class Chooser:
             else:
                 values[deed.place] = seen_value(deed)[1]
 
+    def is_users(self, deed: Deed) -> bool:
+        return any(frame.line for frame in deed.frames) or not self.has_lines
+
     def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""
         everything = in_order(
@@ -211,18 +229,20 @@ class Chooser:
         )
         # What is set up before other threads begin shows in the values that they read.
         begun = min((index for thread, index in self.uses.births.items() if thread != 1), default=0)
-        everything = [deed for deed in everything if deed.index >= begun]
+        everything = [deed for deed in everything if deed.index >= begun and self.is_users(deed)]
         threads = list(
             dict.fromkeys(self.threads + [deed.thread for deed in everything if deed.entry.changes])
         )
-        self.threads = threads if len(threads) <= 4 else self.threads
+        is_weak = any(pair.is_stale for pair in self.pairs)
+        self.threads = threads if len(threads) <= (MOST_THREADS if is_weak else 4) else self.threads
         return self.without_repeats([deed for deed in everything if deed.thread in self.threads]), everything
 
     def choose(self) -> Choice:
         places = {deed.place for deed in self.core + [pair.second for pair in self.pairs[:1]]}
         worthy, everything = self.on(places)
         choice = self.choice_of(worthy, everything)
-        for place in self.changed_places():
+        stale = [pair.second for pair in self.pairs if pair.is_stale]
+        for place in self.places_near(stale[0]) if stale else self.changed_places():
             more = self.choice_of(*self.on(places | {place}))
             if more.lines <= self.most_lines * 3 // 4:
                 choice, places = more, places | {place}

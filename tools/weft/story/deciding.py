@@ -7,7 +7,7 @@ just after it, and not with the first just before it.
 
 import contextlib
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, Iterator, Optional
 
 from weft.story.deeds import Deed, Deeds, Role
@@ -27,6 +27,7 @@ class Pair:
     proof: Trial  # It passes.
     passing: list[Deed]  # Of that run.
     has_happened: bool = True  # If not, the failing run never gets to `second`, which is the passing run's.
+    is_tight: bool = True  # The run that fails and the one that passes go on alike after the two.
     is_stale: bool = False  # `second` misses the store `first`, and passes if it does not.
 
 
@@ -34,7 +35,7 @@ def vagueness(pair: Pair) -> tuple[bool, ...]:
     only_locks = all(
         deed.verb.role == Role.LOCKS and not deed.is_waiting for deed in (pair.first, pair.second)
     )
-    return only_locks, not pair.has_happened
+    return not pair.is_tight, only_locks, not pair.has_happened
 
 
 def missed_store(entries: list[Entry], access: Entry) -> Optional[Entry]:
@@ -60,7 +61,8 @@ def reach_of(deeds: list[Deed], step: Entry) -> list[Deed]:
 
     def belongs(deed: Deed) -> bool:
         is_inside = any(lock.entry.place in locks for lock in deed.held)
-        return not deed.entry.flags & IS_STEP or (first.verb.role != Role.ACCESS and is_inside)
+        is_part = deed.beginning is first.beginning
+        return is_part or not deed.entry.flags & IS_STEP or (first.verb.role != Role.ACCESS and is_inside)
 
     return [first, *itertools.takewhile(belongs, itertools.islice(own, 200))]
 
@@ -194,7 +196,7 @@ class Decider:
         while high - low > 1:
             middle = next((position for position in likely if low < position < high), (low + high) // 2)
             low, high = (middle, high) if rescue(middle).passes else (low, middle)
-        yield from self.pairs_with(low, rescue(low).journal)
+        yield from filter(None, [self.pair_with(low, rescue(low).journal)])
 
     def rivals(self, position: int, held: Journal) -> list[int]:
         """The steps of a passing run that have overtaken the one at `position`, and may be why it passes."""
@@ -210,25 +212,30 @@ class Decider:
         ]
         if self.counts_exits and not found:
             found = [at for at, step in others if Kind.EXIT in (step.kind, first.kind)]
+        # Those that come soonest after it in the failing run are what has run in its window.
+        in_failure = {step.goal: step.index for step in self.steps}
+        found.sort(key=lambda at: in_failure.get(held.steps[at].goal, len(self.deeds)))
         return found if len(found) <= MOST_RIVALS else found[: MOST_RIVALS // 2] + found[-MOST_RIVALS // 2 :]
 
-    def pairs_with(self, position: int, held: Journal) -> Iterator[Pair]:
+    def pair_with(self, position: int, held: Journal) -> Optional[Pair]:
         first = self.steps[position]
         for at in self.rivals(position, held):
             second = held.steps[at]
             ahead_first = [*held.steps[: at + 1], first]
+            first_ahead = [*held.steps[:at], first, second]
+            proofs = []
             for rest in ([Goal(first.thread)], after(ahead_first, held.steps)[len(goals_of(ahead_first)) :]):
                 swapped = self.trials.run(goals_of(ahead_first) + rest)
                 ahead, behind = map(swapped.journal.by_goal.get, (second.goal, first.goal))
-                if not swapped.passes or ahead is None or (behind and behind.index < ahead.index):
-                    continue
-                first_ahead = [*held.steps[:at], first, second]
-                controls = [*after(first_ahead, self.steps), Goal(second.thread)], goals_of(
-                    first_ahead
-                ) + rest
-                if all(self.trials.run(control).passes for control in controls):
-                    return  # Something else has saved it.
-                yield self.pair(first, ahead, behind, swapped)
+                if swapped.passes and ahead is not None and (behind is None or ahead.index < behind.index):
+                    if not self.trials.run(goals_of(first_ahead) + rest).passes:
+                        return self.pair(first, ahead, behind, swapped)
+                    proofs.append((ahead, behind, swapped))
+            if proofs:
+                # What follows may hide the failure, as when the process ends first. Or else it is not these.
+                fails = not self.trials.run([*after(first_ahead, self.steps), Goal(second.thread)]).passes
+                return replace(self.pair(first, *proofs[0]), is_tight=False) if fails else None
+        return None
 
     def pair(self, first: Entry, ahead: Entry, behind: Optional[Entry], proof: Trial) -> Pair:
         """Where the steps take a lock, it names the accesses within that have changed places too."""

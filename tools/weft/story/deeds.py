@@ -94,6 +94,7 @@ class Deed:
     within: str = ""  # The library's function that makes a plain access.
     is_waiting: bool = False
     speaker: Optional["Deed"] = None  # Another part of the operation, which stands for this one.
+    beginning: Optional["Deed"] = None  # The first part of its operation.
     held: tuple["Deed", ...] = ()  # Those that have taken the thread's locks.
     release: Optional["Deed"] = None
 
@@ -160,6 +161,8 @@ class Deeds:
             action = ACCESSES.get(Operation(entry.operation), "writes" if entry.changes else "reads")
             within = inner[-1] if inner and not re.search("[aA]tomic", inner[-1]) else ""
             return frames, Verb(Role.ACCESS, action), within
+        if entry.kind <= Kind.WRITE and not inner:  # The compiler swaps memcpy() and its kin at will.
+            return frames, Verb(Role.OTHER, "writes bytes at" if entry.changes else "reads bytes at"), ""
         if entry.kind == Kind.EXIT:
             return [frame for frame in frames if frame.line], Verb(Role.OTHER, "ends the process"), ""
         name = (inner[-1:] + callees + ["a library"])[0]
@@ -228,6 +231,8 @@ def has_changed(deed: Deed) -> bool:
 def fold(parts: list[Deed]) -> None:
     """Leaves the first, and after a wait the last."""
     first, last = parts[0], parts[-1]
+    for part in parts:
+        part.beginning = first
     if first.verb.role == Role.ACCESS:
         for part in parts[1:]:  # The thread has waited in a call that went unseen.
             part.verb, part.action, part.frames = Verb(Role.OTHER, "wakes"), "wakes", []

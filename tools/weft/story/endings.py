@@ -7,11 +7,12 @@ from weft.story.deciding import Pair
 from weft.story.deeds import LOCKS, Deed, Role
 from weft.story.journal import BLOCKS, Kind
 from weft.story.judge import STATUS_DEADLOCK, STATUS_FINDING, Judge
+from weft.story.names import LOWEST_ADDRESS
 from weft.story.trials import Trial
 from weft.story.uses import Uses
 
 MOST_STUCK = 5
-LONGEST_LOOK_BACK = 2000
+LONGEST_LOOK_BACK = 100
 
 
 class Ending:
@@ -23,6 +24,8 @@ class Ending:
         self.is_stuck = failure.status in (STATUS_DEADLOCK, STATUS_TIMEOUT)
         self.latest = {deed.thread: deed for deed in uses.visible}
         self.suspects = self.find_suspects(judge) if failure.status == STATUS_FINDING else []
+        self.passing = pair.passing if pair else []
+        self.spins = self.spinning() if failure.status == STATUS_TIMEOUT else []
         if failure.status == STATUS_DEADLOCK and uses.visible:
             self.notice_last_wait(uses.visible[-1])
 
@@ -53,14 +56,19 @@ class Ending:
         is_last = self.is_stuck and deed.is_waiting and self.latest.get(deed.thread) is deed
         return is_last and (bool(deed.entry.flags & BLOCKS) or self.failure.status == STATUS_DEADLOCK)
 
+    def waiters(self) -> list[Deed]:
+        """Joins only tell that another thread waits."""
+        return [
+            deed for deed in self.latest.values() if self.waits_for_ever(deed) and "join" not in deed.action
+        ]
+
     def stuck(self) -> list[Deed]:
-        """One for each place in the code at which threads wait. Joins only tell that another does."""
+        """One for each place in the code at which threads wait."""
         of_pair = [deed.thread for deed in self.pair]
         waits: dict[object, Deed] = {}
-        for thread, deed in sorted(self.latest.items(), key=lambda item: item[0] not in of_pair):
-            if self.waits_for_ever(deed) and "join" not in deed.action:
-                lock = deed.place if deed.verb.role == Role.LOCKS else None
-                waits.setdefault((*deed.frames[:1], lock, thread if thread in of_pair else None), deed)
+        for deed in sorted(self.waiters(), key=lambda it: it.thread not in of_pair):
+            lock = deed.place if deed.verb.role == Role.LOCKS else None
+            waits.setdefault((*deed.frames[:1], lock, deed.thread if deed.thread in of_pair else None), deed)
         return list(waits.values())[:MOST_STUCK]
 
     def spinning(self) -> list[Deed]:
@@ -88,19 +96,28 @@ class Ending:
         return list(looks.values())[:2]
 
     def last_looks(self) -> list[Deed]:
-        """What the thread that fails has seen of the others just before."""
+        """What the thread that fails has seen last of the others, or of what would have been otherwise."""
         thread = self.crash[1] if self.crash else self.uses.deeds[-1].thread
-        places = [deed.place for deed in self.pair]
-        own = [deed for deed in self.uses.visible[-LONGEST_LOOK_BACK:] if deed.thread == thread]
+        own = [deed for deed in self.uses.visible if deed.thread == thread][-LONGEST_LOOK_BACK:]
+        otherwise = {
+            (deed.entry.stack, deed.place): deed.entry.found for deed in self.passing if deed.thread == thread
+        }
+
+        def differs(deed: Deed) -> bool:
+            found = otherwise.get((deed.entry.stack, deed.place), deed.entry.found)
+            return deed.entry.kind == Kind.READ and found != deed.entry.found and found < LOWEST_ADDRESS
+
         looks = [deed for deed in own if deed.verb.role == Role.ACCESS]
-        if self.crash is None and places:
-            return [deed for deed in looks if deed.place in places][-1:]
-        looks = [deed for deed in looks[-100:] if deed.place in places or self.uses.is_contested(deed.place)]
-        return [deed for deed in looks[-2:] if self.crash and deed.frames[:1] == self.crash[2][:1]] or looks[
-            -1:
+        of_pair = [deed for deed in looks if deed.place in [it.place for it in self.pair]]
+        if self.crash is None and self.pair:
+            return of_pair[-1:] or list(filter(differs, looks))[-1:]
+        looks = [
+            deed for deed in looks if deed in of_pair or differs(deed) or self.uses.is_contested(deed.place)
         ]
+        at_the_line = [deed for deed in looks[-2:] if self.crash and deed.frames[:1] == self.crash[2][:1]]
+        return (at_the_line or looks[-1:]) + [deed for deed in own[-1:] if deed.entry.kind == Kind.FREE]
 
     def deeds(self) -> list[Deed]:
         if self.is_stuck:
-            return self.stuck() + (self.spinning() if self.failure.status == STATUS_TIMEOUT else [])
+            return self.stuck() + self.spins
         return self.suspects or (self.last_looks() if self.uses.deeds else [])

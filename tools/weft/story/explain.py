@@ -24,7 +24,7 @@ from weft.story.judge import Judge, Output, is_hang, kernel_log, lateness
 from weft.story.schedule import text_of
 from weft.story.shrinking import Shrinker
 from weft.story.telling import Teller
-from weft.story.trials import BUDGET, Bench, OutOfBudget, Trial, Trials
+from weft.story.trials import LARGEST_RUN, Bench, OutOfBudget, Trial, Trials
 
 MOST_GOALS_IN_A_COMMAND = 500
 MOST_OUTPUT = 1 << 16
@@ -60,7 +60,7 @@ class Explainer:
         self.story.switches = Switches(failure.switches, shrunk.switches)
         found, left, runs = failure.switches, shrunk.switches, len(shrinker.trials.known)
         self.story.shrinking = (
-            f"shrunk from {found:,} switches to {left:,}"
+            f"shrunk from {found:,} switch{'es' * (found != 1)} to {left:,}"
             if left < found
             else f"found no schedule with fewer switches than {left:,}"
         ) + (
@@ -119,8 +119,8 @@ class Explainer:
         elif options.schedule is not None:
             story.schedule = text_of(options.schedule)
             self.tell(failure)
-        elif not self.is_hang and failure.cost > BUDGET:
-            story.conclusion = f"There is no story, since one run takes over {BUDGET:,} instructions."
+        elif not self.is_hang and failure.cost > LARGEST_RUN:
+            story.conclusion = f"There is no story, since one run takes over {LARGEST_RUN:,} instructions."
         elif shrunk := self.shrink(failure):
             self.tell(shrunk)
         elif not failure.record.is_whole and not self.is_hang:

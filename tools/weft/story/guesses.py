@@ -3,14 +3,14 @@
 import itertools
 from typing import Iterator
 
-from weft.story.journal import BLOCKS, Entry, Kind, Place, after
+from weft.story.journal import BLOCKS, Entry, Journal, Kind, Place, after, goals_of
 from weft.story.schedule import Goal
 
 MOST_OF_A_KIND = 3
 LAST_STEPS, LONGEST_LOOK_BACK = 40, 2000
 
 
-def lost_updates(failure: list[Entry]) -> Iterator[list[Goal]]:
+def lost_updates(plain: Journal, failure: list[Entry]) -> Iterator[list[Goal]]:
     """Where a write has come between a read and a write: the first such read, and then all of the other."""
     reads: dict[tuple[int, Place], Entry] = {}
     writes: dict[Place, Entry] = {}
@@ -20,7 +20,10 @@ def lost_updates(failure: list[Entry]) -> Iterator[list[Goal]]:
         elif step.kind == Kind.WRITE:
             read, write = reads.pop((step.thread, step.place), None), writes.get(step.place)
             if read and write and read.index < write.index:
-                yield [Goal(read.thread, read.site), Goal(write.thread), Goal(read.thread)]
+                both = read.thread, write.thread
+                born = max(plain.births.get(thread, 0) for thread in both)
+                first = goals_of(it for it in plain.steps if it.index < born and it.thread not in both)
+                yield [*first, Goal(read.thread, read.site), Goal(write.thread), Goal(read.thread)]
             writes[step.place] = step
 
 
@@ -59,6 +62,10 @@ def late_steps(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]
                 yield [*after(plain[:start], others), Goal(held)]
 
 
-def guesses(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
-    for kind in lost_updates(failure), first_locks(plain, failure), late_steps(plain, failure):
+def guesses(plain: Journal, failure: list[Entry]) -> Iterator[list[Goal]]:
+    for kind in (
+        lost_updates(plain, failure),
+        first_locks(plain.steps, failure),
+        late_steps(plain.steps, failure),
+    ):
         yield from itertools.islice(kind, MOST_OF_A_KIND)

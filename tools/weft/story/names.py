@@ -61,14 +61,16 @@ class Names:
         if home is None:
             name = self.symbols.variable(address) if address >= LOWEST_ADDRESS else None
             part = self.members.of_global(name, address) if name else Part(hex(address))
-            return part._replace(name=re.sub(r".*\)( const)?::", "", part.name))  # A function's static.
+            return part._replace(
+                name=re.sub(r".*\)( const)?::|<.*>", "", part.name)
+            )  # A static's function too.
         if home.kind == HomeKind.HEAP:
             return Part(with_offset(self.block(home), address - home.begin))
         if home.kind == HomeKind.LOCALS:
             return Part(f"thread {home.owner}'s {self.symbols.thread_local(home.size) or 'thread-locals'}")
         known = home if home.code else self.locals.get((home.owner, home.begin))
         local = self.members.of_local(known.code, known.distances) if known else None
-        return local or Part(f"thread {home.owner}'s stack at {address % 0x10000:#x}")
+        return local or Part(f"thread{home.owner}_stack_{address % 0x10000:x}")
 
     def of(self, entry: Entry) -> str:
         return self.part(entry.address, entry.home).name
@@ -76,7 +78,7 @@ class Names:
     def pointer(self, value: int) -> Optional[str]:
         at = bisect.bisect(self.starts, value)
         home = self.homes[at - 1] if at else None
-        if home and value < home.begin + (max(home.size, 1) if home.kind == HomeKind.HEAP else 1):
+        if home and value <= home.begin + (home.size if home.kind == HomeKind.HEAP else 0):
             return "&" + self.part(value, home).name
         if LOWEST_ADDRESS <= value < 2**32 and self.symbols.variable(value):
             return "&" + self.part(value, None).name
@@ -89,7 +91,7 @@ class Names:
         signed = value - (value >> 8 * size - 1 << 8 * size)
         if re.search(r"_ATE_float|<(float|double)>", sort) and size in (4, 8):
             return as_fraction(value, size, 17) or "nan"
-        if re.search(r"_ATE_unsigned|<unsigned[\w ]*>$", sort) or (size == 1 and "signed" not in sort):
+        if re.search(r"_ATE_(unsigned|UTF)|<unsigned[\w ]*>$", sort):
             return str(value)
         if abs(signed) < LOWEST_ADDRESS or re.search(r"_ATE_signed|<(int|long|long long)>$", sort):
             return str(signed)

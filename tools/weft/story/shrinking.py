@@ -1,6 +1,7 @@
 """From a schedule that fails to one with as few switches as can be found, that fails in the same way."""
 
 import contextlib
+import itertools
 from typing import Iterator, Optional, Sequence
 
 from weft.story.guesses import guesses
@@ -8,7 +9,7 @@ from weft.story.journal import IS_PREEMPTED, goals_of, turns_of
 from weft.story.schedule import Goal
 from weft.story.trials import OutOfBudget, Trial, Trials
 
-MOST_GOALS_TO_VARY = 24
+MOST_GOALS_TO_VARY, MOST_STEPS_LATER = 24, 3
 
 
 def size_of(trial: Trial) -> tuple[int, ...]:
@@ -27,6 +28,18 @@ def neighbours(goals: list[Goal]) -> Iterator[list[Goal]]:
         if later and not goal.misses:
             yield [*goals[:index], goals[later[0]], *goals[index + 1 : later[0]], *goals[later[0] + 1 :]]
         yield goals[:index] + goals[index + 1 :]
+
+
+def later_stops(trial: Trial) -> Iterator[list[Goal]]:
+    """With a preemption a few steps further on, where its thread may be in nobody's way."""
+    for stop in trial.stops:
+        following = (
+            step.goal
+            for step in trial.journal.steps
+            if step.thread == stop.thread and step.index > stop.index
+        )
+        for later in filter(None, itertools.islice(following, MOST_STEPS_LATER)):
+            yield [later if goal._replace(flags=0) == stop.goal else goal for goal in trial.goals or ()]
 
 
 class Shrinker:
@@ -58,7 +71,9 @@ class Shrinker:
     def improve(self, best: Trial) -> None:
         """The goals that are left say nothing of the switches that follow from them, so it starts afresh."""
         goals = goals_of(best.telling_steps)
-        for other in neighbours(goals) if len(goals) <= MOST_GOALS_TO_VARY else ():
+        for other in (
+            itertools.chain(neighbours(goals), later_stops(best)) if len(goals) <= MOST_GOALS_TO_VARY else ()
+        ):
             trial = self.attempt(other)
             if trial is not None and size_of(trial)[:2] < size_of(best)[:2]:
                 return self.drop_goals(other)
@@ -89,7 +104,7 @@ class Shrinker:
         """Where threads share out work, no part of a long schedule may fail, and yet a short one does."""
         if self.attempt([]):
             return []
-        plain = self.trials.run([]).journal.steps
+        plain = self.trials.run([]).journal
         return next((goals for goals in guesses(plain, failure.telling_steps) if self.attempt(goals)), None)
 
     def shrink(self, failure: Trial) -> Optional[Trial]:
@@ -97,7 +112,8 @@ class Shrinker:
         goals = goals_of(failure.telling_steps)
         with contextlib.suppress(OutOfBudget):
             short = self.short_cut(failure)
-            if short is None or (len(goals) <= MOST_GOALS_TO_VARY and not self.trials.are_few):
+            is_in_vain = self.best is None or self.best.switches > failure.switches
+            if is_in_vain or (len(goals) <= MOST_GOALS_TO_VARY and not self.trials.are_few):
                 self.drop_goals(goals)
             if short is not None and not self.trials.are_few:
                 self.drop_goals(short)

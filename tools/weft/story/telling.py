@@ -22,6 +22,7 @@ MOST_NOTES = 4
 CONCLUSIONS = {
     "order": "It fails because step {0} comes before step {1}; in the other order it passes.",
     "stale": "It fails because step {1} misses the store of step {0}; if it does not, it passes.",
+    "overtaking": "It fails because step {1} reaches memory before step {0}; in the other order it passes.",
 }
 LAMBDA = re.compile(r"(.*?)::(\$_\d+|'lambda\w*'|\{lambda).*")
 
@@ -81,7 +82,9 @@ class Teller:
         if name is not None:
             text += " on" * action.startswith(("calls ", "waits in ", "returns from ")) + f" {name}{said}"
         text += f" in {deed.within.rpartition('::')[2]}()" * bool(deed.within)
-        text += " for ever" * self.ending.waits_for_ever(deed)
+        text += " for ever" * self.ending.waits_for_ever(deed) + ", again and again" * (
+            deed in self.ending.spins
+        )
         store = missed_store(self.failure.journal.entries, entry) if entry.misses and happened else None
         misses = self.numbers.get(self.deeds[store.index]) if store else None
         if entry.misses and happened:
@@ -95,13 +98,13 @@ class Teller:
 
     def gap(self, deeds: list[Deed]) -> str:
         if not deeds:
-            return "steps that went unseen"
+            return "changes that went unseen"
         places = list({deed.entry.place: deed.entry for deed in deeds}.values())
         threads = sorted({deed.entry.thread for deed in deeds})
         count = "many" if any(deed.entry.flags & IS_THINNED for deed in deeds) else f"{len(deeds):,}"
         where = " and ".join(map(self.names.of, places)) if len(places) <= 2 else ""
         who = f"thread {threads[0]}" if len(threads) == 1 else f"{len(threads)} threads"
-        return f"{count} more step{'s' * (count != '1')} of {who}" + f" on {where}" * bool(where)
+        return f"{count} more change{'s' * (count != '1')}" + f" to {where}" * bool(where) + f" by {who}"
 
     def last_step(self, number: int) -> list[Step]:
         if self.ending.crash is None:
@@ -137,7 +140,9 @@ class Teller:
         if pair and pair.second not in self.numbers:
             story.steps.append(self.step(len(story.steps) + 1, pair.second, happened=False))
         story.threads = [self.thread(id) for id in sorted({step.thread for step in story.steps})]
+        unseen = {deed.thread for deed in self.ending.waiters()} - {deed.thread for deed in self.numbers}
         notes = self.names.notes
+        notes[:0] = [f"{len(unseen):,} more threads wait for ever"] * (len(unseen) > 1)
         story.notes += (
             notes
             if len(notes) <= MOST_NOTES
@@ -147,7 +152,9 @@ class Teller:
             first, second = self.numbers[pair.first], self.numbers[pair.second]
             kind = "stale" if pair.is_stale else "order"
             story.deciding = Deciding(first, second, kind, text_of(pair.proof.goals or ()))
-            story.conclusion = CONCLUSIONS[kind].format(first, second)
+            story.conclusion = CONCLUSIONS[
+                "overtaking" if pair.is_stale and pair.second.entry.changes else kind
+            ].format(first, second)
         elif len(suspects) == 2:
             first, second = sorted(map(self.numbers.__getitem__, suspects))
             story.conclusion = f"It fails because of steps {first} and {second}, as reported above."

@@ -12,9 +12,12 @@ from weft.story.judge import Judge, Output
 from weft.story.schedule import Goal, pack
 
 # For shrinking, and again for deciding. It counts instructions, so that a story does not depend on the host.
-BUDGET, LEAST_RUNS = 1_200_000_000, 8
+BUDGET = 1_200_000_000
+LEAST_RUNS, MOST_OVERDRAFT = 8, 3  # A large program may take so many times that, to get its first few runs.
+LARGEST_RUN = BUDGET * MOST_OVERDRAFT // 2  # A proof takes three.
 # What the rest of a run is worth.
 COST_OF_A_RUN, COST_OF_AN_ENTRY, COST_OF_A_BYTE = 1_000_000, 3000, 1000
+COST_OF_A_THREAD, COST_OF_A_TRAP = 200_000, 10_000
 
 
 class OutOfBudget(Exception):
@@ -67,6 +70,8 @@ class Trial:
         return (
             COST_OF_A_RUN
             + self.record.effort.instructions
+            + COST_OF_A_TRAP * self.record.traps
+            + COST_OF_A_THREAD * self.record.threads
             + COST_OF_AN_ENTRY * len(self.record.entries) // ENTRY.size
             + COST_OF_A_BYTE * sum(len(data) for _, data in self.output)
         )
@@ -119,7 +124,7 @@ class Trials:
         )
 
     def paid_run(self, goals: Optional[Sequence[Goal]], further: int = 0) -> Trial:
-        if self.spent >= BUDGET and len(self.known) >= LEAST_RUNS:
+        if self.spent >= BUDGET * (MOST_OVERDRAFT if len(self.known) < LEAST_RUNS else 1):
             raise OutOfBudget()
         trial = self.bench.run(goals, self.limit, further)
         self.spent += trial.cost
