@@ -50,7 +50,6 @@ class Chooser:
         self.failure = failure
         self.pairs = pairs
         self.most_lines = most_lines
-        self.has_lines = any(frame.line for deed in uses.visible for frame in deed.frames)
         self.waits: dict[Deed, list[Deed]] = {}  # By the deed that has taken their lock.
         for deed in uses.visible:
             if deed.verb.role == Role.WAITS and deed.held:
@@ -60,8 +59,10 @@ class Chooser:
         threads = [pair.second.thread for pair in pairs[:1]] + [deed.thread for deed in core]
         self.threads = list(dict.fromkeys(threads))[:MOST_THREADS]
         self.core = [deed for deed in dict.fromkeys(core) if deed.thread in self.threads]
+        others = [deeds for deeds, pair in zip(others, pairs[1:]) if pair.is_tight]
         for deeds in [*([stop] for stop in self.stops()), *others]:
-            self.widen(deeds)
+            if all(map(uses.is_users, deeds)):
+                self.widen(deeds)
 
     def widen(self, deeds: list[Deed]) -> None:
         """The core takes these in too, if that leaves room for what stands around it."""
@@ -88,7 +89,8 @@ class Chooser:
         for step in self.failure.stops if len(self.failure.stops) <= MOST_STOPS else []:
             reach = [deed.speaker or deed for deed in reach_of(self.uses.deeds, step)]
             accesses = [deed for deed in reach if deed.verb.role == Role.ACCESS and self.is_telling(deed)]
-            stops += (accesses or list(filter(self.is_telling, reach)))[:1]
+            others = [deed for deed in reach if self.is_telling(deed) and not deed.action.startswith("calls")]
+            stops += (accesses or others)[:1]
         return stops
 
     def is_telling(self, deed: Deed) -> bool:
@@ -108,11 +110,13 @@ class Chooser:
             for deed in self.uses.deeds[pair.first.index :]
             if deed.thread in self.threads and deed.verb.role == Role.ACCESS and deed.place in known
             if deed.place and (deed.place, seen_value(deed)) not in passing
+            if pair.first.within or not deed.within  # A container's insides differ in any other order.
             if len(self.uses.by_place[deed.place]) <= MOST_USES_OF_A_SIDE_PLACE
         ]
-        return list(
-            itertools.islice(filter(self.uses.is_contested, dict.fromkeys(changed)), MOST_SIDE_PLACES)
-        )
+        places = list(filter(self.uses.is_contested, dict.fromkeys(changed)))
+        if len(places) > MOST_SIDE_PLACES:  # Then the heap is just laid out in another way.
+            places = [place for place in places if not self.uses.by_place[place][0].entry.is_on_heap]
+        return places[:MOST_SIDE_PLACES]
 
     def places_near(self, stale: Deed) -> list[Place]:
         """A stale read is harmless but for the order that other variables promise, so they belong too."""
@@ -219,9 +223,6 @@ class Chooser:
             else:
                 values[deed.place] = seen_value(deed)[1]
 
-    def is_users(self, deed: Deed) -> bool:
-        return any(frame.line for frame in deed.frames) or not self.has_lines
-
     def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""
         everything = in_order(
@@ -229,7 +230,7 @@ class Chooser:
         )
         # What is set up before other threads begin shows in the values that they read.
         begun = min((index for thread, index in self.uses.births.items() if thread != 1), default=0)
-        everything = [deed for deed in everything if deed.index >= begun and self.is_users(deed)]
+        everything = [deed for deed in everything if deed.index >= begun and self.uses.is_users(deed)]
         threads = list(
             dict.fromkeys(self.threads + [deed.thread for deed in everything if deed.entry.changes])
         )

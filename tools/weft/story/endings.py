@@ -98,7 +98,7 @@ class Ending:
     def last_looks(self) -> list[Deed]:
         """What the thread that fails has seen last of the others, or of what would have been otherwise."""
         thread = self.crash[1] if self.crash else self.uses.deeds[-1].thread
-        own = [deed for deed in self.uses.visible if deed.thread == thread][-LONGEST_LOOK_BACK:]
+        own = [deed for deed in self.uses.visible if deed.thread == thread]
         otherwise = {
             (deed.entry.stack, deed.place): deed.entry.found for deed in self.passing if deed.thread == thread
         }
@@ -107,10 +107,11 @@ class Ending:
             found = otherwise.get((deed.entry.stack, deed.place), deed.entry.found)
             return deed.entry.kind == Kind.READ and found != deed.entry.found and found < LOWEST_ADDRESS
 
-        looks = [deed for deed in own if deed.verb.role == Role.ACCESS]
+        looks = [deed for deed in own if deed.verb.role == Role.ACCESS and self.uses.is_users(deed)]
+        looks = looks[-LONGEST_LOOK_BACK:]
         of_pair = [deed for deed in looks if deed.place in [it.place for it in self.pair]]
-        if self.crash is None and self.pair:
-            return of_pair[-1:] or list(filter(differs, looks))[-1:]
+        if self.crash is None:
+            return of_pair[-1:] or list(filter(differs, looks))[-1:] or looks[-1:] * (not self.pair)
         looks = [
             deed for deed in looks if deed in of_pair or differs(deed) or self.uses.is_contested(deed.place)
         ]

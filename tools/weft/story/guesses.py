@@ -1,12 +1,14 @@
 """Short schedules that may fail as a long one does."""
 
 import itertools
+from collections import defaultdict, deque
 from typing import Iterator
 
 from weft.story.journal import BLOCKS, Entry, Journal, Kind, Place, after, goals_of
-from weft.story.schedule import Goal
+from weft.story.schedule import COMES_LAST, Goal
 
 MOST_OF_A_KIND = 3
+LIFE_OF_A_READ = 4  # In sites that its thread comes to, so that a spin does not count.
 LAST_STEPS, LONGEST_LOOK_BACK = 40, 2000
 
 
@@ -25,6 +27,25 @@ def lost_updates(plain: Journal, failure: list[Entry]) -> Iterator[list[Goal]]:
                 first = goals_of(it for it in plain.steps if it.index < born and it.thread not in both)
                 yield [*first, Goal(read.thread, read.site), Goal(write.thread), Goal(read.thread)]
             writes[step.place] = step
+
+
+def outdated_reads(failure: list[Entry]) -> Iterator[list[Goal]]:
+    """Where a value changes just after a thread has read it: the first such read, and then all the others."""
+    recent: dict[int, deque[Entry]] = defaultdict(lambda: deque(maxlen=LIFE_OF_A_READ))
+    readers: dict[Place, list[Entry]] = defaultdict(list)
+    tried = set()
+    for step in failure:
+        own = recent[step.thread]
+        for earlier in [it for it in own if it.site == step.site]:
+            own.remove(earlier)
+        own.append(step)
+        if step.kind == Kind.READ:
+            readers[step.place].append(step)
+        for read in readers.pop(step.place, []) if step.kind == Kind.WRITE else []:
+            goal = Goal(read.thread, read.site)
+            if read.thread != step.thread and read in recent[read.thread] and goal not in tried:
+                tried.add(goal)
+                yield [goal, Goal(read.thread, flags=COMES_LAST)]
 
 
 def first_locks(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
@@ -63,9 +84,13 @@ def late_steps(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]
 
 
 def guesses(plain: Journal, failure: list[Entry]) -> Iterator[list[Goal]]:
-    for kind in (
+    steps = plain.steps
+    kinds = (
         lost_updates(plain, failure),
-        first_locks(plain.steps, failure),
-        late_steps(plain.steps, failure),
-    ):
-        yield from itertools.islice(kind, MOST_OF_A_KIND)
+        first_locks(steps, failure),
+        late_steps(steps, failure),
+        outdated_reads(failure),
+    )
+    # Each kind has its first try before any has its second.
+    rounds = itertools.zip_longest(*(itertools.islice(kind, MOST_OF_A_KIND) for kind in kinds))
+    yield from filter(None, itertools.chain.from_iterable(rounds))

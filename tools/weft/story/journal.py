@@ -59,6 +59,10 @@ class Entry:
         return self.space, self.address
 
     @property
+    def is_on_heap(self) -> bool:
+        return self.home is not None and self.home.kind == HomeKind.HEAP
+
+    @property
     def changes(self) -> bool:
         return self.kind != Kind.READ and self.operation != Operation.FAILED_UPDATE
 

@@ -103,7 +103,7 @@ class Teller:
         threads = sorted({deed.entry.thread for deed in deeds})
         count = "many" if any(deed.entry.flags & IS_THINNED for deed in deeds) else f"{len(deeds):,}"
         where = " and ".join(map(self.names.of, places)) if len(places) <= 2 else ""
-        who = f"thread {threads[0]}" if len(threads) == 1 else f"{len(threads)} threads"
+        who = f"thread {threads[0]}" if len(threads) == 1 else f"{len(threads):,} threads"
         return f"{count} more change{'s' * (count != '1')}" + f" to {where}" * bool(where) + f" by {who}"
 
     def last_step(self, number: int) -> list[Step]:

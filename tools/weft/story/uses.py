@@ -18,6 +18,7 @@ class Uses:
                 self.by_place.setdefault(deed.place, []).append(deed)
         self.frees = [deed for deed in self.visible if deed.entry.kind == Kind.FREE][-MOST_FREES:]
         self.births = births
+        self.has_lines = any(frame.line for deed in deeds for frame in deed.frames)
         self.at = functools.cache(self.find)
 
     def find(self, place: Place | None) -> list[Deed]:
@@ -30,6 +31,9 @@ class Uses:
             if free.place != place and free.entry.home == uses[-1].entry.home
         ]
         return sorted(uses + frees, key=lambda deed: deed.index) if frees else uses
+
+    def is_users(self, deed: Deed) -> bool:
+        return any(frame.line for frame in deed.frames) or not self.has_lines
 
     def is_contested(self, place: Place | None) -> bool:
         """Whether one thread changes it while another that uses it lives. So not if it is only set up."""
