@@ -38,6 +38,7 @@ class Case(unittest.TestCase):
             **{"cwd": self.folder, "timeout": 3 * PATIENCE, **more},
         )
         result.out, result.err = (data.decode(errors="replace") for data in (result.stdout, result.stderr))
+        self.assertNotIn("by a fault of Weft's", result.err)
         if status is not None:
             self.assertEqual(
                 result.returncode, status, f"{words}\n{result.out[-3000:]}\n{result.err[-3000:]}"

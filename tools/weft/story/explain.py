@@ -37,6 +37,15 @@ class Explanation:
     output: Output  # Of the run that the story's seed and schedule give.
 
 
+def account_of(switches: Switches, shrinker: Shrinker) -> str:
+    found, left, runs = switches.found, switches.shrunk, len(shrinker.trials.known)
+    result = f"found no schedule with fewer switches than {left:,}"
+    if left < found:
+        result = f"shrunk from {found:,} switch{'es' * (found != 1)} to {left:,}"
+    limit = "" if shrinker.is_complete else ", which is all that the budget allows"
+    return f"{result} in {runs} run{'s' * (runs != 1)}{limit}"
+
+
 class Explainer:
     def __init__(self, bench: Bench, image: SeededImage, story: Story, output: Output) -> None:
         self.bench = bench
@@ -58,25 +67,14 @@ class Explainer:
         if not shrinker.trials.fails_alike(whole):
             return None
         self.story.switches = Switches(failure.switches, shrunk.switches)
-        found, left, runs = failure.switches, shrunk.switches, len(shrinker.trials.known)
-        self.story.shrinking = (
-            f"shrunk from {found:,} switch{'es' * (found != 1)} to {left:,}"
-            if left < found
-            else f"found no schedule with fewer switches than {left:,}"
-        ) + (
-            f" in {runs} run{'s' * (runs != 1)}"
-            + ", which is all that the budget allows" * (not shrinker.is_complete)
-        )
+        self.story.shrinking = account_of(self.story.switches, shrinker)
         if len(whole.goals or ()) <= MOST_GOALS_IN_A_COMMAND:
             self.story.schedule, self.output = text_of(whole.goals or ()), whole.output
         return whole
 
     def tell(self, failure: Trial) -> None:
-        story, meanings, trials = (
-            self.story,
-            Deeds(self.bench.judge.symbols, self.image),
-            self.trials(failure),
-        )
+        story, trials, judge = self.story, self.trials(failure), self.bench.judge
+        meanings = Deeds(judge.symbols, self.image)
         if self.is_hang:
             failure = trials.run(failure.goals or ())
         if not failure.record.is_whole:
@@ -92,13 +90,8 @@ class Explainer:
             story.conclusion = (
                 "No order of these steps was found that passes, so their order may not be to blame."
             )
-        if (
-            pairs
-            or kernel_log(failure.output)
-            or failure.goals
-            or self.bench.judge.certain_findings(failure.output)
-        ):
-            Teller(self.bench.judge, meanings, failure, pairs).tell(story)
+        if pairs or failure.goals or kernel_log(failure.output) or judge.certain_findings(failure.output):
+            Teller(judge, meanings, failure, pairs).tell(story)
         else:
             story.conclusion = story.conclusion.replace("these steps", "the threads")
             if self.bench.session.options.schedule is None:

@@ -33,7 +33,7 @@ def outdated_reads(failure: list[Entry]) -> Iterator[list[Goal]]:
     """Where a value changes just after a thread has read it: the first such read, and then all the others."""
     recent: dict[int, deque[Entry]] = defaultdict(lambda: deque(maxlen=LIFE_OF_A_READ))
     readers: dict[Place, list[Entry]] = defaultdict(list)
-    tried = set()
+    tried: set[Goal] = set()
     for step in failure:
         own = recent[step.thread]
         for earlier in [it for it in own if it.site == step.site]:
@@ -41,11 +41,13 @@ def outdated_reads(failure: list[Entry]) -> Iterator[list[Goal]]:
         own.append(step)
         if step.kind == Kind.READ:
             readers[step.place].append(step)
-        for read in readers.pop(step.place, []) if step.kind == Kind.WRITE else []:
-            goal = Goal(read.thread, read.site)
-            if read.thread != step.thread and read in recent[read.thread] and goal not in tried:
+        reads = readers.pop(step.place, []) if step.kind == Kind.WRITE else []
+        for read in [it for it in reads if it.thread != step.thread and it in recent[it.thread]]:
+            # Any thread that makes this read may do, where the values of one happen to do no harm.
+            alike = [read, *(it for it in reads if it.site == read.site)]
+            for goal in dict.fromkeys(Goal(it.thread, it.site) for it in alike):
+                yield from [[goal, Goal(goal.thread, flags=COMES_LAST)]] * (goal not in tried)
                 tried.add(goal)
-                yield [goal, Goal(read.thread, flags=COMES_LAST)]
 
 
 def first_locks(plain: list[Entry], failure: list[Entry]) -> Iterator[list[Goal]]:
