@@ -81,8 +81,9 @@ void log_folds(const Census& census) {
             continue;
         }
         size_t at = count - 1;
-        for (; at != 0 && shown[at - 1]->thread->id > fold.thread->id; --at)
+        for (; at != 0 && shown[at - 1]->thread->id > fold.thread->id; --at) {
             shown[at] = shown[at - 1];
+        }
         shown[at] = &fold;
     }
     for (const Entry* fold : std::span(shown, std::min(count, most_folds_shown))) {

@@ -1,15 +1,14 @@
 """The names of the places in a story, and their values as text."""
 
-import bisect
 import contextlib
 import os
 import re
 import struct
-from typing import Iterable, Optional
+from typing import Optional
 
 from weft.members import Members, Part
 from weft.story.deeds import Deeds
-from weft.story.journal import Entry, Home, HomeKind
+from weft.story.journal import Entry, Home, HomeKind, Kind
 from weft.symbols import with_offset
 
 LOWEST_ADDRESS = 1 << 24
@@ -36,14 +35,18 @@ def guess_fraction(value: int, size: int) -> Optional[str]:
 
 
 class Names:
-    def __init__(self, meanings: Deeds, entries: Iterable[Entry]) -> None:
+    """`passing` is the run that has the steps that come too late."""
+
+    def __init__(self, meanings: Deeds, entries: list[Entry], passing: list[Entry]) -> None:
         self.meanings = meanings
         self.symbols = meanings.symbols
         self.members = Members(self.symbols)
-        homes = {entry.home: None for entry in entries if entry.home}
-        self.locals = {(home.owner, home.begin): home for home in reversed(homes) if home.code}
-        self.homes = sorted(homes, key=lambda home: home.begin)
-        self.starts = [home.begin for home in self.homes]
+        known = (entry.home for entry in reversed(entries + passing) if entry.home and entry.home.code)
+        self.locals = {(home.owner, home.begin): home for home in known}
+        self.uses: dict[Home, list[Entry]] = {}
+        for entry in entries:
+            if entry.home:
+                self.uses.setdefault(entry.home, []).append(entry)
         self.blocks: dict[tuple[int, int], str] = {}
         self.notes: list[str] = []
 
@@ -75,11 +78,25 @@ class Names:
     def of(self, entry: Entry) -> str:
         return self.part(entry.address, entry.home).name
 
-    def pointer(self, value: int) -> Optional[str]:
-        at = bisect.bisect(self.starts, value)
-        home = self.homes[at - 1] if at else None
-        if home and value <= home.begin + (home.size if home.kind == HomeKind.HEAP else 0):
-            return "&" + self.part(value, home).name
+    def is_there(self, home: Home, now: int) -> bool:
+        before = [use for use in self.uses[home] if use.index <= now]
+        return bool(before) and before[-1].kind != Kind.FREE
+
+    def pointer(self, value: int, now: int) -> Optional[str]:
+        """Memory is used again, and the journal knows only the blocks that events have touched."""
+        homes = [
+            home
+            for home in self.uses
+            if home.begin == value
+            or (
+                home.kind == HomeKind.HEAP
+                and 0 < value - home.begin <= home.size
+                and self.is_there(home, now)
+            )
+        ]
+        if homes:
+            nearest = min(homes, key=lambda home: min(abs(use.index - now) for use in self.uses[home]))
+            return "&" + self.part(value, nearest).name
         if LOWEST_ADDRESS <= value < 2**32 and self.symbols.variable(value):
             return "&" + self.part(value, None).name
         return None
@@ -96,7 +113,7 @@ class Names:
         if abs(signed) < LOWEST_ADDRESS or re.search(r"_ATE_signed|<(int|long|long long)>$", sort):
             return str(signed)
         is_pointer = bool(re.search(r"^pointer|\*>$", sort))
-        text = (self.pointer(value) if size == 8 else None) or (
+        text = (self.pointer(value, entry.index) if size == 8 else None) or (
             None if is_pointer else guess_fraction(value, size)
         )
         return text or (hex(value) if is_pointer or abs(signed) >= 2**40 else str(signed))

@@ -57,8 +57,8 @@ class Teller:
         self.pairs = pairs
         self.uses = Uses(self.deeds, failure.journal.births)
         self.ending = Ending(judge, failure, self.uses, pairs[0] if pairs else None)
-        passing = pairs[0].passing if pairs else []
-        self.names = Names(meanings, (deed.entry for deed in self.deeds + passing))
+        passing = pairs[0].proof.journal.entries if pairs else []
+        self.names = Names(meanings, failure.journal.entries, passing)
         self.numbers: dict[Deed, int] = {}
 
     def value_of(self, deed: Deed) -> tuple[Optional[str], str]:
