@@ -21,8 +21,8 @@ def replay_command(command: str, story: Story, session: Session) -> str:
     for word in rest:
         option = [word, next(rest)] if word in takes_value else [word]
         words += option if word.partition("=")[0] not in NOT_FOR_A_REPLAY else []
-    words += ["--seed", str(story.seed)]
     words += ["--schedule", story.schedule] if story.schedule is not None else []
+    words += ["--seed", str(story.seed)]  # Scripts look for it here, after the user's own words.
     if session.has_timed_out and not any(word.partition("=")[0] == "--timeout" for word in words):
         words += ["--timeout", f"{session.options.timeout:g}"]
     if session.replayed_input is not None and (file := session.replayed_input.lasting_file()):

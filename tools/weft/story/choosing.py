@@ -7,39 +7,21 @@ passed, and the locking around all these. What is furthest from the core goes if
 
 import bisect
 import itertools
-from collections import Counter
-from dataclasses import dataclass, field
 from typing import Iterable
 
-from weft.story.deciding import Pair, missed_store, reach_of
-from weft.story.deeds import Deed, Role
-from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Kind, Operation, Place
+from weft.story.deciding import Pair
+from weft.story.deeds import Deed, Role, in_order
+from weft.story.journal import Place
+from weft.story.locking import Locking
+from weft.story.omissions import Choice, seen_value, with_gaps, without_repeats
+from weft.story.relations import missed_store, reach_of
 from weft.story.trials import Trial
 from weft.story.uses import Uses
 
 MOST_THREADS = 6
 MOST_STOPS = 4
 MOST_SIDE_PLACES, MOST_USES_OF_A_SIDE_PLACE = 8, 16
-LONGEST_LOOP_IN_FULL = 3
 LOCKING = (Role.LOCKS, Role.UNLOCKS)
-
-
-@dataclass
-class Choice:
-    shown: list[Deed]
-    gaps: dict[Deed, list[Deed]] = field(default_factory=dict)  # The changes left out just before one.
-
-    @property
-    def lines(self) -> int:
-        return len(self.shown) + len(self.gaps)
-
-
-def in_order(deeds: Iterable[Deed]) -> list[Deed]:
-    return sorted(set(deeds), key=lambda deed: deed.index)
-
-
-def seen_value(deed: Deed) -> tuple[bool, int]:
-    return deed.entry.changes, deed.entry.left if deed.entry.changes else deed.entry.found
 
 
 class Chooser:
@@ -50,10 +32,7 @@ class Chooser:
         self.failure = failure
         self.pairs = pairs
         self.most_lines = most_lines
-        self.waits: dict[Deed, list[Deed]] = {}  # By the deed that has taken their lock.
-        for deed in uses.visible:
-            if deed.verb.role == Role.WAITS and deed.held:
-                self.waits.setdefault(deed.held[-1], []).append(deed)
+        self.locking = Locking(uses)
         main, *others = [[pair.first, pair.second][: 1 + pair.has_happened] for pair in pairs] or [[]]
         core = [*main, *ending, *self.stale_reads()]
         threads = [pair.second.thread for pair in pairs[:1]] + [deed.thread for deed in core]
@@ -129,99 +108,11 @@ class Chooser:
         ]
         return list(itertools.islice(filter(self.uses.is_contested, dict.fromkeys(places)), MOST_SIDE_PLACES))
 
-    def holders(self, deed: Deed) -> list[Deed]:
-        """Those that have taken the lock that it is after, and have it then."""
-        taken = [
-            use for use in self.uses.at(deed.place) if use.verb.role == Role.LOCKS and not use.is_waiting
-        ]
-        return [
-            use for use in taken if use.index <= deed.index < (use.release or self.uses.deeds[-1]).index + 1
-        ][-3:]
-
-    def waits_around(self, deed: Deed) -> list[Deed]:
-        """The condition waits just before and after it under its lock, and the signal that has ended one."""
-        own = self.waits.get(deed.held[-1], [])
-        at = bisect.bisect(own, deed.index, key=lambda wait: wait.index)
-        before = own[max(at - 2, 0) : at]
-        uses = self.uses.at(before[0].place) if before else []
-        signals = [
-            use
-            for use in uses
-            if use.verb.role == Role.OTHER and before[0].index < use.index < before[-1].index
-        ]
-        return before + signals[:1] + own[at : at + 1]
-
     def with_locking(self, deeds: list[Deed]) -> list[Deed]:
-        """Adds the locks around them, and the condition waits that let go of those."""
-        locks = {lock for deed in deeds if deed.verb.role != Role.UNLOCKS for lock in deed.held}
-        locks.update(lock for deed in deeds if deed.verb.role == Role.LOCKS for lock in self.holders(deed))
-        waits = [wait for deed in deeds if deed.held for wait in self.waits_around(deed)]
-        releases = [lock.release for lock in locks if lock.release]
-        return [it for it in in_order([*deeds, *locks, *releases, *waits]) if it.thread in self.threads]
-
-    def without_repeats(self, deeds: list[Deed]) -> list[Deed]:
-        """Of a loop in one turn the first and the last round are enough, and so for reads of one value."""
-        kept = set(self.core)
-        for _, turn in itertools.groupby(deeds, lambda deed: deed.thread):
-            rounds: dict[object, list[Deed]] = {}
-            for deed in turn:
-                rounds.setdefault((*deed.frames[:1], deed.action, deed.place), []).append(deed)
-            for alike in rounds.values():
-                is_short = len(alike) <= LONGEST_LOOP_IN_FULL
-                kept.update(alike if is_short else [alike[0], alike[-1]])
-        changes: Counter[Place | None] = Counter()
-        reads: dict[tuple[object, int], list[Deed]] = {}
-        for deed in deeds:
-            changes[deed.place] += deed.entry.changes
-            if deed.entry.kind == Kind.READ:
-                reads.setdefault(((deed.thread, deed.place, deed.held), changes[deed.place]), []).append(deed)
-        updating = {
-            read
-            for read, write in itertools.pairwise(deeds)
-            if write.entry.changes and (read.thread, read.place) == (write.thread, write.place)
-        }
-        for (_, news), alike in reads.items():
-            in_core = [deed for deed in alike if deed in self.core]
-            first, last = (
-                alike[: bool(news)],
-                alike[-1:] if not news or alike[-1].frames != alike[0].frames else [],
-            )
-            kept -= set(alike) - set(in_core or first + last) - updating
-        # Of a hot loop's rounds only a few are known, and they say no more than the gap.
-        return [deed for deed in deeds if deed in kept and not deed.entry.flags & IS_THINNED]
+        return [deed for deed in self.locking.around(deeds) if deed.thread in self.threads]
 
     def choice_of(self, deeds: list[Deed], everything: list[Deed]) -> Choice:
-        choice = Choice(self.with_locking(self.core + deeds))
-        shown = set(choice.shown)
-        indices = [deed.index for deed in choice.shown]
-        last_use = {deed.place: deed.index for deed in choice.shown}
-        first_use = {deed.place: deed.index for deed in reversed(choice.shown)}
-        for deed in everything:
-            is_between = first_use.get(deed.place, deed.index) < deed.index < last_use[deed.place]
-            if deed not in shown and deed.entry.changes and is_between:
-                choice.gaps.setdefault(choice.shown[bisect.bisect(indices, deed.index)], []).append(deed)
-        self.mark_leaps(choice)
-        return choice
-
-    def mark_leaps(self, choice: Choice) -> None:
-        """A value that no step before it explains gets a gap, even if the journal has nothing for it."""
-        values: dict[Place | None, int] = {}
-        for deed in choice.shown:
-            entry = deed.entry
-            for omitted in choice.gaps.get(deed, []):
-                values.pop(omitted.place, None)
-            if deed.verb.role != Role.ACCESS:
-                end = entry.address + entry.size
-                values = {at: it for at, it in values.items() if not (at and entry.address <= at[1] < end)}
-                continue
-            looks = not entry.changes or entry.operation == Operation.UPDATE
-            if looks and entry.flags & HAS_FOUND and values.get(deed.place, entry.found) != entry.found:
-                if not entry.misses:
-                    choice.gaps.setdefault(deed, [])
-            if entry.misses or not entry.flags & (HAS_LEFT if entry.changes else HAS_FOUND):
-                values.pop(deed.place, None)
-            else:
-                values[deed.place] = seen_value(deed)[1]
+        return with_gaps(self.with_locking(self.core + deeds), everything)
 
     def on(self, places: Iterable[Place | None]) -> tuple[list[Deed], list[Deed]]:
         """The deeds there that are worth a line, and all."""
@@ -236,7 +127,10 @@ class Chooser:
         )
         is_weak = any(pair.is_stale for pair in self.pairs)
         self.threads = threads if len(threads) <= (MOST_THREADS if is_weak else 4) else self.threads
-        return self.without_repeats([deed for deed in everything if deed.thread in self.threads]), everything
+        return (
+            without_repeats([deed for deed in everything if deed.thread in self.threads], self.core),
+            everything,
+        )
 
     def choose(self) -> Choice:
         places = {deed.place for deed in self.core + [pair.second for pair in self.pairs[:1]]}

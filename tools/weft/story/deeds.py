@@ -4,7 +4,7 @@ import enum
 import functools
 import re
 from dataclasses import dataclass
-from typing import Hashable, Optional
+from typing import Hashable, Iterable, Optional
 
 from weft.seeding import SeededImage
 from weft.story.journal import BLOCKS, HAS_TIMED_OUT, IS_HOOKED, Entry, Journal, Kind, Operation, Place
@@ -112,6 +112,10 @@ class Deed:
         if not self.verb.has_object and entry.kind != Kind.FREE:
             return None
         return entry.place if entry.size and (entry.address, entry.size) != ANY_CALL else None
+
+
+def in_order(deeds: Iterable[Deed]) -> list[Deed]:
+    return sorted(set(deeds), key=lambda deed: deed.index)
 
 
 class Deeds:

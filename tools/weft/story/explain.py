@@ -4,7 +4,7 @@
     shrinking.py   finds one with few switches, beginning with guesses.py
     deciding.py    finds the two steps whose order decides
     deeds.py       says what each entry of its journal.py means
-    choosing.py    picks those that matter, starting from the pair and from endings.py
+    choosing.py    picks those that matter, by the pair, endings.py, locking.py and omissions.py
     telling.py     makes the story's steps of them, with names.py
     document.py    is the result, for table.py and page.py
 """

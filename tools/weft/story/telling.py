@@ -5,13 +5,14 @@ import re
 from typing import Optional
 
 from weft.story.choosing import Chooser
-from weft.story.deciding import Pair, missed_store
+from weft.story.deciding import Pair
 from weft.story.deeds import Deed, Deeds, Role, plain_name
 from weft.story.document import Call, Deciding, Step, Story, Thread
 from weft.story.endings import Ending
 from weft.story.journal import HAS_FOUND, HAS_LEFT, IS_THINNED, Kind, Operation
 from weft.story.judge import STATUS_FINDING, Judge
 from weft.story.names import Names
+from weft.story.relations import missed_store
 from weft.story.schedule import text_of
 from weft.story.trials import Trial
 from weft.story.uses import Uses
