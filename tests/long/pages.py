@@ -15,8 +15,8 @@ sys.path.insert(0, str(ROOT / "tools"))
 from weft import lock_report  # noqa: E402
 from weft.story.page import page  # noqa: E402
 
-RACE = re.search(r"```c\n(// race\.c\n.*?)```", (ROOT / "docs/debugging.md").read_text(), re.DOTALL)[1]
-INCREMENT = "    counter = counter + 1;"
+RACE = re.search(r"```c\n(// race\.c\n.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+INCREMENT = "    counter++;"
 MARKUP = """</script></style></title></pre><img src=x onerror="ran=1"><script>ran=1</script>'&lt;<!--"""
 LOCK_COLUMNS = "lock,threads,violations,ops/s,least,most,overtaken,median_us,p99_us,worst_us,burnt,verdict"
 CURRENT = '[aria-current="step"]'
