@@ -143,8 +143,31 @@ void two_ways() {
     const auto add = [] { counter = counter + 1; };
     const auto twice = [&] { add(), ++flag, add(); };
     together(twice, twice);
-    assert(counter != 3);
-    assert(counter != 2);  // the rarer way
+    assert(counter != 2);
+    assert(counter != 3);  // the rarer way
+}
+
+[[gnu::noinline]] void set(int value) {
+    counter = value;
+}
+
+// By the end, set() has run so often that most of its writes are no events.
+void overwritten() {
+    const std::jthread writer([] {
+        for (int i = 0; i < 3000; ++i) set(0);
+        counter = 1;  // overwritten at once
+        set(2);
+        flag = 1;
+    });
+    if (flag == 1) assert(counter != 2);
+}
+
+void tells_the_time() {
+    const auto busy = [] {
+        for (int i = 0; i < 500; ++i) ++requests;
+    };
+    together(busy, busy);
+    printf("at %ld\n", std::chrono::steady_clock::now().time_since_epoch().count());
 }
 
 void too_long() {
@@ -164,6 +187,7 @@ constexpr std::pair<const char*, void (*)()> stories[] = {
     {"after-naps", after_naps},   {"beside-a-heartbeat", beside_a_heartbeat},
     {"message", message},         {"both-first", both_first},
     {"two-ways", two_ways},       {"always", always},
+    {"overwritten", overwritten}, {"tells-the-time", tells_the_time},
     {"only-tries", only_tries},   {"too-long", too_long},
     {"alone", [] { _exit(3); }}};
 

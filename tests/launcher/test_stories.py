@@ -140,11 +140,11 @@ class Stories(Case):
 
     def test_shrinking_keeps_the_way_of_failing(self):
         runs = census([STORIES, "--", "two-ways"], range(1, 200))
-        seed = next(seed for seed, (_, said) in runs.items() if b"counter != 2" in said)
+        seed = next(seed for seed, (_, said) in runs.items() if b"counter != 3" in said)
         self.tell("two-ways", "--seed", seed, command="run")
         self.assertEqual(self.story["steps"][-1]["line"], line_of("the rarer way"))
         self.assertIn(
-            "counter != 2", self.call(WEFT, *shlex.split(self.found.err.splitlines()[-1])[1:], status=134).err
+            "counter != 3", self.call(WEFT, *shlex.split(self.found.err.splitlines()[-1])[1:], status=134).err
         )
 
     def test_no_order_is_blamed_without_proof(self):
@@ -159,10 +159,16 @@ class Stories(Case):
         self.assertEqual([self.story[key] for key in ("version", "status", "deciding")], [1, 0, None])
 
     def test_a_seed_is_the_same_when_it_is_run_again(self):
-        clock = self.command("chatter", options=["--seed", 3]).out.splitlines()[-1]
-        self.write("expected", f"CHECK-NOT: {clock}\n")
-        found = self.command("chatter", options=["--seed", 3, "--check", "expected"], status=1)
-        self.assertNotIn("has passed when it was run again", found.err)
+        self.write("expected", "CHECK-NOT: " + self.boot(STORIES, "--seed", 3, "--", "tells-the-time").out)
+        self.tell("tells-the-time", "--seed", 3, "--check", "expected", status=1, command="run")
+        self.assertNotIn("has passed when it was run again", self.found.err)
+
+    def test_a_write_has_its_own_value_and_not_a_later_one(self):
+        self.tell("overwritten")
+        values = [
+            step["value"] for step in self.story["steps"] if step["line"] == line_of("overwritten at once")
+        ]
+        self.assertEqual(values, ["1"])
 
     def test_text_stays_text(self):
         name = "a <b>&\"'\x1b.c"
