@@ -150,10 +150,6 @@ class Findings:
 
     def texts(self, last_seed: Optional[int] = None) -> tuple[str, str]:
         """What only other runs have found, and all that the run of `last_seed` has."""
-        self.symbols.learn(
-            (at - 1 for finding in self.found for access in finding.accesses for at in access.calls if at),
-            (finding.address for finding in self.found if finding.home == "other"),
-        )
         best: dict[tuple[bool, frozenset[str]], Finding] = {}
         for finding in sorted(self.found, key=lambda it: (it.doubt != 0, it.seed != last_seed, it.seed)):
             best.setdefault(self.key_of(finding), finding)

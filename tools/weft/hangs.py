@@ -57,7 +57,6 @@ class Hangs:
 
     def hear(self, data: bytes) -> None:
         self.note = parse(data)
-        self.symbols.learn(self.note.calls, [self.note.object])
 
     def frames(self, address: int) -> list[Frame]:
         """What to show for the next line of any backtrace."""

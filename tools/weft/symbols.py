@@ -1,13 +1,14 @@
 """From addresses to the names of functions, lines and variables."""
 
 import contextlib
+import functools
 import os
 import re
 import subprocess
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterable, Optional
+from typing import Optional
 
 from weft.host import Failure, call
 from weft.sdk import Sdk
@@ -68,20 +69,17 @@ class Symbols:
     def __init__(self, sdk: Sdk, elf: Path) -> None:
         self.sdk = sdk
         self.elf = elf
-        self.symbolizer: Optional[Symbolizer] = None
         self.known: dict[int, list[Frame]] = {}
         self.variables: dict[int, Optional[str]] = {}
 
-    def ask(self, questions: list[str]) -> list[list[str]]:
-        if self.symbolizer is None and questions:
-            self.symbolizer = Symbolizer(self.sdk, self.elf)
-        return [self.symbolizer.ask(question) for question in questions if self.symbolizer]
+    @functools.cached_property
+    def symbolizer(self) -> Symbolizer:
+        return Symbolizer(self.sdk, self.elf)
 
-    def learn(self, code: Iterable[int], data: Iterable[int] = ()) -> None:
-        code = sorted(set(code) - self.known.keys())
-        data = sorted(set(data) - self.variables.keys())
-        answers = iter(self.ask([*map(hex, code), *(f"DATA {address:#x}" for address in data)]))
-        for address, lines in zip(code, answers):
+    def frames(self, address: int) -> list[Frame]:
+        """The inlined ones first. Nothing for Weft's hooks."""
+        if address not in self.known:
+            lines = self.symbolizer.ask(hex(address))
             frames = []
             for function, where in zip(lines[::2], lines[1::2]):
                 line = os.path.normpath(where.rpartition(":")[0])
@@ -89,17 +87,13 @@ class Symbols:
                     Frame(hex(address) if function == "??" else function, "" if line.endswith(":0") else line)
                 )
             self.known[address] = [] if HOOK.search(str(frames[-1])) else frames
-        for address, (name, extent, *_) in zip(data, answers):
-            start, size = map(int, extent.split())
-            self.variables[address] = with_offset(name, address - start) if address < start + size else None
-
-    def frames(self, address: int) -> list[Frame]:
-        """The inlined ones first. Nothing for Weft's hooks."""
-        self.learn([address])
         return self.known[address]
 
     def variable(self, address: int) -> Optional[str]:
-        self.learn([], [address])
+        if address not in self.variables:
+            name, extent, *_ = self.symbolizer.ask(f"DATA {address:#x}")
+            start, size = map(int, extent.split())
+            self.variables[address] = with_offset(name, address - start) if address < start + size else None
         return self.variables[address]
 
     def read(self, tool: str, *words: str) -> str:

@@ -40,7 +40,6 @@ class Exploration:
         self.findings = findings.Findings(Symbols(self.kit, self.image.elf))
         self.lock = threading.Lock()
         self.coverage = Coverage(seeds)
-        self.good_logs: set[bytes] = set()
         self.workers: list[Worker] = []
         self.finder: Optional[Worker] = None
 
@@ -90,13 +89,9 @@ class Worker:
 
     def end_schedule(self) -> None:
         whole = self.whole
-        if whole.expectations is not None:
-            log = self.judge.log(self.output)
-            if (digest := hashlib.sha256(log).digest()) not in whole.good_logs:
-                if self.judge.complaint(self.output) is not None:
-                    self.session.status = verdicts.STATUS_MISMATCH
-                    return
-                whole.good_logs.add(digest)
+        if self.judge.complaint(self.output) is not None:
+            self.session.status = verdicts.STATUS_MISMATCH
+            return
         streams = [
             b"".join(data for channel, data in self.output if channel == stream)
             for stream in (framing.OUTPUT, framing.ERROR)

@@ -1,5 +1,6 @@
 """In which way a run has failed, if it has."""
 
+import hashlib
 import re
 from pathlib import Path
 from typing import Hashable, Optional
@@ -52,14 +53,16 @@ class Judge:
         return bytes(self.display.log)
 
     def complaint(self, output: Output) -> Optional[str]:
-        """FileCheck's."""
+        """FileCheck's. Most runs have a log that an earlier one has had."""
         if self.expectations is None:
             return None
-        return verdicts.file_check(self.sdk, self.expectations, self.log(output), self.folder)
+        log = self.log(output)
+        if (digest := hashlib.sha256(log).digest()) not in self.complaints:
+            self.complaints[digest] = verdicts.file_check(self.sdk, self.expectations, log, self.folder)
+        return self.complaints[digest]
 
     def users_frames(self, backtraces: bytes) -> list[Frame]:
         addresses = [int(address, 16) for address in ADDRESS.findall(backtraces)]
-        self.symbols.learn(addresses)
         return [frame for at in addresses for frame in self.symbols.frames(at) if frame.is_users]
 
     def crash(self, output: Output) -> Optional[tuple[str, int, list[Frame]]]:

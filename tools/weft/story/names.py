@@ -54,7 +54,6 @@ class Names:
         """A block that is used again keeps its name, which is what an ABA problem is about."""
         if (home.begin, home.size) not in self.blocks:
             name = self.blocks[home.begin, home.size] = f"block{len(self.blocks) + 1}"
-            self.symbols.learn(at - 1 for at in home.allocation)
             frames = self.meanings.split(home.allocation)[0]
             where = f", allocated at {short(frames[0].line or frames[0].function)}" if frames else ""
             self.notes.append(f"{name} is {home.size} byte{'s' * (home.size != 1)} of the heap{where}")

@@ -5,7 +5,7 @@ import itertools
 from typing import Iterator, Optional, Sequence
 
 from weft.story.guesses import guesses
-from weft.story.journal import IS_PREEMPTED, goals_of, turns_of
+from weft.story.journal import goals_of, turns_of
 from weft.story.schedule import Goal
 from weft.story.trials import OutOfBudget, Trial, Trials
 
@@ -82,7 +82,7 @@ class Shrinker:
         """Moves a preemption back, so that it follows a step that matters, in a loop's first round."""
         goals = list(best.goals or ())
         step = best.journal.by_goal.get(goals[index]._replace(flags=0))
-        if step is None or not step.flags & IS_PREEMPTED:
+        if step is None or step not in best.stops:
             return best
         turn = next(turn for turn in turns_of(best.journal.steps) if step in turn)
 
