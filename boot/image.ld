@@ -1,5 +1,5 @@
 /* The layout of every image. kernel/common/image.hpp says what the parts are for. The launcher writes the
- * included files, which list the apps. */
+ * included files, which place the image and list the apps. */
 ENTRY(weft_start)
 
 PHDRS {
@@ -13,8 +13,7 @@ PHDRS {
 }
 
 SECTIONS {
-    /* Above what firmware keeps for itself, and low enough for 32-bit addresses. */
-    weft_image_start = 16M;
+    INCLUDE image_start.ld
     . = weft_image_start + SIZEOF_HEADERS;
     .multiboot : { KEEP(*(.multiboot)) } :header
 

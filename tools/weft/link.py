@@ -117,10 +117,19 @@ def write_app_scripts(folder: Path, apps: dict[str, Optional[Path]]) -> None:
 
 
 def link_image(
-    sdk: Sdk, output: Path, apps: dict[str, Optional[Path]], posix_inputs: Sequence[Word], checked: bool
+    sdk: Sdk,
+    output: Path,
+    apps: dict[str, Optional[Path]],
+    posix_inputs: Sequence[Word],
+    checked: bool,
+    start: int = 16 << 20,
 ) -> None:
-    """The first of `apps` is the one that runs, unless a boot option says otherwise."""
+    """The first of `apps` is the one that runs, unless a boot option says otherwise.
+
+    `start` is a multiple of 2 MiB: above what firmware keeps for itself, and low enough for 32-bit addresses.
+    """
     write_app_scripts(output.parent, apps)
+    (output.parent / "image_start.ld").write_text(f"weft_image_start = {start:#x};\n")
     kernel = sdk.folder / ("checked.weftkernel" if checked else "fast.weftkernel")
     parts = [
         word for file in [kernel, *apps.values()] if file is not None for word in ("-Xlinker", str(file))

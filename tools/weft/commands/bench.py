@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Optional
 
-from weft import framing, iso, linux, machine_name, packages, program, qemu, sdk
+from weft import compiling, framing, iso, linux, machine_name, packages, program, qemu, sdk
 from weft.display import Display
 from weft.host import Failure, Progress, call, check_writable
 from weft.options import Options
@@ -70,7 +70,7 @@ class Bench:
             (folder / system).mkdir()
         objects = [
             str(
-                program.compile_source(
+                compiling.compile_source(
                     kit, Options(compile_flags=flags), sources / f"{name}.cpp", folder / f"{name}.o"
                 )
             )
