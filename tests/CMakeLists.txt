@@ -20,7 +20,8 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
         programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/stories
-        explore/instructions)
+        explore/instructions
+        posix/names)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)

@@ -1,6 +1,7 @@
 #include "kernel/files/file_system.hpp"
 
 #include "kernel/common/options.hpp"
+#include "kernel/files/walk.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/preemption.hpp"
@@ -9,88 +10,99 @@
 namespace kernel::files {
 namespace {
 
-constinit wait::Mutex lock;
 constinit Node* root_node = nullptr;
-constinit uint64_t next_serial WEFT_GUARDED_BY(lock) = 2;
+constinit uint64_t next_serial WEFT_GUARDED_BY(names_lock) = 2;
 
-// A name in a directory, which need not exist.
-struct Place {
-    Node* directory;
-    std::string_view name;
-    DirectoryEntry* entry;  // Null for "." and "..", too.
-    Node* node;
-};
-
-Result<Place> step(Node& directory, std::string_view name) WEFT_REQUIRES(lock) {
-    sched::pace(300 + 30 * static_cast<int>(name.size()));
-    if (!directory.is_directory()) return Status::not_a_directory;
-    if (name.size() > NAME_MAX) return Status::name_too_long;
-    if (directory.parent == nullptr && &directory != root_node) return Status::not_found;
-    if (name.empty() || name == ".") return Place{&directory, name, nullptr, &directory};
-    if (name == "..") {
-        return Place{&directory, name, nullptr,
-                     directory.parent != nullptr ? directory.parent : &directory};
+// Makes the entry stand for `node`, which may be null, instead of what it did. The counts of links
+// are the caller's, so that nobody sees them waver while a file is renamed.
+void point(DirectoryEntry& entry, Ref<Node> node) WEFT_REQUIRES(names_lock) {
+    Node& directory = *entry.directory;
+    const int change =
+        int{node && node->is_directory()} - int{entry.node && entry.node->is_directory()};
+    directory.subdirectories.fetch_add(change, Order::relaxed);
+    directory.mark_modified();
+    if (entry.node) {
+        entry.node->names.remove(entry);
+        entry.node->mark_changed();
     }
-    DirectoryEntry* entry =
-        directory.by_name.first_where([&](const DirectoryEntry& e) { return e.name >= name; });
-    if (entry == nullptr || entry->name != name) return Place{&directory, name, nullptr, nullptr};
-    return Place{&directory, name, entry, entry->node.get()};
+    entry.node = std::move(node);
+    if (!entry.node) return;
+    entry.node->names.push_back(entry);
+    entry.node->mark_changed();
+    if (entry.node->is_directory()) entry.node->parent = Ref(&directory);
 }
 
-Result<Place> walk(const Path& path) WEFT_REQUIRES(lock) {
-    std::string_view rest = path.text;
-    if (rest.empty()) return Status::not_found;
-    const bool must_be_directory = rest.back() == '/';
-    while (rest.size() > 1 && rest.back() == '/') rest.remove_suffix(1);
-    for (Node* at = rest[0] == '/' ? root_node : path.start.get();;) {
-        const Result<Place> place = step(*at, base::take_until(rest, '/'));
-        WEFT_TRY(place.status());
-        at = place->node;
-        if (at != nullptr && must_be_directory && !at->is_directory()) {
-            return Status::not_a_directory;
-        }
-        if (rest.empty()) return place;
-        if (at == nullptr) return Status::not_found;
-    }
-}
-
-Result<Place> walk_to_entry(const Path& path) WEFT_REQUIRES(lock) {
-    const Result<Place> place = walk(path);
-    if (place && place->entry == nullptr) {
-        return place->node == nullptr ? Status::not_found : Status::invalid;
-    }
-    return place;
-}
-
-Status attach(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(lock) {
+Status add_entry(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_lock) {
     void* memory = heap::allocate(sizeof(DirectoryEntry) + place.name.size());
     if (memory == nullptr) return Status::no_memory;
     char* name = static_cast<char*>(memory) + sizeof(DirectoryEntry);
     std::copy(place.name.begin(), place.name.end(), name);
-    auto* entry = new (memory)
-        DirectoryEntry{.serial = next_serial++, .node = node, .name = {name, place.name.size()}};
+    auto* entry = new (memory) DirectoryEntry{.serial = next_serial++,
+                                              .directory = place.directory.get(),
+                                              .name = {name, place.name.size()}};
     place.directory->by_name.insert(*entry);
     place.directory->by_age.insert(*entry);
-    node->links.fetch_add(1, Order::relaxed);
-    if (node->is_directory()) node->parent = place.directory;
+    point(*entry, node);
     return Status::ok;
 }
 
-void detach(const Place& place) WEFT_REQUIRES(lock) {
-    DirectoryEntry& entry = *place.entry;
-    place.directory->by_name.remove(entry);
-    place.directory->by_age.remove(entry);
-    if (entry.node->links.fetch_sub(1, Order::relaxed) == 1) entry.node->parent = nullptr;
+void remove_entry(DirectoryEntry& entry) WEFT_REQUIRES(names_lock) {
+    point(entry, {});
+    entry.directory->by_name.remove(entry);
+    entry.directory->by_age.remove(entry);
     const size_t size = sizeof entry + entry.name.size();
     entry.~DirectoryEntry();
     heap::free(&entry, size);
 }
 
-Status may_remove(const Node& node, bool as_directory) WEFT_REQUIRES(lock) {
+Status attach(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_lock) {
+    if (place.directory->is_removed()) return Status::not_found;
+    WEFT_TRY(add_entry(place, node));
+    node->links.fetch_add(1, Order::relaxed);
+    node->awaits_name = false;
+    return Status::ok;
+}
+
+// For a link of either kind.
+Result<Place> walk_to_vacancy(const Path& path) WEFT_REQUIRES(names_lock) {
+    Result<Place> place = walk(path, Follow::never);
+    WEFT_TRY(place.status());
+    if (place->node) return Status::exists;
+    if (place->has_slash || place->directory->is_removed()) return Status::not_found;
+    return place;
+}
+
+Status may_remove(const Node& node, bool as_directory) WEFT_REQUIRES(names_lock) {
     if (node.is_directory() != as_directory) {
         return as_directory ? Status::not_a_directory : Status::is_a_directory;
     }
     return node.by_name.empty() ? Status::ok : Status::not_empty;
+}
+
+bool holds(const Ref<Node>& outer, const Node& directory) WEFT_REQUIRES(names_lock) {
+    for (const Node* above = &directory; above != nullptr; above = above->parent.get()) {
+        if (above == outer.get()) return true;
+        sched::pace(20);
+    }
+    return false;
+}
+
+// The refusals are in Linux's order.
+Status may_rename(const Place& from, const Place& to, IfTaken if_taken) WEFT_REQUIRES(names_lock) {
+    const bool exchanges = if_taken == IfTaken::exchange;
+    if (!from.is_plain()) return Status::busy;
+    if (!to.is_plain()) return if_taken == IfTaken::refuse ? Status::exists : Status::busy;
+    if (!from.node || to.directory->is_removed() || (exchanges && !to.node))
+        return Status::not_found;
+    if (to.node && if_taken == IfTaken::refuse) return Status::exists;
+    if ((from.has_slash && !from.node->is_directory()) ||
+        (to.has_slash && !(exchanges ? to : from).node->is_directory())) {
+        return Status::not_a_directory;
+    }
+    if (holds(from.node, *to.directory)) return Status::invalid;
+    if (holds(to.node, *from.directory)) return exchanges ? Status::invalid : Status::not_empty;
+    if (exchanges || !to.node || to.node.get() == from.node.get()) return Status::ok;
+    return may_remove(*to.node, from.node->is_directory());
 }
 
 // For start-up. It makes the directories on the way.
@@ -111,6 +123,7 @@ Ref<Node> install(std::string_view path, mode_t mode, std::string_view contents 
 void init() {
     root_node = Node::create(S_IFDIR | 0755)->leak();
     WEFT_CHECK(root_node != nullptr);
+    root_node->links.store(1, Order::relaxed);
     install("/tmp", S_IFDIR | 01777);
     install("/dev/shm", S_IFDIR | 01777);
     constexpr std::pair<const char*, Device> devices[] = {{"/dev/null", Device::null},
@@ -139,85 +152,106 @@ Ref<Node> root() {
     return Ref(root_node);
 }
 
-Result<Ref<Node>> look_up(const Path& path) {
-    const Guard guard(lock);
-    const Result<Place> place = walk(path);
+Result<Ref<Node>> look_up(const Path& path, LastLink last_link) {
+    const Guard guard(names_lock);
+    const Result<Place> place =
+        walk(path, last_link == LastLink::follow ? Follow::always : Follow::before_slash);
     WEFT_TRY(place.status());
-    if (place->node == nullptr) return Status::not_found;
-    return Ref(place->node);
+    if (!place->node) return Status::not_found;
+    if (place->has_slash && !place->node->is_directory()) return Status::not_a_directory;
+    return place->node;
 }
 
-Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive) {
-    const Guard guard(lock);
-    const Result<Place> place = walk(path);
+Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive, LastLink last_link) {
+    const Guard guard(names_lock);
+    const bool follows = !exclusive && last_link == LastLink::follow;
+    const Follow following = S_ISDIR(mode) ? Follow::always : Follow::to_create;
+    const Result<Place> place = walk(path, follows ? following : Follow::never);
     WEFT_TRY(place.status());
-    if (place->node != nullptr && exclusive) return Status::exists;
-    if (place->node != nullptr) return Ref(place->node);
-    if (path.text.back() == '/' && !S_ISDIR(mode)) return Status::is_a_directory;
+    if (place->has_slash && place->is_plain() && !S_ISDIR(mode)) return Status::is_a_directory;
+    if (place->node && exclusive) return Status::exists;
+    if (place->node) return place->node;
     Result<Ref<Node>> node = Node::create(mode);
     WEFT_TRY(node ? attach(*place, *node) : node.status());
     return node;
 }
 
 Status link(const Path& path, const Ref<Node>& node) {
-    if (node->is_directory()) return Status::not_permitted;
-    const Guard guard(lock);
-    const Result<Place> place = walk(path);
+    const Guard guard(names_lock);
+    const Result<Place> place = walk_to_vacancy(path);
     WEFT_TRY(place.status());
-    return place->node != nullptr ? Status::exists : attach(*place, node);
+    if (node->is_directory()) return Status::not_permitted;
+    if (node->names.empty() && !node->awaits_name) return Status::not_found;
+    return attach(*place, node);
+}
+
+Status symlink(const Path& path, std::string_view target) {
+    if (target.empty()) return Status::not_found;
+    if (target.size() >= PATH_MAX) return Status::name_too_long;
+    const Result<Ref<Node>> node = Node::create_link(target);
+    WEFT_TRY(node.status());
+    const Guard guard(names_lock);
+    const Result<Place> place = walk_to_vacancy(path);
+    return place ? attach(*place, *node) : place.status();
 }
 
 Status remove(const Path& path, bool directory) {
-    const Guard guard(lock);
-    const Result<Place> place = walk_to_entry(path);
-    WEFT_TRY(place ? may_remove(*place->node, directory) : place.status());
-    detach(*place);
+    const Guard guard(names_lock);
+    const Result<Place> place = walk(path, Follow::never);
+    WEFT_TRY(place.status());
+    if (directory && !place->is_plain()) {
+        if (place->name == "..") return Status::not_empty;
+        return place->name == "." ? Status::invalid : Status::busy;
+    }
+    if (!place->node) return Status::not_found;
+    WEFT_TRY(may_remove(*place->node, directory));
+    if (place->has_slash && !directory) return Status::not_a_directory;
+    remove_entry(*place->entry);
+    place->node->links.fetch_sub(1, Order::relaxed);
     return Status::ok;
 }
 
-Status rename(const Path& from, const Path& to) {
-    const Guard guard(lock);
-    const Result<Place> old_place = walk_to_entry(from);
-    WEFT_TRY(old_place.status());
-    const Result<Place> new_place = walk(to);
-    WEFT_TRY(new_place.status());
-    const Ref<Node> node(old_place->node);
-    if (new_place->node == node.get()) return Status::ok;
-    for (const Node* above = new_place->directory; above != nullptr; above = above->parent) {
-        if (above == node.get()) return Status::invalid;
-        sched::pace(20);
+Status rename(const Path& old_path, const Path& new_path, IfTaken if_taken) {
+    const Guard guard(names_lock);
+    const Result<Place> from = walk(old_path, Follow::never);
+    WEFT_TRY(from.status());
+    const Result<Place> to = walk(new_path, Follow::never);
+    WEFT_TRY(to ? may_rename(*from, *to, if_taken) : to.status());
+    if (to->node.get() == from->node.get()) return Status::ok;
+    if (to->node) {
+        point(*to->entry, from->node);
+    } else {
+        WEFT_TRY(add_entry(*to, from->node));
     }
-    if (new_place->node != nullptr) {
-        WEFT_TRY(new_place->entry != nullptr ? may_remove(*new_place->node, node->is_directory())
-                                             : Status::busy);
+    if (if_taken == IfTaken::exchange) {
+        point(*from->entry, to->node);
+        return Status::ok;
     }
-    WEFT_TRY(attach(*new_place, node));
-    if (new_place->entry != nullptr) detach(*new_place);
-    detach(*old_place);
+    remove_entry(*from->entry);
+    if (to->node) to->node->links.fetch_sub(1, Order::relaxed);
     return Status::ok;
 }
 
-Result<std::string_view> path_of(Node& directory, std::span<char> buffer) {
-    const Guard guard(lock);
+Result<std::string_view> path_of(Node& node, std::span<char> buffer) {
+    const Guard guard(names_lock);
     size_t start = buffer.size();
-    for (const Node* at = &directory; at != root_node; at = at->parent) {
-        if (at->parent == nullptr) return Status::not_found;
-        for (const DirectoryEntry& entry : at->parent->by_name) {
-            sched::pace(50);
-            if (entry.node.get() != at) continue;
-            if (entry.name.size() >= start) return Status::name_too_long;
-            start -= entry.name.size() + 1;
-            buffer[start] = '/';
-            std::copy(entry.name.begin(), entry.name.end(), &buffer[start + 1]);
-        }
+    for (const Node* at = &node; at != root_node;) {
+        const DirectoryEntry* entry = at->names.first();
+        if (entry == nullptr) return Status::not_found;
+        if (entry->name.size() >= start) return Status::name_too_long;
+        start -= entry->name.size() + 1;
+        buffer[start] = '/';
+        std::copy(entry->name.begin(), entry->name.end(), &buffer[start + 1]);
+        at = entry->directory;
+        sched::pace(100);
     }
-    if (&directory == root_node) buffer[--start] = '/';
+    if (&node == root_node) buffer[--start] = '/';
     return std::string_view(&buffer[start], buffer.size() - start);
 }
 
 bool list(Node& directory, uint64_t position, Listed& listed) {
-    const Guard guard(lock);
-    const Node* node = position == 1 && directory.parent != nullptr ? directory.parent : &directory;
+    const Guard guard(names_lock);
+    const Node* node = position == 1 && directory.parent ? directory.parent.get() : &directory;
     std::string_view name = position == 0 ? "." : "..";
     if (position >= 2) {
         const DirectoryEntry* entry = directory.by_age.first_where(

@@ -1,4 +1,4 @@
-// The in-memory file system's tree of names. It has no symbolic links and no permission checks.
+// The in-memory file system's tree of names. It has no permission checks.
 #pragma once
 
 #include <span>
@@ -17,15 +17,21 @@ struct Path {
     std::string_view text;
 };
 
-Result<Ref<Node>> look_up(const Path& path);
-// With `exclusive`, one that is there already is an error, and otherwise the result.
-Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive);
-Status link(const Path& path, const Ref<Node>& node);
-Status remove(const Path& path, bool directory);
-Status rename(const Path& from, const Path& to);
+// What to do if a path ends in a symbolic link.
+enum class LastLink : uint8_t { follow, keep };
+enum class IfTaken : uint8_t { replace, refuse, exchange };
 
-// Fills the end of `buffer`.
-Result<std::string_view> path_of(Node& directory, std::span<char> buffer);
+Result<Ref<Node>> look_up(const Path& path, LastLink last_link = LastLink::follow);
+// With `exclusive`, whatever has the name already is an error, and otherwise the result.
+Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive,
+                         LastLink last_link = LastLink::follow);
+Status link(const Path& path, const Ref<Node>& node);
+Status symlink(const Path& path, std::string_view target);
+Status remove(const Path& path, bool directory);
+Status rename(const Path& from, const Path& to, IfTaken if_taken);
+
+// By the oldest of its names. Fills the end of `buffer`.
+Result<std::string_view> path_of(Node& node, std::span<char> buffer);
 
 struct Listed {
     uint64_t next;  // The position after this entry.

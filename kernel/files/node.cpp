@@ -13,8 +13,14 @@ namespace {
 
 constinit Atomic<uint64_t> nodes_made{1};
 
-void touch(Node& node) {
-    node.modified.store(clocks::date_at(arch::now()).ns, Order::relaxed);
+int64_t date() {
+    return clocks::date_at(arch::now()).ns;
+}
+
+timespec to_timespec(const Atomic<int64_t>& date) {
+    constexpr int64_t second = weft::seconds(1).ns;
+    const int64_t ns = date.load(Order::relaxed), rest = ns % second;
+    return rest >= 0 ? timespec{ns / second, rest} : timespec{ns / second - 1, rest + second};
 }
 
 // Calls `copy(bytes, count)` on `length` bytes from `offset`, advancing it.
@@ -43,8 +49,11 @@ void retain(Node& node) {
     node.references.retain();
 }
 
+// A loop, since a directory may be the last to hold any number of removed ones above it.
 void release(Node& node) {
-    if (node.references.release()) heap::destroy(&node);
+    for (Node* at = &node; at != nullptr && at->references.release();) {
+        heap::destroy(std::exchange(at, at->parent.leak()));
+    }
 }
 
 Result<Ref<Node>> Node::create(mode_t mode) {
@@ -52,7 +61,8 @@ Result<Ref<Node>> Node::create(mode_t mode) {
     if (!node) return Status::no_memory;
     node->number = nodes_made.fetch_add(1, Order::relaxed);
     node->mode.store(mode, Order::relaxed);
-    touch(*node);
+    node->mark_modified();
+    node->accessed.store(node->modified.load(Order::relaxed), Order::relaxed);
     if (node->is_regular()) {
         Result<Ref<MemoryObject>> contents = MemoryObject::create(0);
         WEFT_TRY(contents.status());
@@ -61,18 +71,49 @@ Result<Ref<Node>> Node::create(mode_t mode) {
     return node;
 }
 
+Result<Ref<Node>> Node::create_link(std::string_view target) {
+    Result<Ref<Node>> node = create(S_IFLNK | 0777);
+    WEFT_TRY(node.status());
+    const heap::Buffer& text = (*node)->link_text.emplace(target.size());
+    if (!text) return Status::no_memory;
+    std::copy(target.begin(), target.end(), text.data());
+    return node;
+}
+
+void Node::mark_changed() {
+    changed.store(date(), Order::relaxed);
+}
+
+void Node::mark_modified() {
+    const int64_t now = date();
+    modified.store(now, Order::relaxed);
+    changed.store(now, Order::relaxed);
+}
+
+// Only for the first read after a change, as with Linux's `relatime`.
+void Node::mark_accessed() {
+    const int64_t latest = std::max(modified.load(Order::relaxed), changed.load(Order::relaxed));
+    if (accessed.load(Order::relaxed) <= latest) accessed.store(date(), Order::relaxed);
+}
+
 struct stat Node::describe() const {
-    constexpr int64_t second = weft::seconds(1).ns;
     struct stat status = {};
     status.st_dev = 1;
     status.st_ino = number;
     status.st_mode = mode.load(Order::relaxed);
     status.st_nlink = links.load(Order::relaxed);
+    if (is_directory() && status.st_nlink != 0) {
+        status.st_nlink = 2 + subdirectories.load(Order::relaxed);  // Its "." and their "..".
+    }
+    status.st_uid = user.load(Order::relaxed);
+    status.st_gid = group.load(Order::relaxed);
     status.st_size = contents ? static_cast<off_t>(contents->size()) : 0;
     status.st_blksize = page_size;
     status.st_blocks = status.st_size / 512 + (status.st_size % 512 != 0 ? 1 : 0);
-    const int64_t time = modified.load(Order::relaxed);
-    status.st_atim = status.st_mtim = status.st_ctim = {time / second, time % second};
+    if (link_text) status.st_size = static_cast<off_t>(target().size());
+    status.st_atim = to_timespec(accessed);
+    status.st_mtim = to_timespec(modified);
+    status.st_ctim = to_timespec(changed);
     return status;
 }
 
@@ -80,6 +121,7 @@ Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
     const size_t length =
         std::min(to.left(), contents->size() - std::min(offset, contents->size()));
     const uint64_t start = offset;
+    mark_accessed();
     return to.outcome(transfer(*contents, offset, length, [&](void* at, size_t n) {
         return is_cut_short(offset - start) ? Status::interrupted : to.give(at, n);
     }));
@@ -95,7 +137,7 @@ Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
         return memory::can_grow() ? from.take(at, n) : Status::no_space;
     });
     if (offset > start && offset > contents->size()) contents->resize(offset);
-    touch(*this);
+    mark_modified();
     return from.outcome(status);
 }
 
@@ -113,7 +155,7 @@ Status Node::append(std::string_view bytes) {
 void Node::resize(uint64_t size) {
     const Guard guard(lock);
     contents->resize(size);
-    touch(*this);
+    mark_modified();
 }
 
 Result<size_t> OpenNode::read_from(AppBuffer& to, uint64_t& offset) {

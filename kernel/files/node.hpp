@@ -1,9 +1,10 @@
-// A file, directory or device of the in-memory file system.
+// A file, directory, symbolic link or device of the in-memory file system.
 #pragma once
 
 #include <linux/limits.h>
 #include <sys/stat.h>
 
+#include <optional>
 #include <string_view>
 
 #include "kernel/files/devices.hpp"
@@ -31,7 +32,9 @@ struct DirectoryEntry {
 
     base::TreeLink by_name;
     base::TreeLink by_age;
+    base::ListLink alias;
     uint64_t serial = 0;  // A place in a listing that stays right while entries come and go.
+    Node* directory = nullptr;
     Ref<Node> node;
     std::string_view name;  // Its bytes follow the entry.
 };
@@ -46,10 +49,19 @@ struct RecordLock {
 
 struct Node {
     static Result<Ref<Node>> create(mode_t mode);
+    static Result<Ref<Node>> create_link(std::string_view target);
 
     bool is_directory() const { return S_ISDIR(mode.load(Order::relaxed)); }
     bool is_regular() const { return S_ISREG(mode.load(Order::relaxed)); }
+    bool is_link() const { return S_ISLNK(mode.load(Order::relaxed)); }
+    bool is_removed() const { return links.load(Order::relaxed) == 0; }
     struct stat describe() const;
+    std::string_view target() const { return {link_text->data(), link_text->span().size()}; }
+
+    // Each sets times to now: that of any change, that and the contents', or that of the last read.
+    void mark_changed();
+    void mark_modified();
+    void mark_accessed();
 
     // For regular files. Each moves `offset` on; a write at `end_of_file` appends.
     static constexpr uint64_t end_of_file = UINT64_MAX;
@@ -61,17 +73,21 @@ struct Node {
     RefCount references;
     uint64_t number = 0;
     Atomic<mode_t> mode;
-    Atomic<uint32_t> links;
-    Atomic<int64_t> modified;  // Nanoseconds since 1970.
+    Atomic<uint32_t> links, subdirectories;
+    Atomic<uint32_t> user, group;
+    Atomic<int64_t> accessed, modified, changed;  // Nanoseconds since 1970.
     Device device = Device::null;
+    std::optional<heap::Buffer> link_text;
 
     wait::Mutex lock;
     Ref<MemoryObject> contents;
     base::List<RecordLock, &RecordLock::link> record_locks WEFT_GUARDED_BY(lock);
     Atomic<uint32_t> unlocks;
 
-    // A directory's, under the file system's lock. The root, and one removed, have no parent.
-    Node* parent = nullptr;
+    // The rest is under files::names_lock.
+    base::List<DirectoryEntry, &DirectoryEntry::alias> names;
+    bool awaits_name = false;  // Of O_TMPFILE. No other node that has none can get one.
+    Ref<Node> parent;          // A directory's, even after its removal. The root has none.
     base::Tree<DirectoryEntry, &DirectoryEntry::by_name, DirectoryEntry::Alphabetical> by_name;
     base::Tree<DirectoryEntry, &DirectoryEntry::by_age, DirectoryEntry::Older> by_age;
 };

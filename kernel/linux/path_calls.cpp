@@ -20,15 +20,17 @@ Result<Ref<File>> open_nameless(int flags, mode_t mode) {
 
 Result<Ref<File>> open_path(const files::Path& path, int flags, mode_t mode) {
     if (auto special = open_special(path.text, flags)) return std::move(*special);
+    const files::LastLink last_link = follow_unless((flags & O_NOFOLLOW) != 0);
     const Result<Ref<Node>> found =
         (flags & O_CREAT) != 0
-            ? files::create(path, S_IFREG | permitted(mode), (flags & O_EXCL) != 0)
-            : files::look_up(path);
+            ? files::create(path, S_IFREG | permitted(mode), (flags & O_EXCL) != 0, last_link)
+            : files::look_up(path, last_link);
     WEFT_TRY(found.status());
     Node& node = **found;
     if ((flags & O_DIRECTORY) != 0 && !node.is_directory()) return Status::not_a_directory;
+    if (node.is_link()) return Status::link_loop;
     if ((flags & O_TMPFILE) == O_TMPFILE) return open_nameless(flags, permitted(mode));
-    if (node.is_directory() && (flags & (O_ACCMODE | O_CREAT)) != O_RDONLY) {
+    if (node.is_directory() && (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) != O_RDONLY) {
         return Status::is_a_directory;
     }
     if (!node.is_directory() && !node.is_regular()) return open_device(node.device, flags);
@@ -65,12 +67,13 @@ Status newfstatat(int directory, Pointer name, Pointer out, int flags) {
     const PathArgument path(directory, name);
     WEFT_TRY(path.status());
     if (path->text.empty() && (flags & AT_EMPTY_PATH) != 0) return fstat(directory, out);
-    const Result<Ref<Node>> node = path.look_up();
+    const Result<Ref<Node>> node = path.look_up(follow_unless((flags & AT_SYMLINK_NOFOLLOW) != 0));
     return node ? app_memory::put(out, (*node)->describe()) : node.status();
 }
 
+template <int flags>
 Status stat(Pointer name, Pointer out) {
-    return newfstatat(AT_FDCWD, name, out, 0);
+    return newfstatat(AT_FDCWD, name, out, flags);
 }
 
 Status faccessat(int directory, Pointer name, int wanted) {
@@ -102,31 +105,49 @@ Status renameat(int old_directory, Pointer old_name, int directory, Pointer name
     const PathArgument from(old_directory, old_name), to(directory, name);
     WEFT_TRY(from.status());
     WEFT_TRY(to.status());
-    return files::rename(*from, *to);
+    return files::rename(*from, *to, files::IfTaken::replace);
 }
 
-Status linkat(int old_directory, Pointer old_name, int directory, Pointer name) {
-    const Result<Ref<Node>> node = PathArgument(old_directory, old_name).look_up();
+Status linkat(int old_directory, Pointer old_name, int directory, Pointer name, int flags) {
+    const Result<Ref<Node>> node = PathArgument(old_directory, old_name)
+                                       .look_up(follow_unless((flags & AT_SYMLINK_FOLLOW) == 0));
     const PathArgument to(directory, name);
     WEFT_TRY(node ? to.status() : node.status());
     return files::link(*to, *node);
 }
 
-template <auto both_at>
-Status both_here(Pointer old_name, Pointer name) {
-    return both_at(AT_FDCWD, old_name, AT_FDCWD, name);
+Status rename(Pointer old_name, Pointer name) {
+    return renameat(AT_FDCWD, old_name, AT_FDCWD, name);
+}
+
+Status link(Pointer old_name, Pointer name) {
+    return linkat(AT_FDCWD, old_name, AT_FDCWD, name, 0);
+}
+
+Status symlinkat(Pointer target_text, int directory, Pointer name) {
+    const PathArgument target(AT_FDCWD, target_text), path(directory, name);
+    WEFT_TRY(target.status());
+    WEFT_TRY(path.status());
+    return files::symlink(*path, target->text);
+}
+
+Status symlink(Pointer target, Pointer name) {
+    return symlinkat(target, AT_FDCWD, name);
 }
 
 Result<size_t> readlinkat(int directory, Pointer name, Pointer out, int size) {
     const PathArgument path(directory, name);
     WEFT_TRY(size > 0 ? path.status() : Status::invalid);
-    if (path->text != own_program) {
-        return path.look_up() ? Status::invalid : path.look_up().status();
-    }
-    char buffer[NAME_MAX];
-    const std::string_view target = base::format(buffer, "/{}", current_process().app->name);
     AppBuffer to(out, size);
-    return to.outcome(to.give(target.data(), std::min(target.size(), to.left())));
+    const auto give = [&](std::string_view target) {
+        return to.outcome(to.give(target.data(), std::min(target.size(), to.left())));
+    };
+    char buffer[NAME_MAX];
+    if (path->text == own_program)
+        return give(base::format(buffer, "/{}", current_process().app->name));
+    const Result<Ref<Node>> node = path.look_up(files::LastLink::keep);
+    WEFT_TRY(node.status());
+    return (*node)->is_link() ? give((*node)->target()) : Status::invalid;
 }
 
 Result<Ref<Node>> node_of(int number) {
@@ -210,8 +231,8 @@ constexpr Call calls[] = {
     call<memfd_create>(SYS_memfd_create),
     call<fstat>(SYS_fstat),
     call<newfstatat>(SYS_newfstatat),
-    call<stat>(SYS_stat),
-    call<stat>(SYS_lstat),
+    call<stat<0>>(SYS_stat),
+    call<stat<AT_SYMLINK_NOFOLLOW>>(SYS_lstat),
     call<faccessat>(SYS_faccessat),
     call<faccessat>(SYS_faccessat2),
     call<here<faccessat>::call>(SYS_access),
@@ -221,9 +242,11 @@ constexpr Call calls[] = {
     call<remove<0>>(SYS_unlink),
     call<remove<AT_REMOVEDIR>>(SYS_rmdir),
     call<renameat>(SYS_renameat),
-    call<both_here<renameat>>(SYS_rename),
+    call<rename>(SYS_rename),
     call<linkat>(SYS_linkat),
-    call<both_here<linkat>>(SYS_link),
+    call<link>(SYS_link),
+    call<symlinkat>(SYS_symlinkat),
+    call<symlink>(SYS_symlink),
     call<readlinkat>(SYS_readlinkat),
     call<here<readlinkat>::call>(SYS_readlink),
     call<fchmodat>(SYS_fchmodat),

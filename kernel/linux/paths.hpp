@@ -18,8 +18,8 @@ public:
     Status status() const { return status_; }
     const files::Path& operator*() const { return path_; }
     const files::Path* operator->() const { return &path_; }
-    Result<Ref<Node>> look_up() const {
-        return status_ == Status::ok ? files::look_up(path_) : status_;
+    Result<Ref<Node>> look_up(files::LastLink last_link = files::LastLink::follow) const {
+        return status_ == Status::ok ? files::look_up(path_, last_link) : status_;
     }
 
 private:
@@ -29,6 +29,10 @@ private:
     files::Path path_;
     Status status_;
 };
+
+inline files::LastLink follow_unless(bool keeps) {
+    return keeps ? files::LastLink::keep : files::LastLink::follow;
+}
 
 // Opens what libc expects under /proc/self, and /dev/stdin and its kin. Nothing for other paths.
 std::optional<Result<Ref<File>>> open_special(std::string_view path, int flags);

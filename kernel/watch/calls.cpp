@@ -121,11 +121,12 @@ Effect effect_of(const arch::Frame& frame) {
         case SYS_poll: case SYS_ppoll: case SYS_select: case SYS_pselect6:
             return Effect::polls;
         case SYS_stat: case SYS_lstat: case SYS_access: case SYS_faccessat: case SYS_faccessat2:
-        case SYS_getdents64:
+        case SYS_getdents64: case SYS_readlink: case SYS_readlinkat:
             return Effect::looks_at_files;
         case SYS_creat: case SYS_mkdir: case SYS_mkdirat: case SYS_rmdir: case SYS_link:
         case SYS_linkat: case SYS_unlink: case SYS_unlinkat: case SYS_rename: case SYS_renameat:
         case SYS_truncate: case SYS_chmod: case SYS_fchmodat: case SYS_flock:
+        case SYS_symlink: case SYS_symlinkat:
             return Effect::changes_files;
         case SYS_kill: case SYS_tkill: case SYS_tgkill: case SYS_rt_sigqueueinfo:
         case SYS_rt_tgsigqueueinfo: case SYS_rt_sigaction: case SYS_alarm: case SYS_setitimer:

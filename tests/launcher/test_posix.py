@@ -21,6 +21,9 @@ class SameAsLinux(Case):
                     [BUILD / f"lib{name}.a"], [["--smp", 1], ["--smp", 2], ["--smp", 4, "--checked"]]
                 )
 
+    def test_random_operations_on_names(self):
+        self.compare([BUILD / "libnames.a"], [["--smp", 1, "--checked"]])
+
     def test_races(self):
         self.compare([BUILD / "libraces.a"], [["--smp", cpus, "--checked"] for cpus in (1, 2, 3, 4)])
 

@@ -38,6 +38,7 @@ enum class [[nodiscard]] Status : int {
     name_too_long = 36,
     not_implemented = 38,
     not_empty = 39,
+    link_loop = 40,
     not_supported = 95,
     timed_out = 110,
 };
@@ -74,6 +75,7 @@ constexpr const char* describe(Status status) {
         case Status::name_too_long: return "name too long";
         case Status::not_implemented: return "not implemented";
         case Status::not_empty: return "not empty";
+        case Status::link_loop: return "too many symbolic links";
         case Status::not_supported: return "not supported";
         case Status::timed_out: return "timed out";
     }
