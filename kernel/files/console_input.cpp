@@ -5,7 +5,6 @@
 #include "arch/x86/keyboard.hpp"
 #include "arch/x86/machine.hpp"
 #include "kernel/common/options.hpp"
-#include "kernel/files/readiness.hpp"
 #include "kernel/log/console.hpp"
 #include "kernel/sched/hooks.hpp"
 #include "kernel/sched/scheduler.hpp"
@@ -59,7 +58,7 @@ bool fill_ring() {
 // Emptying a device withdraws its interrupt, so whoever does it must wake the waiting readers.
 bool pump() {
     const bool has_found_some = fill_ring();
-    if (has_found_some) readiness::announce_from_interrupt();
+    if (has_found_some) input_watchers.begin_to_announce(readiness::readable);
     return has_found_some;
 }
 

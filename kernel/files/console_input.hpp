@@ -3,11 +3,14 @@
 
 #include <span>
 
-#include "kernel/common/prelude.hpp"
+#include "kernel/files/readiness.hpp"
 
 namespace kernel::console {
 
 void start_input();
+
+// They hear of each arrival, and of the end.
+inline constinit readiness::Watchers input_watchers;
 
 // Takes input that has arrived, without waiting. 0 is the end of input, and try_again means none
 // yet.

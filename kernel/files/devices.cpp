@@ -3,7 +3,6 @@
 #include "kernel/common/options.hpp"
 #include "kernel/files/console_input.hpp"
 #include "kernel/files/console_output.hpp"
-#include "kernel/files/readiness.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/preemption.hpp"
 
@@ -22,6 +21,7 @@ public:
         char piece[small_piece];
         Result<size_t> count = Status::try_again;
         WEFT_TRY(readiness::await(
+            console::input_watchers, POLLIN,
             {.what = "input", .deadline = deadline, .for_input = true}, [&](WaitTerms&) {
                 count = console::read({piece, std::min(to.left(), sizeof piece)});
                 return count || is_nonblocking();
@@ -42,6 +42,10 @@ public:
 
     int readiness() override {
         return is_writable() ? POLLOUT : (console::readable() ? POLLIN : 0);
+    }
+    readiness::Watchers* watchers() override {
+        constinit static readiness::Watchers of_output;  // Which is always ready.
+        return is_readable() ? &console::input_watchers : &of_output;
     }
     bool is_console_input() const override { return is_readable(); }
     bool is_terminal() const override { return (options.terminals >> number_ & 1) != 0; }

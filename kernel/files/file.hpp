@@ -2,10 +2,10 @@
 #pragma once
 
 #include <fcntl.h>
-#include <poll.h>
 #include <sys/stat.h>
 
 #include "kernel/files/app_buffer.hpp"
+#include "kernel/files/readiness.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/sync/ref.hpp"
 
@@ -21,8 +21,9 @@ public:
     }
     virtual Result<size_t> write(AppBuffer& /*from*/) { return Status::bad_descriptor; }
 
-    // POLL bits. Whoever changes them calls readiness::announce().
+    // POLL bits. Whoever sets one announces that to watchers(), which is null if they never change.
     virtual int readiness() { return POLLIN | POLLOUT; }
+    virtual readiness::Watchers* watchers() { return nullptr; }
     virtual bool is_console_input() const { return false; }
     virtual bool is_terminal() const { return false; }
     // Like /dev/zero: every position is as good as any other.

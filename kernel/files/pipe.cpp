@@ -3,7 +3,6 @@
 #include <linux/limits.h>
 
 #include "kernel/files/hooks.hpp"
-#include "kernel/files/readiness.hpp"
 #include "kernel/space/app_memory.hpp"
 #include "kernel/wait/mutex.hpp"
 
@@ -19,6 +18,7 @@ struct Pipe {
     }
 
     size_t held() const WEFT_REQUIRES(lock) { return written - taken; }
+    bool has_room() const WEFT_REQUIRES(lock) { return capacity - held() >= PIPE_BUF; }
 
     // Calls `copy(bytes, count)` on up to `length` bytes of the ring from `position`, advancing it.
     template <class Copy>
@@ -33,10 +33,11 @@ struct Pipe {
         return Status::ok;
     }
 
-    void announce() {
+    // To those who are in a read or write, and if there are `events` to the watchers.
+    void announce(readiness::Events events) {
         changes.fetch_add(1, Order::relaxed);
         wait::wake({this}, wait::everyone);
-        readiness::announce();
+        if (events != 0) watchers.announce(events);
     }
 
     // Releases the lock while it waits for a change. `wanted` is POLLIN or POLLOUT, for reports.
@@ -53,6 +54,7 @@ struct Pipe {
     RefCount references;
     wait::Mutex lock;
     Atomic<uint32_t> changes;
+    readiness::Watchers watchers;  // Of both ends.
     size_t taken WEFT_GUARDED_BY(lock) = 0;
     size_t written WEFT_GUARDED_BY(lock) = 0;
     bool has_reader WEFT_GUARDED_BY(lock) = true;
@@ -75,7 +77,7 @@ public:
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
         (is_readable() ? pipe.has_reader : pipe.has_writer) = false;
-        pipe.announce();
+        pipe.announce(is_readable() ? POLLERR : POLLHUP);
     }
 
     const void* medium() const override { return pipe_.get(); }
@@ -87,10 +89,11 @@ public:
         while (pipe.held() == 0 && pipe.has_writer && to.left() != 0) {
             WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(POLLIN, deadline));
         }
+        const bool had_room = pipe.has_room();
         const Status status = pipe.transfer(pipe.taken, std::min(to.left(), pipe.held()),
                                             [&](char* at, size_t n) { return to.give(at, n); });
         if (pipe.held() == 0) pipe.taken = pipe.written = 0;  // Light traffic needs one page.
-        pipe.announce();
+        pipe.announce(!had_room && pipe.has_room() ? readiness::writable : 0);
         return to.outcome(status);
     }
 
@@ -105,9 +108,10 @@ public:
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
         if (is_readable()) return (pipe.held() != 0 ? POLLIN : 0) | (pipe.has_writer ? 0 : POLLHUP);
-        return (capacity - pipe.held() >= PIPE_BUF ? POLLOUT : 0) | (pipe.has_reader ? 0 : POLLERR);
+        return (pipe.has_room() ? POLLOUT : 0) | (pipe.has_reader ? 0 : POLLERR);
     }
 
+    readiness::Watchers* watchers() override { return &pipe_->watchers; }
     mode_t mode() const override { return S_IFIFO | 0600; }
 
 private:
@@ -126,7 +130,7 @@ private:
             const Status status =
                 pipe.transfer(pipe.written, std::min(from.left(), room),
                               [&](char* at, size_t n) { return from.take(at, n); });
-            pipe.announce();
+            pipe.announce(readiness::readable);
             WEFT_TRY(status);
         }
         return Status::ok;

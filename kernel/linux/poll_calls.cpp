@@ -1,7 +1,6 @@
 // poll(2) and select(2).
 #include <sys/select.h>
 
-#include "kernel/files/readiness.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/signal/signals.hpp"
@@ -9,49 +8,104 @@
 namespace kernel::linux_abi {
 namespace {
 
-int look_at(int number, WaitTerms& terms) {
-    sched::pace(200);
-    const Result<Ref<File>> file = descriptors().get(number);
-    if (!file) return POLLNVAL;
-    const int ready = (*file)->readiness();
-    terms.for_input |= (*file)->is_console_input();
-    return ready | ((ready & POLLIN) != 0 ? POLLRDNORM : 0) |
-           ((ready & POLLOUT) != 0 ? POLLWRNORM : 0);
+// Looks at the files of one call. While it waits it holds them open, as Linux does.
+class Lookout {
+public:
+    ~Lookout() {
+        while (Post* post = posts_.pop_front()) {
+            heap::destroy(post);
+            sched::pace(cost_of_a_post);
+        }
+    }
+
+    // Which of `wanted` the descriptor is ready for, or POLLNVAL.
+    Result<int> look_at(int number, int wanted) {
+        sched::pace(200);
+        const Result<Ref<File>> file = descriptors().get(number);
+        if (!file) return POLLNVAL;
+        if (is_posting_) WEFT_TRY(watch(*file, wanted));
+        const int found = readiness::with_synonyms((*file)->readiness()) & wanted;
+        terms_.for_input |= (*file)->is_console_input();
+        return found;
+    }
+
+    // Until `count()`, which looks at every file, finds something ready or fails. A timeout is 0.
+    template <class Count>
+    Result<int> await(Instant deadline, Count count) {
+        terms_.deadline = deadline;
+        Result<int> ready = count();
+        if (!ready || *ready != 0) return ready;
+        Status status = wait::may_go_on(terms_);
+        is_posting_ = true;
+        const auto look = [&](WaitTerms& terms) {
+            terms.for_input = false;
+            ready = count();
+            is_posting_ = false;
+            return !ready || *ready != 0;
+        };
+        if (status == Status::ok) status = sleeper_.await(terms_, look);
+        return status == Status::interrupted ? status : ready;
+    }
+
+private:
+    static constexpr int cost_of_a_post = 500;
+
+    struct Post {
+        Post(Ref<File> watched, readiness::Sleeper& sleeper)
+            : file(std::move(watched)), alarm(sleeper) {}
+
+        base::ListLink link;
+        Ref<File> file;
+        readiness::Alarm alarm;
+    };
+
+    Status watch(const Ref<File>& file, int wanted) {
+        readiness::Watchers* watchers = file->watchers();
+        if (watchers == nullptr) return Status::ok;
+        Post* post = heap::make<Post>(file, sleeper_);
+        if (post == nullptr) return Status::no_memory;
+        posts_.push_back(*post);
+        post->alarm.watch(*watchers, wanted);
+        work::spend(cost_of_a_post);
+        return Status::ok;
+    }
+
+    WaitTerms terms_{.what = "poll"};
+    readiness::Sleeper sleeper_;
+    base::List<Post, &Post::link> posts_;
+    bool is_posting_ = false;  // Most calls find something at once, and need no watchers.
+};
+
+Status set_mask_if_given(Pointer mask) {
+    if (mask == 0) return Status::ok;
+    const Result<signals::Set> set = app_memory::get<signals::Set>(mask);
+    if (set) signals::set_mask_for_call(*set);
+    return set.status();
 }
 
-// Until `count(terms)` finds something ready or fails. A timeout is a count of 0.
 template <class Count>
 Result<int> await_any(Result<Instant> deadline, Pointer mask, Count count) {
     WEFT_TRY(deadline.status());
-    if (mask != 0) {
-        const Result<signals::Set> set = app_memory::get<signals::Set>(mask);
-        WEFT_TRY(set.status());
-        signals::set_mask_for_call(*set);
-    }
-    Result<int> ready = 0;
-    const Status status =
-        readiness::await({.what = "poll", .deadline = *deadline}, [&](WaitTerms& terms) {
-            ready = count(terms);
-            return !ready || *ready != 0;
-        });
-    return status == Status::interrupted ? status : ready;
+    WEFT_TRY(set_mask_if_given(mask));
+    Lookout lookout;
+    return lookout.await(*deadline, [&] { return count(lookout); });
 }
 
 Result<int> poll_until(Pointer list, unsigned count, Result<Instant> deadline, Pointer mask) {
     if (count > static_cast<unsigned>(descriptors().limit.load(Order::relaxed))) {
         return Status::invalid;
     }
-    return await_any(deadline, mask, [&](WaitTerms& terms) -> Result<int> {
+    return await_any(deadline, mask, [&](Lookout& lookout) -> Result<int> {
         int ready = 0;
         for (Pointer at = list; at < list + count * sizeof(pollfd); at += sizeof(pollfd)) {
             sched::pace(150);
             const Result<pollfd> entry = app_memory::get<pollfd>(at);
             WEFT_TRY(entry.status());
-            const int wanted = entry->events | POLLERR | POLLHUP | POLLNVAL;
-            const auto found =
-                static_cast<short>(entry->fd >= 0 ? look_at(entry->fd, terms) & wanted : 0);
-            WEFT_TRY(app_memory::put(at + offsetof(pollfd, revents), found));
-            ready += found != 0 ? 1 : 0;
+            const int wanted = static_cast<uint16_t>(entry->events) | POLLERR | POLLHUP;
+            const Result<int> found = entry->fd >= 0 ? lookout.look_at(entry->fd, wanted) : 0;
+            WEFT_TRY(found.status());
+            WEFT_TRY(app_memory::put(at + offsetof(pollfd, revents), static_cast<short>(*found)));
+            ready += *found != 0 ? 1 : 0;
         }
         return ready;
     });
@@ -76,15 +130,15 @@ Result<int> select_until(int count, const Pointer (&sets)[3], Result<Instant> de
     for (int set = 0; set < 3; ++set) {
         if (sets[set] != 0) WEFT_TRY(app_memory::read(asked[set], sets[set], bytes));
     }
-    const Result<int> result = await_any(deadline, mask, [&](WaitTerms& terms) -> Result<int> {
+    const Result<int> result = await_any(deadline, mask, [&](Lookout& lookout) -> Result<int> {
         int ready = 0;
         for (int i = 0; i < 3 * count; ++i) {
             sched::pace(20);
             const int set = i / count, number = i % count;
             if ((asked[set][number / 8] >> number % 8 & 1) == 0) continue;
-            const int state = look_at(number, terms);
-            if (state == POLLNVAL) return Status::bad_descriptor;
-            if ((state & conditions[set]) == 0) continue;
+            const Result<int> state = lookout.look_at(number, conditions[set]);
+            WEFT_TRY(*state != POLLNVAL ? state.status() : Status::bad_descriptor);
+            if (*state == 0) continue;
             found[set][number / 8] |= 1 << number % 8;
             ++ready;
         }

@@ -29,6 +29,7 @@ enum class Rank : uint8_t {
     family,
     process,
     descriptors,
+    watchers,
     wait_queue,
     thread_table,
     donation,

@@ -62,10 +62,6 @@ int wake(WaitKey key, int count, uint32_t mask = ~0U);
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
                     void* context);
 
-// For interrupts: wakes the first few, and leaves the rest to a timer. Every wake-up on `key` must
-// be of everyone, and `spare` is the key's own for good.
-void begin_to_wake_all(WaitKey key, WakePass& spare);
-
 // interruptions.cpp
 
 // Sets the bit, and makes `thread` notice: its wait ends, or its CPU enters the kernel. A thread

@@ -179,16 +179,6 @@ int wake(WaitKey key, int count, uint32_t mask) {
     return wake_many(key, count, mask);
 }
 
-void begin_to_wake_all(WaitKey key, WakePass& spare) {
-    WaitQueue& queue = WaitQueue::of(key);
-    const Guard guard(queue.lock);
-    WakePass* pass = unfinished_on(queue, key);
-    if (pass == nullptr) pass = &(spare = {.key = key, .left = everyone});
-    pass->newest = queue.arrivals;
-    pass->arrival = 0;
-    advance(*pass, queue, InterruptBudget{});
-}
-
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),
                     void* context) {
     const int64_t wanted = int64_t{wakes} + (from != to ? moves : 0);
