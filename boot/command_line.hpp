@@ -17,7 +17,7 @@ std::string_view parse_command_line(std::string_view line, kernel::BootOptions& 
 // The module is "WEFTPAY1", then records of a letter, a 64-bit length and that many bytes:
 //   A  the arguments, each ended by a zero byte
 //   E  the environment, likewise
-//   F  files: for each a 64-bit length, then that many bytes of path, a zero byte and contents
+//   F  the files of kernel/common/archive.hpp, and P the padding that aligns them
 //   I  standard input, B the breakpoints, and W what to watch for, of a seeded run
 // So users' text never passes through a GRUB script. False if the module is not like that.
 bool parse_payload(base::Bytes module, kernel::BootOptions& options);

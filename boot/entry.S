@@ -18,6 +18,8 @@ header:
     .word 5, TAG_OPTIONAL /* A framebuffer of any size, best with 32 bits a pixel. */
     .long 20, 0, 0, 32
     .balign 8
+    .word 6, 0 /* Modules begin on a page boundary, since programs map the files in ours. */
+    .long 8
     .word 0, 0
     .long 8
 header_end:

@@ -9,11 +9,13 @@
 #include "boot/command_line.hpp"
 #include "boot/first_steps.hpp"
 #include "boot/range_set.hpp"
+#include "kernel/common/binaries.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/diagnostics/latency.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/files/console_input.hpp"
 #include "kernel/files/file_system.hpp"
+#include "kernel/files/unpack.hpp"
 #include "kernel/lifecycle/processes.hpp"
 #include "kernel/linux/call_table.hpp"
 #include "kernel/log/console.hpp"
@@ -25,6 +27,7 @@
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sched/trace.hpp"
+#include "kernel/space/view.hpp"
 #include "kernel/time/clocks.hpp"
 #include "kernel/time/timer.hpp"
 
@@ -78,7 +81,8 @@ void check_options(const Handover& handover) {
         refuse_to_boot("wrong boot option 'sched={}'; the policies are:{}", options.scheduler,
                        policies::names);
     }
-    if (!parse_payload(bytes_of(handover.information.module), options)) {
+    if (!parse_payload(bytes_of(handover.information.module), options) ||
+        reinterpret_cast<uintptr_t>(options.files.text().data()) % page_size != 0) {
         refuse_to_boot("the boot module is damaged, or is not Weft's");
     }
 }
@@ -129,6 +133,8 @@ PhysicalAddress set_up_memory(const Handover& handover) {
     }
     const PhysicalAddress low_page = free_ram.ranges()[0].begin;
     free_ram.remove({{0}, {base::mib}});
+    image::init(options.breakpoints.value_or(base::Bytes{}).size(), view::arena(0).begin);
+    binaries::init();
     if (explore::enabled()) set_aside_for_explorer();
     memory::init(ram.ranges(), free_ram.ranges());
     leave_boot_page_tables();

@@ -27,7 +27,7 @@ namespace kernel {
 
 // The link emits one for each application. Ranges are page-aligned, and may be empty.
 struct App {
-    enum class Kind : uint64_t { native, posix };
+    enum class Kind : uint64_t { native, posix, built };
 
     const char* name;
     Kind kind;
@@ -41,6 +41,24 @@ namespace image {
 // In link order: the first is the one that runs unless a boot option names another.
 std::span<const App> apps();
 const App* find_app(std::string_view name);
+
+inline base::VirtualRange code() {
+    return {reinterpret_cast<uintptr_t>(weft_text_start),
+            reinterpret_cast<uintptr_t>(weft_rodata_start)};
+}
+
+// Stands for all executables that are loaded from files. They have no globals in the image, so its
+// two ranges are where they may put their own: below the image, and above it.
+inline constinit App built{.name = "", .kind = App::Kind::built};
+
+// What every view shows alike: the image up to its globals, and below it a seeded run's table of
+// breakpoints. It begins and ends with a leaf page table.
+inline base::VirtualRange common_part() {
+    return {built.data.end, reinterpret_cast<uintptr_t>(weft_globals_start)};
+}
+
+// Sets the ranges of `built`, which must end by `limit`.
+void init(size_t table_size, uintptr_t limit);
 
 }  // namespace image
 }  // namespace kernel

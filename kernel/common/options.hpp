@@ -39,7 +39,7 @@ struct BootOptions {
     // Further arguments, apart by spaces: what follows `--` on the command line.
     std::string_view argument_words;
 
-    // Files to put in the file system, as boot/command_line.hpp lays them out.
+    // Files to put in the file system: see archive.hpp.
     base::Bytes files;
 
     // For a seeded run: all of standard input, the table of kernel/explore/breakpoints.cpp, and the

@@ -5,22 +5,18 @@
 #include <bit>
 
 #include "arch/x86/cpu.hpp"
-#include "kernel/common/image.hpp"
-#include "kernel/common/unwind.hpp"
+#include "kernel/common/binaries.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/futex/library_code.hpp"
 #include "kernel/log/log.hpp"
 #include "kernel/log/stop.hpp"
-#include "kernel/sched/task.hpp"
+#include "kernel/process/thread.hpp"
 #include "kernel/watch/hooks.hpp"
 
 namespace kernel {
 namespace {
 
-bool is_code(uintptr_t address) {
-    return address >= reinterpret_cast<uintptr_t>(weft_text_start) &&
-           address < reinterpret_cast<uintptr_t>(weft_rodata_start);
-}
+using binaries::is_code;
 
 // A report on a stopped machine unwinds every thread, and most are in the same few calls. Until
 // then CPUs would have to share the cache.
@@ -29,13 +25,22 @@ std::optional<unwind::Rule> rule_at(uintptr_t address) {
         uintptr_t address = 0;
         std::optional<unwind::Rule> rule;
     } cache[127];
-    if (!is_stopping()) return unwind::rule_at(weft_unwind_index, address);
+    if (!is_stopping()) return binaries::unwind_rule(address);
     auto& known = cache[address % std::size(cache)];
-    if (known.address != address) known = {address, unwind::rule_at(weft_unwind_index, address)};
+    if (known.address != address) known = {address, binaries::unwind_rule(address)};
     return known.rule;
 }
 
+// Without the launcher, the address in a file is the one that its symbols go by.
 void log_call(uintptr_t at) {
+    if (const binaries::Binary* binary = binaries::at(at);
+        binary != nullptr && !options.framed_console) {
+        return log("  at 0x{x} in {}", at - binary->bias, archive::bytes_of(binary->path).text());
+    }
+    if (at - binaries::Alias::unknown < arch::lower_half_end) {
+        return log("  at 0x{x} in a file that was written during the run",
+                   at - binaries::Alias::unknown);
+    }
     log("  at 0x{x}", at);
 }
 
@@ -49,7 +54,9 @@ void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit,
     uintptr_t at = explore::origin_of(frame.rip) - (frame.cause >= arch::Cause::linux_call ? 1 : 0);
     uintptr_t stack = frame.rsp;
     uintptr_t frame_pointer = frame.rbp;
-    for (size_t calls = 0; calls < most_calls && (calls == 0 || is_code(at)); ++calls) {
+    for (size_t calls = 0; calls < most_calls; ++calls) {
+        at = unaliased(thread, at);
+        if (calls != 0 && !is_code(at)) return;
         visit(at, stack, frame_pointer);
         // A call through a bad pointer has left just its return address.
         const std::optional<unwind::Rule> rule =
@@ -69,6 +76,12 @@ void walk_calls(const arch::Frame& frame, const Task* thread, Visit visit,
 }
 
 }  // namespace
+
+uintptr_t unaliased(const Task* thread, uintptr_t address) {
+    if (thread == nullptr || thread->is_idle()) return address;
+    const AddressSpace* space = static_cast<const Thread*>(thread)->space;
+    return space != nullptr ? space->alias.of(address) : address;
+}
 
 void log_backtrace(const arch::Frame& frame, const Task* thread) {
     walk_calls(frame, thread, [](uintptr_t at, auto...) { log_call(at); });

@@ -42,6 +42,9 @@ private:
     Call calls_[40] = {};
 };
 
+// The address by which kernel/common/binaries.hpp and the launcher know what `thread` has there.
+uintptr_t unaliased(const Task* thread, uintptr_t address);
+
 // A word as `thread` sees it. 0 unless it is aligned and its page is present.
 template <class Word = uint32_t>
 Word peek(const Task* thread, uintptr_t address) {

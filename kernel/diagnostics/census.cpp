@@ -50,7 +50,7 @@ Entry& enter(Thread& thread, Occasion occasion) {
 
 // If two threads seem to run it, the evidence is no good.
 [[gnu::noinline]] Thread* find_initialiser(const Roll& roll, const Entry& waiter) {
-    const Initialiser initialiser(waiter.wait);
+    const Initialiser initialiser(*waiter.thread, waiter.wait);
     Thread* found = nullptr;
     int count = 0;
     roll.for_each([&](const Entry& entry) {
@@ -174,7 +174,7 @@ Census::Census(Occasion occasion) : occasion(occasion) {
 
 const Thread* Census::home_of(const Entry& waiter) const {
     const uintptr_t object = waiter.wait.object;
-    if (object < reinterpret_cast<uintptr_t>(weft_globals_end)) return nullptr;
+    if (object < binaries::end_of_globals()) return nullptr;
     for (const Entry& entry : entries) {
         // A running thread's frame is not the one that its context has.
         if (!entry.is_on_cpu && entry.calls.span_stack_at(object) &&

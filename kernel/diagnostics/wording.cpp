@@ -72,11 +72,12 @@ void send_note(const Sighting& sighting, const Thread* home) {
     const races::Local local =
         home != nullptr ? hooks::find_local(*home, sighting.wait.object) : races::Local{};
     Line note;
-    note.add("waits {} {} {} {} {} {} {} |", sighting.thread->id, sighting.wait.object,
+    note.add("waits {} {} {} {} {} {} {} |", sighting.thread->id,
+             unaliased(sighting.thread, sighting.wait.object),
              home != nullptr ? home->id : ThreadId::none, local.code, local.from_stack_pointer,
              local.from_frame_pointer, local.from_caller);
     for (const Calls::Call& call : sighting.calls.shown()) {
-        note.add(" {x}", static_cast<uint32_t>(call.at));
+        note.add(" {x}", call.at <= UINT32_MAX ? call.at : 0);
     }
     console::write(console::Channel::trace, note.add("\n").text());
 }

@@ -72,6 +72,7 @@ static_assert(sizeof(Entry) == 40);
 
 struct State {
     Site site;
+    uint8_t* first_byte = nullptr;
     State* next_taken_out = nullptr;
     uint16_t spare_hits = 0;
     bool is_planted = false;
@@ -98,10 +99,16 @@ size_t table_size() {
     return options.breakpoints.value_or(base::Bytes{}).size();
 }
 
+// Where it can be written: in the image, or in the file that processes map. Null if it is no code.
+uint8_t* byte_of_code(uintptr_t address) {
+    if (image::code().contains(address)) return arch::to_virtual<uint8_t>({address});
+    return reinterpret_cast<uint8_t*>(const_cast<char*>(binaries::bytes_at(address).text().data()));
+}
+
 void plant(State& state, bool wanted) {
     if (std::exchange(state.is_planted, wanted) == wanted) return;
     const Entry& entry = entries[&state - states.data()];
-    *arch::to_virtual<uint8_t>({entry.address}) = wanted ? arch::breakpoint : entry.first_byte;
+    *state.first_byte = wanted ? arch::breakpoint : entry.first_byte;
 }
 
 bool is_wanted(const State& state) {
@@ -256,9 +263,8 @@ void init() {
     states = arena.make<State>(entries.size());
     planting = arena.make<Planting>(1).data();
     for (const Entry& entry : entries) {
-        const auto* code = reinterpret_cast<const char*>(uintptr_t{entry.address});
-        if (code < weft_text_start || code >= weft_rodata_start ||
-            static_cast<uint8_t>(*code) != entry.first_byte) {
+        uint8_t* code = states[&entry - entries.data()].first_byte = byte_of_code(entry.address);
+        if (code == nullptr || *code != entry.first_byte) {
             refuse_to_boot("the boot module's table of breakpoints is not for this image");
         }
     }

@@ -79,8 +79,10 @@ uint64_t state_of(search::Actors spinners) {
             if (!entry.rights().write) return;
             hash += hash_of(arch::to_virtual(entry.page()), page_size, address);
         };
-        thread.root->walk({reinterpret_cast<uintptr_t>(weft_globals_start), arch::lower_half_end},
-                          add_page, [](arch::PageEntry&) {});
+        for (const VirtualRange range :
+             {image::built.data, {image::common_part().end, arch::lower_half_end}}) {
+            thread.root->walk(range, add_page, [](arch::PageEntry&) {});
+        }
     }
     return hash;
 }

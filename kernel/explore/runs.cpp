@@ -51,7 +51,7 @@ struct Diary {
     uint64_t failed_seed = 0;
     uint64_t profile_runs = 0, seeds_done = 0;
     Duration spent;
-    search::Forecast forecast{reinterpret_cast<uintptr_t>(weft_globals_end)};
+    search::Forecast forecast{binaries::end_of_globals()};
 };
 
 constinit PhysicalRange own_memory;

@@ -4,6 +4,7 @@
 #include "arch/x86/instruction.hpp"
 #include "kernel/common/options.hpp"
 #include "kernel/explore/events.hpp"
+#include "kernel/futex/library_code.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/space/app_memory.hpp"
 
@@ -46,7 +47,7 @@ void on_leaving(arch::Frame& frame) {
 void on_step(arch::Frame& frame) {
     using arch::MemoryUse;
     Runner& self = current_runner();
-    const bool in_library = frame.rip < reinterpret_cast<uintptr_t>(weft_apps_text_start);
+    const bool in_library = is_library_code(frame.rip);
     ++steps_made;
     if ((!in_library && !is_only_source()) || arch::is_entering_briefly(frame)) self.steps_left = 0;
     if (self.steps_left == 0) return;

@@ -139,15 +139,6 @@ void init() {
     }
 }
 
-void unpack() {
-    for (base::Bytes rest = options.files; rest.size() > 8;) {
-        const base::Bytes file = rest.part(8, rest.get<uint64_t>(0));
-        const std::string_view path = file.text_until_zero();
-        install(path, S_IFREG | 0644, file.part(path.size() + 1).text());
-        rest = rest.part(8 + file.size());
-    }
-}
-
 Ref<Node> root() {
     return Ref(root_node);
 }

@@ -7,9 +7,7 @@
 
 namespace kernel::files {
 
-// The first makes it, and the second adds the files that the boot loader brought.
 void init();
-void unpack();
 Ref<Node> root();
 
 struct Path {

@@ -25,9 +25,10 @@ timespec to_timespec(const Atomic<int64_t>& date) {
 
 // Calls `copy(bytes, count)` on `length` bytes from `offset`, advancing it.
 template <class Copy>
-Status transfer(MemoryObject& contents, uint64_t& offset, size_t length, Copy copy) {
+Status transfer(MemoryObject& contents, uint64_t& offset, size_t length, Copy copy,
+                MemoryObject::Use use = MemoryObject::Use::sharing) {
     for (size_t part; length > 0; length -= part, offset += part) {
-        const Result<PhysicalAddress> page = contents.page_at(offset);
+        const Result<PhysicalAddress> page = contents.page_at(offset, use);
         if (!page) return Status::no_space;
         part = std::min(length, page_size - offset % page_size);
         const Status status = copy(arch::to_virtual(*page + offset % page_size), part);
@@ -122,9 +123,10 @@ Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
         std::min(to.left(), contents->size() - std::min(offset, contents->size()));
     const uint64_t start = offset;
     mark_accessed();
-    return to.outcome(transfer(*contents, offset, length, [&](void* at, size_t n) {
+    const auto give = [&](void* at, size_t n) {
         return is_cut_short(offset - start) ? Status::interrupted : to.give(at, n);
-    }));
+    };
+    return to.outcome(transfer(*contents, offset, length, give, MemoryObject::Use::a_look));
 }
 
 Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {

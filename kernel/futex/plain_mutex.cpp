@@ -54,9 +54,11 @@ bool closes_cycle() {
 }  // namespace
 
 bool is_being_locked() {
-    const arch::Frame& frame = current_thread().context.frame();
+    const Thread& self = current_thread();
+    const arch::Frame& frame = self.context.frame();
+    const uintptr_t at = self.space->alias.of(frame.rip);
     // The inner lock waits with nothing on the stack but its return address, which fits a word.
-    return is_mutex_code(is_inner_lock_code(frame.rip) ? word_at(frame.rsp) : frame.rip);
+    return is_mutex_code(is_inner_lock_code(at) ? self.space->alias.of(word_at(frame.rsp)) : at);
 }
 
 ThreadId after_fork(ThreadId holder, const Process& process) {
@@ -83,6 +85,6 @@ Link link_from(Waiter& thread) {
 }  // namespace kernel::plain_mutex
 
 void kernel::hooks::on_mutex_wait() {
-    if (current_process().app->kind != App::Kind::posix) return;
+    if (current_process().app->kind == App::Kind::native) return;
     if (plain_mutex::closes_cycle()) on_plain_mutex_cycle();
 }

@@ -58,6 +58,11 @@ Status Arguments::read_vector(uintptr_t vector) {
 }
 
 Status Arguments::read(uintptr_t argv, uintptr_t envp) {
+    if (string_count_ != 0 && argv != 0) {
+        const Result<uintptr_t> first = app_memory::get<uintptr_t>(argv);
+        WEFT_TRY(first.status());
+        if (*first != 0) argv += sizeof *first;
+    }
     WEFT_TRY(read_vector(argv));
     argument_count_ = string_count_;
     return read_vector(envp);

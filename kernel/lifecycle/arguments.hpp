@@ -17,7 +17,10 @@ public:
     Arguments& operator=(const Arguments&) = delete;
     ~Arguments();
 
-    // From two of the running application's null-terminated vectors. Either may be 0.
+    // Adds each of `strings` that a separator or the end follows.
+    Status append(std::string_view strings, char separator);
+    // From two of the running application's null-terminated vectors. Either may be 0. What has been
+    // appended before takes the place of the first argument.
     Status read(uintptr_t argv, uintptr_t envp);
     // From `name` and the boot options.
     Status assign_first(std::string_view name);
@@ -29,7 +32,6 @@ public:
 
 private:
     Status reserve(size_t size);
-    Status append(std::string_view strings, char separator);
     Status read_vector(uintptr_t vector);
 
     char* buffer_ = nullptr;

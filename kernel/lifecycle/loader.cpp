@@ -2,6 +2,9 @@
 
 #include "arch/x86/context.hpp"
 #include "arch/x86/fpu.hpp"
+#include "kernel/files/file_system.hpp"
+#include "kernel/lifecycle/elf_loader.hpp"
+#include "kernel/process/process.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "lib/base/elf.hpp"
@@ -18,8 +21,22 @@ const base::TlsShape& tls() {
     return shape;
 }
 
+Result<Mapped> map_program(AddressSpace& space, const Program& program) {
+    if (program.executable) {
+        const bool is_first = current_task_if_any() == nullptr;
+        return map_executable(space, *program.executable,
+                              is_first ? files::root() : current_process().descriptors.directory());
+    }
+    const auto headers = base::program_headers();
+    return Mapped{.entry = program.app->entry,
+                  .program_headers = reinterpret_cast<uintptr_t>(headers.data()),
+                  .header_count = headers.size(),
+                  .first_instruction = program.app->entry};
+}
+
 // Lays out the stack of the x86-64 psABI, 3.4.1, and returns the address of argc.
-Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Arguments& arguments) {
+Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Arguments& arguments,
+                              const Mapped& mapped) {
     std::byte random[16];
     entropy::fill(random);
     const uintptr_t random_at = top - sizeof random;
@@ -28,10 +45,11 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
     const uintptr_t strings_at = random_at - strings.size();
     WEFT_TRY(space.write(strings_at, strings.data(), strings.size()));
 
-    const auto headers = base::program_headers();
-    const uint64_t auxiliary[][2] = {{AT_PHDR, reinterpret_cast<uintptr_t>(headers.data())},
-                                     {AT_PHENT, sizeof headers[0]},
-                                     {AT_PHNUM, headers.size()},
+    const uint64_t auxiliary[][2] = {{AT_PHDR, mapped.program_headers},
+                                     {AT_PHENT, sizeof(Elf64_Phdr)},
+                                     {AT_PHNUM, mapped.header_count},
+                                     {AT_ENTRY, mapped.entry},
+                                     {AT_BASE, mapped.interpreter_bias},
                                      {AT_PAGESZ, page_size},
                                      {AT_CLKTCK, weft::seconds(1) / weft::tick},
                                      {AT_RANDOM, random_at},
@@ -55,17 +73,21 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
 
 }  // namespace
 
-Result<Ref<AddressSpace>> load(const App& app, const Arguments& arguments, Start& start) {
+Result<Ref<AddressSpace>> load(const Program& program, const Arguments& arguments, Start& start) {
     tls();
+    const App& app = *program.app;
     Result<Ref<AddressSpace>> space = AddressSpace::create(app);
     WEFT_TRY(space.status());
+    const Result<Mapped> mapped = map_program(**space, program);
+    WEFT_TRY(mapped.status());
     const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
     const Result<VirtualRange> stack = (*space)->take_stack(main_stack_size + argument_room);
     WEFT_TRY(stack.status());
-    const Result<uintptr_t> bottom = write_stack(**space, stack->end, arguments);
+    if (mapped->wants_executable_stack) WEFT_TRY((*space)->protect(*stack, Access::all));
+    const Result<uintptr_t> bottom = write_stack(**space, stack->end, arguments, *mapped);
     WEFT_TRY(bottom.status());
-    if (app.kind == App::Kind::posix) {
-        arch::aim_frame(start.frame, app.entry, *bottom);
+    if (app.kind != App::Kind::native) {
+        arch::aim_frame(start.frame, mapped->first_instruction, *bottom);
     } else {
         start.thread_pointer =
             aim_at_native(start.frame, app.entry, *bottom, arguments.argument_count(), *bottom + 8);

@@ -3,6 +3,7 @@
 
 #include "arch/x86/frame.hpp"
 #include "kernel/lifecycle/arguments.hpp"
+#include "kernel/lifecycle/program.hpp"
 #include "kernel/space/address_space.hpp"
 
 namespace kernel::loader {
@@ -14,8 +15,8 @@ struct Start {
     uintptr_t thread_pointer = 0;
 };
 
-// Fresh memory for `app`, with a stack that holds the arguments.
-Result<Ref<AddressSpace>> load(const App& app, const Arguments& arguments, Start& start);
+// Fresh memory for `program`, with a stack that holds the arguments.
+Result<Ref<AddressSpace>> load(const Program& program, const Arguments& arguments, Start& start);
 
 // Aims at a native entry function, as <weft/detail/calls.hpp> describes. Returns the FS base.
 uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,

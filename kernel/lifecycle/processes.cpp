@@ -1,8 +1,9 @@
 #include "kernel/lifecycle/processes.hpp"
 
-#include "kernel/common/options.hpp"
+#include "kernel/common/archive.hpp"
 #include "kernel/futex/thread_exit.hpp"
 #include "kernel/lifecycle/loader.hpp"
+#include "kernel/lifecycle/programs.hpp"
 #include "kernel/lifecycle/threads.hpp"
 #include "kernel/log/shutdown.hpp"
 #include "kernel/memory/heap.hpp"
@@ -46,10 +47,16 @@ Status join_family(Process& child, Process* parent, bool new_group) {
     }
 }
 
+void replace_executable(Process& process, Ref<Node> executable) {
+    const Guard guard(process.lock);
+    std::swap(process.executable, executable);  // The parameter outlives the guard.
+}
+
 void free_resources(Process& process) {
     signals::on_process_end(process);
     process.descriptors.close_all();
     process.space = {};
+    replace_executable(process, {});
 }
 
 // `furnish()` gives the process its memory, and the thread its registers.
@@ -77,16 +84,17 @@ Status give_space(Thread& thread, Result<Ref<AddressSpace>> space) {
     return Status::ok;
 }
 
-Result<ProcessId> start(const App& app, const Arguments& arguments, Process* parent,
+Result<ProcessId> start(const Program& program, const Arguments& arguments, Process* parent,
                         bool new_group) {
-    const Result<Ref<Thread>> conceived = conceive(app, parent);
+    const Result<Ref<Thread>> conceived = conceive(*program.app, parent);
     WEFT_TRY(conceived.status());
     Thread& thread = **conceived;
-    set_name(thread, app.name);
+    set_name(thread, program.name);
     sched::ask_priority(thread, Priority::normal);
     return launch(thread, parent, new_group, [&] {
         loader::Start start;
-        WEFT_TRY(give_space(thread, loader::load(app, arguments, start)));
+        WEFT_TRY(give_space(thread, loader::load(program, arguments, start)));
+        replace_executable(*thread.process, program.executable);
         thread.context.frame() = start.frame;
         thread.context.thread_pointer = start.thread_pointer;
         return Status::ok;
@@ -111,25 +119,30 @@ Status end_other_threads() {
                        [&] { return process.living.load(Order::acquire) == 1; });
 }
 
+const App& first_app() {
+    const App* app = options.app.empty() ? &image::apps().front() : image::find_app(options.app);
+    if (app != nullptr) return *app;
+    log("this image has no app '{}'; it has:", options.app);
+    for (const App& known : image::apps()) log("  {}", known.name);
+    shut_down(status_panic);
+}
+
 }  // namespace
 
 void start_first() {
-    const App* app = options.app.empty() ? &image::apps().front() : image::find_app(options.app);
-    if (app == nullptr) {
-        log("this image has no app '{}'; it has:", options.app);
-        for (const App& known : image::apps()) log("  {}", known.name);
-        shut_down(status_panic);
-    }
+    const std::string_view path = archive::bytes_of(archive::header().program).text();
+    const bool is_built = options.app.empty() && !path.empty();
+    const std::string_view name = is_built ? path : first_app().name;
     Arguments arguments;
-    Status status = arguments.assign_first(app->name);
-    if (status == Status::ok) status = start(*app, arguments, nullptr, true).status();
-    if (status != Status::ok) {
-        refuse_to_boot("cannot start {}: {}", app->name, weft::describe(status));
-    }
+    const Result<Program> program =
+        is_built ? programs::open({files::root(), path}, arguments) : programs::linked(first_app());
+    Status status = program ? arguments.assign_first(name) : program.status();
+    if (status == Status::ok) status = start(*program, arguments, nullptr, true).status();
+    if (status != Status::ok) refuse_to_boot("cannot start {}: {}", name, weft::describe(status));
 }
 
-Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group) {
-    return start(app, arguments, &current_process(), new_group);
+Result<ProcessId> spawn(const Program& program, const Arguments& arguments, bool new_group) {
+    return start(program, arguments, &current_process(), new_group);
 }
 
 Result<ProcessId> fork(const ForkOptions& options) {
@@ -149,6 +162,7 @@ Result<ProcessId> fork(const ForkOptions& options) {
     const Result<ProcessId> id = launch(thread, &parent, false, [&] {
         WEFT_TRY(
             give_space(thread, options.borrow_space ? Result(parent.space) : parent.space->fork()));
+        replace_executable(child, parent.executable);
         arch::clone_context(self.context, thread.context);
         return options.adjust != nullptr ? options.adjust(thread, options.context) : Status::ok;
     });
@@ -159,9 +173,9 @@ Result<ProcessId> fork(const ForkOptions& options) {
     return id;
 }
 
-Status exec(const App& app, const Arguments& arguments) {
+Status exec(const Program& program, const Arguments& arguments) {
     loader::Start start;
-    Result<Ref<AddressSpace>> space = loader::load(app, arguments, start);
+    Result<Ref<AddressSpace>> space = loader::load(program, arguments, start);
     WEFT_TRY(space.status());
     WEFT_TRY(end_other_threads());
 
@@ -171,13 +185,14 @@ Status exec(const App& app, const Arguments& arguments) {
     threads::become_only_thread();
     self.move_to_space(space->get());
     process.space = std::move(*space);
-    process.app = &app;
+    process.app = program.app;
+    replace_executable(process, program.executable);
     process.forked_by = {};
     process.descriptors.close_on_exec();
     signals::on_exec(process);
     return_borrowed_space(process);
 
-    set_name(self, app.name);
+    set_name(self, program.name);
     self.context.frame() = start.frame;
     arch::set_thread_pointer(self.context, start.thread_pointer);
     arch::reset_fpu();

@@ -2,16 +2,17 @@
 #pragma once
 
 #include "kernel/lifecycle/arguments.hpp"
+#include "kernel/lifecycle/program.hpp"
 #include "kernel/process/ending.hpp"
 #include "kernel/process/process.hpp"
 
 namespace kernel::processes {
 
-// Starts the app that the boot options name. The run ends when that process does.
+// Starts the program that the boot loader has named. The run ends when that process does.
 void start_first();
 
-// Starts `app` as a child of the running process, with its descriptors.
-Result<ProcessId> spawn(const App& app, const Arguments& arguments, bool new_group);
+// Starts `program` as a child of the running process, with its descriptors.
+Result<ProcessId> spawn(const Program& program, const Arguments& arguments, bool new_group);
 
 struct ForkOptions {
     // As vfork: the child uses the parent's memory, and the caller waits until it execs or ends.
@@ -25,8 +26,8 @@ struct ForkOptions {
 // before it has done anything, if a signal is waiting: that came first, and its handler must too.
 Result<ProcessId> fork(const ForkOptions& options = {});
 
-// On ok, the running thread's frame is aimed at the new app, and must be left as it is.
-Status exec(const App& app, const Arguments& arguments);
+// On ok, the running thread's frame is aimed at the new program, and must be left as it is.
+Status exec(const Program& program, const Arguments& arguments);
 
 // For the last thread of a process, as it exits.
 void finish(Process& process);

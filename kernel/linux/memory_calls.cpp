@@ -1,6 +1,7 @@
 // Mappings and the break.
 #include <sys/mman.h>
 
+#include "kernel/lifecycle/elf_loader.hpp"
 #include "kernel/linux/call_table.hpp"
 
 namespace kernel::linux_abi {
@@ -46,6 +47,9 @@ Result<Pointer> mmap(Pointer address, size_t length, int protection, int flags, 
     if (file.node() != nullptr) request.object = file.node()->contents.get();
     if (request.object == nullptr && !file.is_endless()) return Status::no_device;
     request.offset = request.object != nullptr ? offset : 0;
+    // The flag has no effect on Linux any more, but glibc's dynamic linker still passes it.
+    const bool loads_library = (flags & MAP_DENYWRITE) != 0 && request.object != nullptr;
+    if (loads_library && address == 0) request.address = loader::place_of(*request.object);
     return space().map(request);
 }
 

@@ -4,11 +4,13 @@
 #include <sys/wait.h>
 
 #include "kernel/lifecycle/processes.hpp"
+#include "kernel/lifecycle/programs.hpp"
 #include "kernel/lifecycle/threads.hpp"
 #include "kernel/linux/paths.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
 #include "kernel/signal/signals.hpp"
+#include "lib/base/text.hpp"
 
 namespace kernel::linux_abi {
 namespace {
@@ -91,17 +93,25 @@ int64_t vfork() {
     return perform({.flags = vfork_flags});
 }
 
-// A program is named by /proc/self/exe, or by the last part of any path.
+// Where there is no such executable, the last part of any path may name an app of the image.
+Result<Program> find_program(const files::Path& path, Arguments& arguments) {
+    const Process& process = current_process();
+    if (path.text == own_program) {
+        return process.executable ? Program{process.app, process.executable, "exe"}
+                                  : programs::linked(*process.app);
+    }
+    const App* app = image::find_app(base::last_part(path.text));
+    if (app != nullptr && !programs::find_file(path)) return programs::linked(*app);
+    return programs::open(path, arguments);
+}
+
 Status execve(Pointer name, Pointer argv, Pointer envp) {
     const PathArgument path(AT_FDCWD, name);
     WEFT_TRY(path.status());
-    std::string_view last = path->text;
-    last.remove_prefix(last.rfind('/') + 1);
-    const App* app = path->text == own_program ? current_process().app : image::find_app(last);
-    if (app == nullptr) return files::look_up(*path) ? Status::access_denied : Status::not_found;
     Arguments arguments;
-    WEFT_TRY(arguments.read(argv, envp));
-    return processes::exec(*app, arguments);
+    const Result<Program> program = find_program(*path, arguments);
+    WEFT_TRY(program ? arguments.read(argv, envp) : program.status());
+    return processes::exec(*program, arguments);
 }
 
 Status exit(uint8_t code) {

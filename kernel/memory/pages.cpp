@@ -88,6 +88,12 @@ Result<PhysicalAddress> make_owned(const void* pattern) {
     return arch::to_physical(page);
 }
 
+void adopt_for_good(PhysicalRange range) {
+    for (PhysicalAddress page = range.begin; page < range.end; page = page + page_size) {
+        owners(page).store(1, Order::relaxed);
+    }
+}
+
 void share(PhysicalAddress page) {
     owners(page).fetch_add(1, Order::relaxed);
 }

@@ -24,6 +24,8 @@ void fill(void* page, const void* pattern);
 
 // The same for applications' memory, which has owners: one at first. The last one frees it.
 Result<PhysicalAddress> make_owned(const void* pattern = nullptr);
+// Gives pages that are not the allocator's an owner that never lets go, so that they can be shared.
+void adopt_for_good(PhysicalRange range);
 void share(PhysicalAddress page);
 void disown(PhysicalAddress page);
 bool is_shared(PhysicalAddress page);

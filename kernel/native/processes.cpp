@@ -5,6 +5,7 @@
 #include "arch/x86/clock.hpp"
 #include "kernel/files/pipe.hpp"
 #include "kernel/lifecycle/processes.hpp"
+#include "kernel/lifecycle/programs.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/process/family.hpp"
@@ -21,14 +22,21 @@ using app_memory::address;
 
 constexpr signals::Info kill_signal{.signal = SIGKILL};
 
-Result<const App*> read_command(const char* name, const char* const* argv, Arguments& arguments) {
+// Calls `start(program, arguments)` for an app of the image, or else for an executable file.
+template <class Start>
+auto with_command(const char* name, const char* const* argv, Start start)
+    -> decltype(start(Program{}, Arguments{})) {
     char buffer[256];
     const Result<std::string_view> text = app_memory::read_string(buffer, address(name));
     WEFT_TRY(text.status());
+    Arguments arguments;
     const App* app = image::find_app(*text);
-    if (app == nullptr) return Status::not_found;
-    WEFT_TRY(arguments.read(address(argv), 0));
-    return app;
+    const Result<Program> program =
+        app != nullptr
+            ? programs::linked(*app)
+            : programs::open({current_process().descriptors.directory(), *text}, arguments);
+    WEFT_TRY(program ? arguments.read(address(argv), 0) : program.status());
+    return start(*program, arguments);
 }
 
 Result<void*> as_pointer(Result<uintptr_t> result) {
@@ -47,17 +55,13 @@ Result<ProcessId> fork() {
 }
 
 Result<ProcessId> spawn(const char* app, const char* const* argv, bool new_group) {
-    Arguments arguments;
-    const Result<const App*> found = read_command(app, argv, arguments);
-    WEFT_TRY(found.status());
-    return processes::spawn(**found, arguments, new_group);
+    return with_command(app, argv, [&](const Program& program, const Arguments& arguments) {
+        return processes::spawn(program, arguments, new_group);
+    });
 }
 
 Status exec(const char* app, const char* const* argv) {
-    Arguments arguments;
-    const Result<const App*> found = read_command(app, argv, arguments);
-    WEFT_TRY(found.status());
-    return processes::exec(**found, arguments);
+    return with_command(app, argv, processes::exec);
 }
 
 void exit(int code) {

@@ -72,7 +72,10 @@ ThreadInfo info_of(Thread& thread) {
 
 // A wait's name is read long after the call, and from other processes.
 const char* trusted(const char* what) {
-    return what >= weft_rodata_start && what < weft_kernel_data_start ? what : "word";
+    if (what >= weft_rodata_start && what < weft_kernel_data_start) return what;
+    const std::string_view in_file =
+        binaries::bytes_at(app_memory::address(what)).part(0, 64).text();
+    return in_file.find('\0') != std::string_view::npos ? in_file.data() : "word";
 }
 
 WaitKey key_of(const void* word) {

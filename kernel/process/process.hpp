@@ -53,6 +53,7 @@ struct Process {
 
     // These change only in exec and at the very end, when one thread is left.
     const App* app = nullptr;
+    Ref<Node> executable;  // If `app` is image::built. Other processes read it under `lock`.
     Ref<AddressSpace> space;
     // If its memory began as another process's: the threads that its first is a copy of, through
     // one fork after another. The latest is first, and the earliest are forgotten.

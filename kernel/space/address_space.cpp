@@ -53,6 +53,7 @@ Result<Ref<AddressSpace>> AddressSpace::create(const App& app) {
     Result<Ref<AddressSpace>> made =
         arena ? make(app, &view::shared(), *arena) : make(app, view::create(), 0);
     WEFT_TRY(made.status());
+    if (app.kind == App::Kind::built) return made;
     const Ref<AddressSpace> space = *made;
     AddressSpace& fresh = *space;
     const Guard guard(fresh.lock_);
@@ -154,8 +155,9 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
             return FaultOutcome::past_end_of_object;
         }
         const void* pattern = backing.from_image ? arch::to_virtual({address}) : nullptr;
+        const auto use = backing.shared ? MemoryObject::Use::sharing : MemoryObject::Use::a_look;
         const Result<PhysicalAddress> page =
-            backing.object ? backing.object->page_at(offset) : pages::make_owned(pattern);
+            backing.object ? backing.object->page_at(offset, use) : pages::make_owned(pattern);
         if (!page) return FaultOutcome::no_memory;
         entry->set({*page, {.read = false}});
     }

@@ -8,6 +8,7 @@
 // regions and page tables stay where they are, but faults may have filled in pages and tables.
 #pragma once
 
+#include "kernel/common/binaries.hpp"
 #include "kernel/common/image.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/space/memory_object.hpp"
@@ -20,7 +21,7 @@
 namespace kernel {
 
 // The bits are Linux's PROT_ values.
-enum class Access : uint8_t { none = 0, read = 1, write = 2, read_write = 3, execute = 4 };
+enum class Access : uint8_t { none = 0, read = 1, write = 2, read_write = 3, execute = 4, all = 7 };
 
 constexpr bool includes(Access access, Access part) {
     return (static_cast<uint8_t>(access) & static_cast<uint8_t>(part)) != 0;
@@ -83,6 +84,8 @@ public:
     Result<uintptr_t> move_break(intptr_t increment);
     Result<uintptr_t> set_break(uintptr_t address);
 
+    // Whether the addresses are this process's to use.
+    bool may_hold(VirtualRange range) const;
     bool is_mapped(VirtualRange range);
     // The lowest mapping that ends above `address`. An empty range if there is none.
     std::pair<VirtualRange, Access> mapping_after(uintptr_t address);
@@ -108,6 +111,8 @@ public:
     Result<WaitKey> shared_key(uintptr_t address);
 
     arch::PageTable& root() const { return root_; }
+
+    binaries::Alias alias;  // The loader's to set, before any thread runs here.
 
 private:
     friend void retain(AddressSpace& space);
@@ -146,7 +151,6 @@ private:
         return is_replaced ? replacement_ : region_at(address);
     }
     bool covers(VirtualRange range) WEFT_LOCKED;
-    bool may_hold(VirtualRange range) const;
     Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
     void erase(Region& region) WEFT_LOCKED;
     void reshape(Region& region, VirtualRange range) WEFT_LOCKED;

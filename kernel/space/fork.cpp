@@ -21,6 +21,7 @@ public:
         parent_.lock_.assert_held();
         own_child();
         child_.break_ = parent_.break_;
+        child_.alias = parent_.alias;
         for (Region* region = parent_.first_in(everywhere); region != nullptr;
              region = parent_.first_in({region->range.end, everywhere.end})) {
             if (!region->is_spare_stack) WEFT_TRY(child_.add(region->range, region->backing));

@@ -20,7 +20,9 @@ MemoryObject::Page* MemoryObject::first_from(uint64_t offset) {
 
 void MemoryObject::resize(uint64_t size) {
     const Guard guard(lock_);
+    is_original_ = false;
     if (size_.exchange(size, Order::relaxed) < size) return;
+    lent_ = lent_.part(0, size);
     while (Page* page = first_from(base::align_up(size, page_size))) {
         pages_.remove(*page);
         pages::disown(page->address);
@@ -33,13 +35,36 @@ void MemoryObject::resize(uint64_t size) {
     }
 }
 
-Result<PhysicalAddress> MemoryObject::page_at(uint64_t offset) {
+void MemoryObject::lend(base::Bytes bytes) {
+    if (bytes.empty()) return;
+    const Guard guard(lock_);
+    lent_ = {bytes.text().data(), base::align_up(bytes.size(), page_size)};
+    const PhysicalAddress begin = arch::to_physical(bytes.text().data());
+    pages::adopt_for_good({begin, begin + lent_.size()});
+    size_.store(bytes.size(), Order::relaxed);
+    is_original_ = true;
+}
+
+const void* MemoryObject::original() {
+    const Guard guard(lock_);
+    return is_original_ ? lent_.text().data() : nullptr;
+}
+
+Result<PhysicalAddress> MemoryObject::page_at(uint64_t offset, Use use) {
     offset = base::align_down(offset, page_size);
     const Guard guard(lock_);
     Page* page = first_from(offset);
     if (page == nullptr || page->offset != offset) {
-        const Result<PhysicalAddress> fresh = pages::make_owned();
+        const std::string_view lent = lent_.part(offset, page_size).text();
+        const bool is_whole = lent.size() == page_size;
+        if (is_whole && use == Use::a_look) {
+            pages::share(arch::to_physical(lent.data()));
+            return arch::to_physical(lent.data());
+        }
+        is_original_ = false;
+        const Result<PhysicalAddress> fresh = pages::make_owned(is_whole ? lent.data() : nullptr);
         WEFT_TRY(fresh.status());
+        if (!is_whole) std::copy(lent.begin(), lent.end(), arch::to_virtual<char>(*fresh));
         page = heap::make<Page>(Page{{}, offset, *fresh});
         if (page == nullptr) {
             pages::disown(*fresh);
@@ -49,6 +74,19 @@ Result<PhysicalAddress> MemoryObject::page_at(uint64_t offset) {
     }
     pages::share(page->address);
     return page->address;
+}
+
+Status MemoryObject::read(uint64_t offset, void* to, size_t length) {
+    for (size_t done = 0, part; done < length; done += part, offset += part) {
+        const Result<PhysicalAddress> page = page_at(offset, Use::a_look);
+        WEFT_TRY(page.status());
+        part = std::min(length - done, page_size - offset % page_size);
+        __builtin_memcpy(static_cast<char*>(to) + done,
+                         arch::to_virtual(*page + offset % page_size), part);
+        pages::disown(*page);
+        sched::pace(200 + static_cast<int>(part));
+    }
+    return Status::ok;
 }
 
 void retain(MemoryObject& object) {

@@ -3,6 +3,7 @@
 
 #include "kernel/sync/ref.hpp"
 #include "kernel/sync/spinlock.hpp"
+#include "lib/base/bytes.hpp"
 #include "lib/base/tree.hpp"
 
 namespace kernel {
@@ -16,8 +17,19 @@ public:
     // dropping the last reference, may be preempted.
     void resize(uint64_t size);
 
-    // The page that holds `offset`, of which the caller becomes an owner.
-    Result<PhysicalAddress> page_at(uint64_t offset);
+    // Makes an empty one begin as `bytes` of the boot module, which start on a page boundary and
+    // are followed by zeros up to the next. A page is copied only when it is first written.
+    void lend(base::Bytes bytes);
+    // Where those begin, if nothing may have changed since. Otherwise null.
+    const void* original();
+
+    // The page that holds `offset`, of which the caller becomes an owner. One that is got for
+    // `a_look` must not be written, and may miss later writes.
+    enum class Use : uint8_t { a_look, sharing };
+    Result<PhysicalAddress> page_at(uint64_t offset, Use use = Use::sharing);
+
+    // The caller holds no spinlock.
+    Status read(uint64_t offset, void* to, size_t length);
 
 private:
     friend void retain(MemoryObject& object);
@@ -38,6 +50,8 @@ private:
     Atomic<uint64_t> size_;
     Spinlock<Rank::memory_object> lock_;
     base::Tree<Page, &Page::link, Lower> pages_ WEFT_GUARDED_BY(lock_);
+    base::Bytes lent_ WEFT_GUARDED_BY(lock_);  // It shows wherever `pages_` has none.
+    bool is_original_ WEFT_GUARDED_BY(lock_) = false;
 };
 
 void retain(MemoryObject& object);

@@ -12,10 +12,6 @@ using arch::PageEntry;
 
 constinit Atomic<size_t> roots{1};
 
-uintptr_t globals_start() {
-    return reinterpret_cast<uintptr_t>(weft_globals_start);
-}
-
 PageTable& first_below(PageTable& table) {
     return PageTable::below(table.entries[0]);
 }
@@ -31,8 +27,9 @@ PageTable* create() {
         pages::free(root);
         return nullptr;
     }
-    std::copy_n(first_below(first_below(shared())).entries, PageTable::index(globals_start(), 1),
-                directory);
+    const size_t first = PageTable::index(image::common_part().begin, 1);
+    std::copy_n(first_below(first_below(shared())).entries + first,
+                image::common_part().size() / PageTable::span(1), directory + first);
     constexpr size_t half = PageTable::size / 2;
     std::copy_n(shared().entries + half, half, root->entries + half);
     roots.fetch_add(1, Order::relaxed);
@@ -40,7 +37,8 @@ PageTable* create() {
 }
 
 void destroy(PageTable& root) {
-    prune(root, {globals_start(), 4 * base::gib});
+    prune(root, {0, image::common_part().begin});
+    prune(root, {image::common_part().end, PageTable::span(PageTable::root_level)});
     pages::free(&first_below(first_below(root)));
     pages::free(&first_below(root));
     pages::free(&root);

@@ -63,7 +63,7 @@ Access access_of(const arch::Frame& frame) {
 
 FaultOutcome resolve_page_fault(const arch::Frame& frame, uintptr_t address) {
     const Thread& thread = current_thread();
-    if (address < reinterpret_cast<uintptr_t>(weft_globals_start)) {
+    if (address < image::built.data.begin || image::common_part().contains(address)) {
         const bool in_image = view::shared().translate(address) != nullptr;
         return in_image ? FaultOutcome::forbidden : FaultOutcome::unmapped;
     }

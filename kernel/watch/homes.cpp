@@ -1,6 +1,6 @@
 #include "kernel/watch/homes.hpp"
 
-#include "kernel/common/image.hpp"
+#include "kernel/common/binaries.hpp"
 #include "kernel/process/thread_table.hpp"
 #include "kernel/watch/hooks.hpp"
 #include "kernel/watch/origins.hpp"
@@ -17,7 +17,7 @@ bool holds(const Watched& thread, uintptr_t address) {
 // Stacks are handed on, so the owner is the youngest that has had it.
 Home home_of(uintptr_t address) {
     const Watched* self = running();
-    if (self == nullptr || address < reinterpret_cast<uintptr_t>(weft_globals_end) ||
+    if (self == nullptr || address < binaries::end_of_globals() ||
         address >= arch::lower_half_end) {
         return {};
     }

@@ -1,7 +1,6 @@
 #include "kernel/watch/origins.hpp"
 
-#include "kernel/common/image.hpp"
-#include "kernel/common/unwind.hpp"
+#include "kernel/common/binaries.hpp"
 #include "kernel/space/app_memory.hpp"
 
 namespace kernel::watch::origins {
@@ -34,7 +33,7 @@ const std::optional<unwind::Rule>& rule_at(uintptr_t address) {
     KnownRule& learnt = learnt_rules[address % known_rules];
     const bool is_learnt = learnt.address == address || (is_learning && learnt.address == 0);
     KnownRule& known = is_learnt ? learnt : own_rules[address % known_rules];
-    if (known.address != address) known = {address, unwind::rule_at(weft_unwind_index, address)};
+    if (known.address != address) known = {address, binaries::unwind_rule(address)};
     return known.rule;
 }
 
@@ -92,7 +91,7 @@ Origin of(uintptr_t return_address, uintptr_t stack, uintptr_t frame_pointer) {
             (void)app_memory::read(&next, stack - sizeof next, sizeof next);
         }
         if (next == call->return_address && next != 0) break;
-        if (next - 1 >= app_memory::address(weft_rodata_start) || count == most_unwound) {
+        if (!binaries::is_code(next - 1) || count == most_unwound) {
             call = tree;
             break;
         }

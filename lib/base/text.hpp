@@ -24,6 +24,11 @@ constexpr bool take_prefix(std::string_view& text, std::string_view prefix) {
     return true;
 }
 
+constexpr std::string_view last_part(std::string_view path) {
+    path.remove_prefix(path.rfind('/') + 1);
+    return path;
+}
+
 // Decimal, or hexadecimal after 0x.
 constexpr std::optional<uint64_t> parse_number(std::string_view text) {
     const uint64_t radix = take_prefix(text, "0x") ? 16 : 10;

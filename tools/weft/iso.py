@@ -2,17 +2,18 @@
 
 import os
 import re
+import shutil
 import struct
 from pathlib import Path
 
-from weft import framing, link, packages
+from weft import archive, framing, link, packages
+from weft.elf import PAGE
 from weft.host import Failure, call
 from weft.options import Options
 from weft.sdk import Sdk
 
 MIB = 1 << 20
 ARGUMENT_LIMIT = MIB
-FILE_LIMIT = 256 * MIB
 SERIAL_PORT = 0x3F8
 BIOS_GRUB = Path(packages.RUN["grub-pc-bin"])
 
@@ -29,34 +30,22 @@ def record(letter: bytes, body: bytes) -> bytes:
     return letter + sized(body)
 
 
-def file_limit(options: Options) -> int:
-    """The kernel copies the files out of the module, so they are in memory twice."""
-    return min(FILE_LIMIT, options.memory_mib * MIB // 4)
-
-
-def pack_files(options: Options) -> bytes:
-    for host in options.files.values():
-        if not host.is_file():
-            raise Failure(f"--file {host}: {'not a regular file' if host.exists() else 'no such file'}")
-    total = sum(host.stat().st_size for host in options.files.values())
-    limit = file_limit(options)
-    if total > limit:
-        raise Failure(
-            f"the files take {total} bytes, and the limit is {limit // MIB} MiB: "
-            f"a quarter of --mem, and {FILE_LIMIT // MIB} MiB at most"
-        )
-    return b"".join(sized(strings([guest]) + host.read_bytes()) for guest, host in options.files.items())
-
-
 def payload(options: Options) -> bytes:
     """The module that boot/command_line.hpp describes."""
     arguments = strings(options.arguments)
     environment = strings([f"{name}={value}" for name, value in options.environment.items()])
     if len(arguments) + len(environment) > ARGUMENT_LIMIT:
         raise Failure(f"the arguments and environment are over the limit of {ARGUMENT_LIMIT // MIB} MiB")
-    return (
-        b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment) + record(b"F", pack_files(options))
-    )
+    return b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment)
+
+
+def write_module(path: Path, records: bytes, files: Path) -> None:
+    """The archive comes last, and from a page boundary on."""
+    head = b"F" + struct.pack("<Q", files.stat().st_size)
+    padding = -(len(records) + len(record(b"P", b"")) + len(head)) % PAGE
+    with open(path, "wb") as module, open(files, "rb") as source:
+        module.write(records + record(b"P", bytes(padding)) + head)
+        shutil.copyfileobj(source, module)
 
 
 def grub_mark(name: str) -> str:
@@ -78,7 +67,7 @@ def make_iso(
     boot = folder / "root/boot"
     (boot / "grub").mkdir(parents=True, exist_ok=True)
     link.make_bootable(sdk, elf, boot / "weft.elf")
-    (boot / "payload").write_bytes(module)
+    write_module(boot / "payload", module, archive.beside(elf))
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
     script = re.sub(r"@MARK (\w+)@", lambda match: grub_mark(match[1]) if marks else "", script)
     (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))

@@ -50,17 +50,19 @@ class Members:
     """Where the types leave a doubt, the offset stays."""
 
     def __init__(self, symbols: Symbols) -> None:
-        self.dwarf = Dwarf(symbols)
+        self.symbols = symbols
+        self.dwarf = Dwarf()
 
     def of_global(self, name: str, address: int) -> Part:
         """`name` is from Symbols.variable()."""
         base, offset = split_offset(name.replace("[abi:cxx11]", ""))
         # A static of a C function is `function.name`, or with GCC `name.1`.
         own = re.findall(r"[^\W\d][\w$]*", base)[-1:]
-        dies = [die for word in own for die in self.dwarf.named(word)]
+        file = self.symbols.file_at(address)
+        dies = [die for word in own for die in self.dwarf.named(file, word)]
         named = [die for die in dies if "DW_OP_addr" in die.text("location")]
         for die in named:
-            start = start_of_piece(die.text("location"), address - offset)
+            start = start_of_piece(die.text("location"), address - file.bias - offset)
             # Clang's DWARF 5 has only an index for the address, and then the name must be the only one.
             if len(named) == 1 and re.fullmatch(r"DW_OP_addrx \w+", die.text("location")):
                 start = 0
@@ -70,7 +72,9 @@ class Members:
 
     def of_local(self, code: int, distances: Sequence[int]) -> Optional[Part]:
         """In the frame of the call at `code`. The distances are from RSP, RBP and the caller's RSP."""
-        function = self.dwarf.function_at(code)
+        file = self.symbols.file_at(code)
+        code -= file.bias
+        function = self.dwarf.function_at(file, code)
         if function is None:
             return None
         bases = dict(zip(("DW_OP_breg7 RSP", "DW_OP_breg6 RBP"), distances))

@@ -88,7 +88,7 @@ def add_file(options: Options, text: str) -> None:
     if not colon or Path(text).exists():
         host, guest = text, Path(text).name
     guest = posixpath.normpath("/" + guest.lstrip("/"))
-    if guest == "/" or guest in options.files:
+    if (guest == "/" and not Path(host).is_dir()) or guest in options.files:
         raise ValueError("HOST[:GUEST], with a guest path that no other file has")
     options.files[guest] = Path(host)
 
@@ -137,7 +137,7 @@ FLAGS = [
         store("name", lambda t: matching(t, r"[^/]+", "a name without a slash")),
     ),
     Flag("--env", "NAME=VALUE", PROGRAM, "set an environment variable", add_variable),
-    Flag("--file", "HOST[:GUEST]", PROGRAM, "put a file into the image", add_file),
+    Flag("--file", "HOST[:GUEST]", PROGRAM, "put a file or a folder into the image", add_file),
     Flag(
         "--sched",
         "NAME",

@@ -2,11 +2,15 @@
 
 import difflib
 import re
+import shutil
 from pathlib import Path
 from typing import Optional
 
-from weft import compiling, link
+from weft import archive, binaries, built, compiling, link
+from weft.elf import Elf
+from weft.guest_files import GuestFiles
 from weft.host import Failure, Word
+from weft.libraries import Libraries, in_guest
 from weft.options import Options
 from weft.sdk import Sdk
 
@@ -25,6 +29,8 @@ def chosen_app(sdk: Sdk, options: Options) -> Optional[str]:
     if re.fullmatch(r"[\w-]+", name) and not Path(name).is_file():
         close = difflib.get_close_matches(name, list(sdk.apps()), n=1)
         hint = f" (did you mean {close[0]}?)" if close else ""
+        if installed := shutil.which(name):
+            hint = f" (for the host's program, give its path: {installed})"
         raise Failure(f"unknown app '{name}'{hint}; the apps are: {', '.join(sdk.apps())}")
     return None
 
@@ -40,8 +46,8 @@ def own_files(sdk: Sdk, options: Options, folder: Path) -> list[Path]:
     return [compiling.object_for(options, index, folder) for index in range(len(options.inputs))]
 
 
-def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
-    """Returns the ELF, with its symbols."""
+def link_program(sdk: Sdk, options: Options, image: Path, start: int) -> None:
+    """With the bundled apps, and with it first among them."""
     bundled = sdk.apps(hooked=options.seed is not None)
     first = chosen_app(sdk, options)
     posix_inputs: list[Word] = []
@@ -50,12 +56,34 @@ def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
         file = bundled[first]
     else:
         first = name_of(options)
-        inputs = compiling.compile_inputs(sdk, options, folder)
+        inputs = compiling.compile_inputs(sdk, options, image.parent)
         if options.native:
-            file = folder / "program.weftapp"
+            file = image.parent / "program.weftapp"
             link.prelink_app(sdk, file, inputs)
         else:
             posix_inputs = inputs
     bundled.pop(first, None)
-    link.link_image(sdk, folder / "weft.elf", {first: file, **bundled}, posix_inputs, options.checked)
-    return folder / "weft.elf"
+    link.link_image(sdk, image, {first: file, **bundled}, posix_inputs, options.checked, start)
+
+
+def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
+    """Returns the ELF, with its symbols. The archive of files and the list of binaries lie beside it."""
+    image = folder / "weft.elf"
+    files = GuestFiles(options)
+    libraries = Libraries(files, options)
+    executable = built.chosen_executable(options) if chosen_app(sdk, options) is None else None
+    # It has the path that the user has typed, which is also its first argument.
+    typed = (options.name or options.inputs[0]) if executable else ""
+    if executable:
+        libraries.add_program(in_guest(typed), executable)
+    libraries.complete_the_rest()
+    program = files.resolve(in_guest(typed))
+    start = binaries.image_start(libraries.binaries, program, options)
+    if executable:
+        link.link_image(sdk, image, dict(sdk.apps()), [], options.checked, start)
+    else:
+        link_program(sdk, options, image, start)
+    placed = binaries.place_all(libraries.binaries, program, Elf(image))
+    binaries.save(placed, image)
+    archive.write(sdk, image, files, placed, typed)
+    return image

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Optional
 
-from weft import iso
+from weft import guest_files, iso
 from weft.host import Failure, say
 from weft.options import Options
 
@@ -45,7 +45,7 @@ class ReplayedInput:
             return self.data
 
     def read(self, descriptor: int) -> bytes:
-        limit = iso.file_limit(self.options)
+        limit = guest_files.limit_for(self.options)
         deadline = time.monotonic() + (self.options.timeout or float("inf"))
         data = bytearray()
         has_said_so = False

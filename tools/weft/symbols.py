@@ -10,11 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional
 
+from weft import binaries
+from weft.binaries import Binary
 from weft.host import Failure, call
 from weft.sdk import Sdk
 
 HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
-LIBRARY_FOLDERS = ("/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/", "/lib/freestanding/")
+LIBRARY_FOLDERS = ["/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/", "/lib/freestanding/"]
+LIBRARY_FOLDERS += ["/rustc/", "/usr/share/go", "/usr/local/go/"]
 
 
 @dataclass(frozen=True)
@@ -65,43 +68,71 @@ class Symbolizer:
         return lines
 
 
-class Symbols:
-    def __init__(self, sdk: Sdk, elf: Path) -> None:
+class SymbolFile:
+    """The image, or one of its binaries. Addresses are those of its place."""
+
+    def __init__(self, sdk: Sdk, elf: Path, binary: Optional[Binary] = None) -> None:
         self.sdk = sdk
         self.elf = elf
-        self.known: dict[int, list[Frame]] = {}
-        self.variables: dict[int, Optional[str]] = {}
+        self.binary = binary
+        self.bias = binary.bias if binary else 0
 
     @functools.cached_property
     def symbolizer(self) -> Symbolizer:
         return Symbolizer(self.sdk, self.elf)
 
     def frames(self, address: int) -> list[Frame]:
+        own, binary = address - self.bias, self.binary
+        nameless = f"{os.path.basename(binary.path)}+{own:#x}" if binary else hex(own)
+        lines = self.symbolizer.ask(hex(own))
+        frames = []
+        for function, where in zip(lines[::2], lines[1::2]):
+            line = os.path.normpath(where.rpartition(":")[0])
+            # With their debug packages the system's libraries have lines, which would pass for the user's.
+            has_line = not line.endswith(":0") and not (binary and binary.is_of_the_system)
+            frames.append(Frame(nameless if function == "??" else function, line if has_line else ""))
+        return frames
+
+    def variable(self, address: int) -> Optional[str]:
+        name, extent, *_ = self.symbolizer.ask(f"DATA {address - self.bias:#x}")
+        start, size = map(int, extent.split())
+        offset = address - self.bias - start
+        return with_offset(name.partition("@")[0], offset) if offset < size else None
+
+    def read(self, tool: str, *words: str) -> str:
+        return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's symbols")
+
+
+class Symbols:
+    """The image need not be there before the first question."""
+
+    def __init__(self, sdk: Sdk, elf: Path) -> None:
+        self.image = SymbolFile(sdk, elf)
+        self.known: dict[int, list[Frame]] = {}
+        self.variables: dict[int, Optional[str]] = {}
+
+    @functools.cached_property
+    def others(self) -> list[SymbolFile]:
+        return [SymbolFile(self.image.sdk, it.elf.path.absolute(), it) for it in binaries.of_image(self.image.elf)]
+
+    def file_at(self, address: int) -> SymbolFile:
+        return next((it for it in self.others if it.binary and address in it.binary.place), self.image)
+
+    def frames(self, address: int) -> list[Frame]:
         """The inlined ones first. Nothing for Weft's hooks."""
         if address not in self.known:
-            lines = self.symbolizer.ask(hex(address))
-            frames = []
-            for function, where in zip(lines[::2], lines[1::2]):
-                line = os.path.normpath(where.rpartition(":")[0])
-                frames.append(
-                    Frame(hex(address) if function == "??" else function, "" if line.endswith(":0") else line)
-                )
+            frames = self.file_at(address).frames(address)
             self.known[address] = [] if HOOK.search(str(frames[-1])) else frames
         return self.known[address]
 
     def variable(self, address: int) -> Optional[str]:
         if address not in self.variables:
-            name, extent, *_ = self.symbolizer.ask(f"DATA {address:#x}")
-            start, size = map(int, extent.split())
-            self.variables[address] = with_offset(name, address - start) if address < start + size else None
+            self.variables[address] = self.file_at(address).variable(address)
         return self.variables[address]
-
-    def read(self, tool: str, *words: str) -> str:
-        return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's symbols")
 
     def thread_local(self, distance: int) -> Optional[str]:
         """So far below the thread pointer."""
-        table = self.read("llvm-readelf", "--wide", "--segments", "--symbols", "--demangle")
+        table = self.image.read("llvm-readelf", "--wide", "--segments", "--symbols", "--demangle")
         segment = re.search(r"^ *TLS(?: +\w+){4} +(\w+) .* (\w+)$", table, re.MULTILINE)
         if segment is None:
             return None

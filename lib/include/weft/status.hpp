@@ -15,6 +15,7 @@ enum class [[nodiscard]] Status : int {
     no_such_id = 3,
     interrupted = 4,
     too_big = 7,
+    not_executable = 8,
     bad_descriptor = 9,
     no_child = 10,
     try_again = 11,
@@ -52,6 +53,7 @@ constexpr const char* describe(Status status) {
         case Status::no_such_id: return "no such thread or process";
         case Status::interrupted: return "interrupted";
         case Status::too_big: return "arguments too long";
+        case Status::not_executable: return "not an executable";
         case Status::bad_descriptor: return "bad descriptor";
         case Status::no_child: return "no such child";
         case Status::try_again: return "try again";

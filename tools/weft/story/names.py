@@ -6,6 +6,7 @@ import re
 import struct
 from typing import Optional
 
+from weft.binaries import NULL_GUARD
 from weft.members import Members, Part
 from weft.story.deeds import Deeds
 from weft.story.journal import Entry, Home, HomeKind, Kind
@@ -61,7 +62,7 @@ class Names:
 
     def part(self, address: int, home: Optional[Home]) -> Part:
         if home is None:
-            name = self.symbols.variable(address) if address >= LOWEST_ADDRESS else None
+            name = self.symbols.variable(address) if address >= NULL_GUARD else None
             part = self.members.of_global(name, address) if name else Part(hex(address))
             return part._replace(
                 name=re.sub(r".*\)( const)?::|<.*>", "", part.name)
@@ -96,7 +97,7 @@ class Names:
         if homes:
             nearest = min(homes, key=lambda home: min(abs(use.index - now) for use in self.uses[home]))
             return "&" + self.part(value, nearest).name
-        if LOWEST_ADDRESS <= value < 2**32 and self.symbols.variable(value):
+        if NULL_GUARD <= value < 2**32 and self.symbols.variable(value):
             return "&" + self.part(value, None).name
         return None
 
