@@ -23,6 +23,12 @@ Result<AppBuffer> AppBuffer::from_vector(uintptr_t vector, size_t count) {
     return buffer;
 }
 
+AppBuffer AppBuffer::in_kernel(std::span<char> bytes) {
+    AppBuffer buffer(app_memory::address(bytes.data()), bytes.size());
+    buffer.is_in_kernel_ = true;
+    return buffer;
+}
+
 template <class Copy>
 Status AppBuffer::move(size_t length, Copy copy) {
     for (size_t done = 0; done < length;) {
@@ -49,13 +55,19 @@ Status AppBuffer::move(size_t length, Copy copy) {
 
 Status AppBuffer::take(void* to, size_t length) {
     return move(length, [&](size_t done, size_t part) {
-        return app_memory::read(static_cast<char*>(to) + done, at_, part);
+        char* target = static_cast<char*>(to) + done;
+        if (!is_in_kernel_) return app_memory::read(target, at_, part);
+        __builtin_memcpy(target, reinterpret_cast<const char*>(at_), part);
+        return Status::ok;
     });
 }
 
 Status AppBuffer::give(const void* from, size_t length) {
     return move(length, [&](size_t done, size_t part) {
-        return app_memory::write(at_, static_cast<const char*>(from) + done, part);
+        const char* source = static_cast<const char*>(from) + done;
+        if (!is_in_kernel_) return app_memory::write(at_, source, part);
+        __builtin_memcpy(reinterpret_cast<char*>(at_), source, part);
+        return Status::ok;
     });
 }
 

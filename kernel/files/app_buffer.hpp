@@ -1,6 +1,8 @@
 // The application's side of a read or write: one range of its memory, or a vector of them.
 #pragma once
 
+#include <span>
+
 #include "kernel/common/prelude.hpp"
 
 namespace kernel {
@@ -11,6 +13,9 @@ public:
         : at_(address), piece_left_(length), left_(length) {}
     // From an array of `struct iovec`.
     static Result<AppBuffer> from_vector(uintptr_t vector, size_t count);
+
+    // For a call that passes bytes from one file to another.
+    static AppBuffer in_kernel(std::span<char> bytes);
 
     size_t left() const { return left_; }
 
@@ -33,6 +38,7 @@ private:
     size_t left_;
     size_t moved_ = 0;
     uintptr_t next_piece_ = 0;
+    bool is_in_kernel_ = false;
 };
 
 }  // namespace kernel

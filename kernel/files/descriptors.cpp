@@ -132,6 +132,21 @@ Status Descriptors::close(int number) {
     return Status::ok;
 }
 
+void Descriptors::close_range(size_t first, size_t last, bool only_marks) {
+    const Guard guard(changing_);
+    for (size_t number = first; number <= last && number < slots_.size(); ++number) {
+        sched::pace(50);
+        Slot& slot = slots_[number];
+        if (slot.file == nullptr) continue;
+        if (only_marks) {
+            const Guard inner(lock_);
+            slot.close_on_exec = true;
+        } else {
+            replace(slot, {});
+        }
+    }
+}
+
 void Descriptors::close_on_exec() {
     const Guard guard(changing_);
     for (Slot& slot : slots_) {

@@ -37,6 +37,8 @@ public:
     Status set_close_on_exec(int number, bool closes);
 
     Status close(int number);
+    // Or only marks them to be closed on exec.
+    void close_range(size_t first, size_t last, bool only_marks);
     void close_on_exec();
     void close_all();
 

@@ -2,6 +2,7 @@
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/direct_map.hpp"
+#include "kernel/files/record_locks.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/sched/preemption.hpp"
@@ -158,6 +159,10 @@ void Node::resize(uint64_t size) {
     const Guard guard(lock);
     contents->resize(size);
     mark_modified();
+}
+
+OpenNode::~OpenNode() {
+    if (may_own_locks.load(Order::relaxed)) record_locks::drop_all(*node_, this);
 }
 
 Result<size_t> OpenNode::read_from(AppBuffer& to, uint64_t& offset) {

@@ -96,6 +96,7 @@ struct Node {
 class OpenNode final : public File {
 public:
     explicit OpenNode(Ref<Node> node) : node_(std::move(node)) {}
+    ~OpenNode();
 
     Result<size_t> read(AppBuffer& to, Instant deadline) override;
     Result<size_t> write(AppBuffer& from) override;
@@ -106,6 +107,8 @@ public:
 
     mode_t mode() const override { return node_->mode.load(Order::relaxed); }
     Node* node() const override { return node_.get(); }
+
+    Atomic<bool> may_own_locks;  // Of flock(2).
 
 private:
     Result<size_t> read_from(AppBuffer& to, uint64_t& offset);

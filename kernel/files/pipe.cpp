@@ -111,6 +111,12 @@ public:
         return (pipe.has_room() ? POLLOUT : 0) | (pipe.has_reader ? 0 : POLLERR);
     }
 
+    Result<size_t> bytes_to_read() override {
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        return pipe.held();
+    }
+
     readiness::Watchers* watchers() override { return &pipe_->watchers; }
     mode_t mode() const override { return S_IFIFO | 0600; }
 
@@ -144,17 +150,27 @@ private:
 Status open_pipe(Descriptors& descriptors, uintptr_t ends, int flags) {
     const auto pipe = Ref<Pipe>::adopt(heap::make<Pipe>());
     if (!pipe) return Status::no_memory;
-    const auto open = [&](int mode) {
-        return descriptors.add(make_file<PipeEnd>(mode | flags, pipe), (flags & O_CLOEXEC) != 0);
-    };
-    const Result<int> reader = open(O_RDONLY);
-    WEFT_TRY(reader.status());
-    const Result<int> writer = open(O_WRONLY);
-    const int numbers[] = {*reader, *writer};
-    const Status status = writer ? app_memory::put(ends, numbers) : writer.status();
+    const Result<Ref<File>> reader = make_file<PipeEnd>(O_RDONLY | flags, pipe);
+    const Result<Ref<File>> writer = make_file<PipeEnd>(O_WRONLY | flags, pipe);
+    if (!reader || !writer) return Status::no_memory;
+    return add_pair(descriptors, *reader, *writer, flags, ends);
+}
+
+std::optional<size_t> pipe_capacity(File& file) {
+    return file.as<PipeEnd>() != nullptr ? std::optional(capacity) : std::nullopt;
+}
+
+Status add_pair(Descriptors& descriptors, Ref<File> one, Ref<File> other, int flags,
+                uintptr_t ends) {
+    const bool closes = (flags & O_CLOEXEC) != 0;
+    const Result<int> first = descriptors.add(std::move(one), closes);
+    WEFT_TRY(first.status());
+    const Result<int> second = descriptors.add(std::move(other), closes);
+    const int numbers[] = {*first, *second};
+    const Status status = second ? app_memory::put(ends, numbers) : second.status();
     if (status != Status::ok) {
-        (void)descriptors.close(*reader);
-        if (writer) (void)descriptors.close(*writer);
+        (void)descriptors.close(*first);
+        if (second) (void)descriptors.close(*second);
     }
     return status;
 }

@@ -1,4 +1,5 @@
-// Advisory locks on parts of files, as fcntl(2) has them. An owner is a descriptor table.
+// Advisory locks on parts of files, as fcntl(2) has them. An owner is a descriptor table, or for
+// flock(2) an open file.
 #pragma once
 
 #include <optional>

@@ -1,6 +1,8 @@
-// poll(2) and select(2).
+// Waiting for any of several files: poll(2), select(2) and epoll(7).
 #include <sys/select.h>
 
+#include "kernel/files/epoll.hpp"
+#include "kernel/linux/open_files.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/signal/signals.hpp"
@@ -111,10 +113,12 @@ Result<int> poll_until(Pointer list, unsigned count, Result<Instant> deadline, P
     });
 }
 
+Instant deadline_in(int milliseconds) {
+    return milliseconds < 0 ? never : deadline_after(weft::milliseconds(milliseconds));
+}
+
 Result<int> poll(Pointer list, unsigned count, int milliseconds) {
-    return poll_until(list, count,
-                      milliseconds < 0 ? never : deadline_after(weft::milliseconds(milliseconds)),
-                      0);
+    return poll_until(list, count, deadline_in(milliseconds), 0);
 }
 
 Result<int> ppoll(Pointer list, unsigned count, Pointer timeout, Pointer mask) {
@@ -168,11 +172,78 @@ Result<int> pselect6(int count, Pointer in, Pointer out, Pointer other, Pointer 
     return ready;
 }
 
+Result<int> epoll_create1(int flags) {
+    return (flags & ~EPOLL_CLOEXEC) == 0 ? add_file(make_file<Epoll>(O_RDWR), flags)
+                                         : Status::invalid;
+}
+
+Result<int> epoll_create(int size) {
+    return size > 0 ? epoll_create1(0) : Status::invalid;
+}
+
+Status edit(Epoll& set, int operation, File& file, int number, const epoll_event& request) {
+    constexpr uint32_t with_exclusive =
+        EPOLLIN | EPOLLOUT | EPOLLERR | EPOLLHUP | EPOLLWAKEUP | EPOLLET | EPOLLEXCLUSIVE;
+    const bool may_be_exclusive = operation == EPOLL_CTL_ADD && file.as<Epoll>() == nullptr &&
+                                  (request.events & ~with_exclusive) == 0;
+    if ((request.events & EPOLLEXCLUSIVE) != 0 && !may_be_exclusive) return Status::invalid;
+    switch (operation) {
+        case EPOLL_CTL_ADD: return set.add(file, number, request);
+        case EPOLL_CTL_MOD: return set.change(file, number, request);
+        case EPOLL_CTL_DEL: return set.remove(file, number);
+        default: return Status::invalid;
+    }
+}
+
+Status epoll_ctl(int set_number, int operation, int number, Pointer event) {
+    const Result<epoll_event> request =
+        operation != EPOLL_CTL_DEL ? app_memory::get<epoll_event>(event) : epoll_event{};
+    WEFT_TRY(request.status());
+    const Result<Ref<File>> set = descriptors().get(set_number), file = descriptors().get(number);
+    if (!set || !file) return Status::bad_descriptor;
+    if ((*file)->watchers() == nullptr) return Status::not_permitted;
+    if ((*set)->as<Epoll>() == nullptr || set->get() == file->get()) return Status::invalid;
+    return edit(*(*set)->as<Epoll>(), operation, **file, number, *request);
+}
+
+Result<int> epoll_until(int number, Pointer out, int most, Result<Instant> deadline, Pointer mask,
+                        size_t mask_size) {
+    WEFT_TRY(deadline.status());
+    if (mask != 0 && mask_size != sizeof(signals::Set)) return Status::invalid;
+    WEFT_TRY(set_mask_if_given(mask));
+    return with_kind<Epoll>(number, Status::invalid, [&](Epoll& set) -> Result<int> {
+        if (most <= 0 || static_cast<size_t>(most) > INT_MAX / sizeof(epoll_event))
+            return Status::invalid;
+        AppBuffer to(out, most * sizeof(epoll_event));
+        return set.await(to, *deadline);
+    });
+}
+
+Result<int> epoll_pwait(int number, Pointer out, int most, int milliseconds, Pointer mask,
+                        size_t size) {
+    return epoll_until(number, out, most, deadline_in(milliseconds), mask, size);
+}
+
+Result<int> epoll_pwait2(int number, Pointer out, int most, Pointer timeout, Pointer mask,
+                         size_t size) {
+    return epoll_until(number, out, most, read_timeout(timeout), mask, size);
+}
+
+Result<int> epoll_wait(int number, Pointer out, int most, int milliseconds) {
+    return epoll_pwait(number, out, most, milliseconds, 0, 0);
+}
+
 constexpr Call calls[] = {
     call<poll>(SYS_poll, Restart::unless_handled),
     call<ppoll>(SYS_ppoll, Restart::unless_handled),
     call<select>(SYS_select, Restart::unless_handled),
     call<pselect6>(SYS_pselect6, Restart::unless_handled),
+    call<epoll_create>(SYS_epoll_create),
+    call<epoll_create1>(SYS_epoll_create1),
+    call<epoll_ctl>(SYS_epoll_ctl),
+    call<epoll_wait>(SYS_epoll_wait, Restart::unless_handled),
+    call<epoll_pwait>(SYS_epoll_pwait, Restart::unless_handled),
+    call<epoll_pwait2>(SYS_epoll_pwait2, Restart::unless_handled),
 };
 
 }  // namespace

@@ -2,8 +2,10 @@
 #include <csignal>
 
 #include "kernel/lifecycle/threads.hpp"
+#include "kernel/linux/open_files.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
+#include "kernel/signal/signal_file.hpp"
 #include "kernel/signal/signals.hpp"
 #include "kernel/wait/wait.hpp"
 
@@ -142,6 +144,21 @@ Status sigaltstack(Pointer in, Pointer out) {
     return put_if_wanted(out, old);
 }
 
+Result<int> signalfd4(int number, Pointer wanted, size_t size, int flags) {
+    using signals::SignalFile;
+    const Result<Set> set = read_set(wanted, size);
+    WEFT_TRY((flags & ~creation_flags) == 0 ? set.status() : Status::invalid);
+    if (number == -1) return add_file(make_file<SignalFile>(O_RDWR | flags, *set), flags);
+    return with_kind<SignalFile>(number, Status::invalid, [&](SignalFile& file) {
+        file.set_wanted(*set);
+        return Result(number);
+    });
+}
+
+Result<int> signalfd(int number, Pointer wanted, size_t size) {
+    return signalfd4(number, wanted, size, 0);
+}
+
 constexpr Call calls[] = {
     call<rt_sigaction>(SYS_rt_sigaction),
     call<rt_sigprocmask>(SYS_rt_sigprocmask),
@@ -156,6 +173,8 @@ constexpr Call calls[] = {
     call<rt_sigqueueinfo>(SYS_rt_sigqueueinfo),
     call<rt_tgsigqueueinfo>(SYS_rt_tgsigqueueinfo),
     call<sigaltstack>(SYS_sigaltstack),
+    call<signalfd>(SYS_signalfd),
+    call<signalfd4>(SYS_signalfd4),
 };
 
 }  // namespace

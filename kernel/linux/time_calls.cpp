@@ -1,15 +1,20 @@
 // Clocks, sleeps and timers.
+#include <sys/timerfd.h>
+
 #include <csignal>
 
 #include "kernel/lifecycle/threads.hpp"
+#include "kernel/linux/open_files.hpp"
 #include "kernel/linux/times.hpp"
 #include "kernel/process/family.hpp"
 #include "kernel/signal/process_timers.hpp"
+#include "kernel/signal/timer_file.hpp"
 #include "kernel/wait/wait.hpp"
 
 namespace kernel::linux_abi {
 namespace {
 
+using signals::TimerFile;
 using signals::TimerSetting;
 
 Clock own_process_clock() {
@@ -166,12 +171,16 @@ Status timer_create(clockid_t id, Pointer how, Pointer out) {
     return timer ? app_memory::put(out, *timer) : timer.status();
 }
 
+Status put_setting(Pointer out, const TimerSetting& setting) {
+    return put_if_wanted(out,
+                         itimerspec{to_timespec(setting.interval), to_timespec(setting.value)});
+}
+
 Status change_posix_timer(int32_t id, const TimerSetting* setting, int flags, Pointer out) {
     if (id < 0) return Status::invalid;
     const Result<TimerSetting> old =
         signals::change_timer(id, setting, (flags & TIMER_ABSTIME) != 0);
-    WEFT_TRY(old.status());
-    return put_if_wanted(out, itimerspec{to_timespec(old->interval), to_timespec(old->value)});
+    return old ? put_setting(out, *old) : old.status();
 }
 
 Status timer_settime(int32_t id, int flags, Pointer in, Pointer out) {
@@ -181,6 +190,30 @@ Status timer_settime(int32_t id, int flags, Pointer in, Pointer out) {
 
 Status timer_gettime(int32_t id, Pointer out) {
     return out != 0 ? change_posix_timer(id, nullptr, 0, out) : Status::bad_address;
+}
+
+Result<int> timerfd_create(clockid_t id, int flags) {
+    const bool is_known = id == CLOCK_REALTIME || id == CLOCK_MONOTONIC || id == CLOCK_BOOTTIME;
+    if (!is_known || (flags & ~creation_flags) != 0) return Status::invalid;
+    return add_file(make_file<TimerFile>(O_RDWR | flags, *clock_of(id)), flags);
+}
+
+Status change_timer_file(int number, const TimerSetting* setting, int flags, Pointer out) {
+    return with_kind<TimerFile>(number, Status::invalid, [&](TimerFile& file) {
+        return put_setting(out, file.change(setting, (flags & TFD_TIMER_ABSTIME) != 0));
+    });
+}
+
+// Nobody can set the clock, so TFD_TIMER_CANCEL_ON_SET has nothing to do.
+Status timerfd_settime(int number, int flags, Pointer in, Pointer out) {
+    const Result<TimerSetting> setting = read_setting<timespec>(in);
+    WEFT_TRY(setting.status());
+    if ((flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0) return Status::invalid;
+    return change_timer_file(number, &*setting, flags, out);
+}
+
+Status timerfd_gettime(int number, Pointer out) {
+    return out != 0 ? change_timer_file(number, nullptr, 0, out) : Status::bad_address;
 }
 
 constexpr Call calls[] = {
@@ -199,6 +232,9 @@ constexpr Call calls[] = {
     call<timer_gettime>(SYS_timer_gettime),
     call<signals::timer_overrun>(SYS_timer_getoverrun),
     call<signals::delete_timer>(SYS_timer_delete),
+    call<timerfd_create>(SYS_timerfd_create),
+    call<timerfd_settime>(SYS_timerfd_settime),
+    call<timerfd_gettime>(SYS_timerfd_gettime),
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "kernel/common/prelude.hpp"
+#include "kernel/files/readiness.hpp"
 #include "kernel/time/timer.hpp"
 #include "lib/base/tree.hpp"
 
@@ -128,6 +129,7 @@ struct ProcessState {
     Pending pending;
     base::Tree<Queued, &Queued::link, Queued::Before> queue;
     Action actions[last_signal];
+    readiness::Watchers watchers;  // Of any signalfd, for this process. It has its own lock.
 
     // See signal/takers.cpp.
     base::Tree<ThreadState, &ThreadState::link, ByAccepted> takers;

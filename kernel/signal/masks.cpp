@@ -117,6 +117,7 @@ void on_thread_exit(Thread& thread) {
 void on_process_end(Process& process) {
     delete_timers(process, false);
     process.signals.watch.cancel();
+    process.signals.watchers.dismiss_all();  // Its epoll sets may live on in a child.
     const Guard guard(process.lock);
     while (discard_one(process, process.signals.pending, ~Set{0})) {
         sched::pace(cost_of_a_discard, process.lock);

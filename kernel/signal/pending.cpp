@@ -59,6 +59,7 @@ Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, Time
         return Status::try_again;
     }
     owner.set.fetch_or(set_of(info.signal), Order::relaxed);
+    process.signals.watchers.begin_to_announce(readiness::readable);
     return queued;
 }
 

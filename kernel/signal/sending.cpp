@@ -107,6 +107,7 @@ Status send(Process& process, Thread* thread, const Info& info) {
     bool needs_settling = false;
     const Status status = post_now(process, thread, info, {states::haste()}, needs_settling);
     if (needs_settling) states::settle(process);
+    process.signals.watchers.finish();
     return status;
 }
 
@@ -126,6 +127,7 @@ Status send_to_group(std::optional<ProcessId> group, const Info& info) {
         }
         status = post_now(process, nullptr, info, origin, needs_settling);
         errand.keep_ahead();
+        process.signals.watchers.finish();
         work::spend(1000);
     }
     family::membership.unlock();

@@ -40,8 +40,15 @@ enum class [[nodiscard]] Status : int {
     not_implemented = 38,
     not_empty = 39,
     link_loop = 40,
+    not_a_socket = 88,
+    message_too_long = 90,
+    no_such_option = 92,
+    no_such_protocol = 93,
     not_supported = 95,
+    connection_reset = 104,
+    not_connected = 107,
     timed_out = 110,
+    connection_refused = 111,
 };
 
 // The status in words, such as "out of memory".
@@ -78,8 +85,15 @@ constexpr const char* describe(Status status) {
         case Status::not_implemented: return "not implemented";
         case Status::not_empty: return "not empty";
         case Status::link_loop: return "too many symbolic links";
+        case Status::not_a_socket: return "not a socket";
+        case Status::message_too_long: return "message too long";
+        case Status::no_such_option: return "no such option";
+        case Status::no_such_protocol: return "no such protocol";
         case Status::not_supported: return "not supported";
+        case Status::connection_reset: return "connection reset";
+        case Status::not_connected: return "not connected";
         case Status::timed_out: return "timed out";
+        case Status::connection_refused: return "connection refused";
     }
     return "unknown error";
 }
