@@ -10,6 +10,7 @@ endfunction()
 
 include(host/tests.cmake)
 include(apps.cmake)
+include(built/tests.cmake)
 include(differential/tests.cmake)
 include(sweeps/tests.cmake)
 

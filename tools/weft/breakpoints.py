@@ -5,9 +5,10 @@ import enum
 import re
 import struct
 from dataclasses import dataclass, field, replace
-from typing import Iterator, Optional
+from typing import Iterator, Optional, Sequence
 
-from weft.disassembly import Image, Instruction
+from weft.code_roles import WATCHED
+from weft.disassembly import Code, Image, Instruction
 from weft.library_calls import MAY_FAIL_TO_LOCK, Effect, effect_of
 
 ENTRY = struct.Struct("<IiBBBBBBBB24s")
@@ -98,16 +99,14 @@ WITHOUT_OPERAND = {
     "sti": Access(Use.UNMASK, 0, Flag.LACKS_HOOKS),
 }
 IDLE_UPDATE = re.compile(r"\w+ ptr \[rsp[^\]]*\], 0(x0)?")  # With a lock, it is a fence.
-# What boot/image.ld puts among the program's code. It never synchronises, or else it is wrapped.
-FROM_LIBRARIES = re.compile(
-    r"_ZSt\d+_Rb_tree_\w+|_ZL\d+local_Rb\w+|_ZNSt8__detail15_List_\w+|_*pthread_spin_\w+"
-)
+FROM_LIBRARIES = re.compile(WATCHED)  # It never synchronises, or else it is wrapped.
 
 
 @dataclass
 class Table:
     data: bytes = b""
     unwatched: list[str] = field(default_factory=list)  # The functions that it had to leave out.
+    unwatched_files: list[str] = field(default_factory=list)  # Likewise, whole binaries.
     callees: dict[int, int] = field(default_factory=dict)  # For each call that has a breakpoint.
     # See kernel/watch/watch.hpp.
     unseen_code: int = 0
@@ -169,8 +168,7 @@ def moved(instruction: Instruction, to: int) -> bytes:
     own = bytearray(instruction.code)
     if code:  # `call [operand]` becomes `jmp [operand]`.
         own[own.index(0xFF) + 1] ^= 0b110_000
-    if relative := re.search(r"\[rip(?: ([-+]) (\w+))?\]", instruction.operands):
-        distance = int(relative[1] + relative[2], 0) if relative[1] else 0
+    if (distance := instruction.distance_from_rip) is not None:
         at = next(
             at
             for at in range(2, len(own))
@@ -189,12 +187,10 @@ def branch(opcode: bytes, at: int, target: int, before: bytes = b"") -> bytes:
 class Scan:
     """`hooked` names functions that were built with hooks, and `runtime` those of the native runtime."""
 
-    def __init__(self, image: Image, hooked: set[str], runtime: set[str]) -> None:
-        self.image = image
+    def __init__(self, code: Code, hooked: set[str], runtime: set[str]) -> None:
+        self.code = code
         self.hooked = hooked
         self.runtime = runtime
-        self.begin = image.addresses["weft_program_text_start"]
-        self.constants = range(image.addresses["weft_image_start"], image.addresses["weft_globals_start"])
         self.effects: dict[int, Effect] = {}
         self.has_try_lock = False
         self.has_hooks = False
@@ -203,23 +199,23 @@ class Scan:
 
     def is_of_hooks(self, address: int) -> bool:
         """In a native app they lie among the program's code."""
-        names = self.image.names.get(address, [])
+        names = self.code.names.get(address, [])
         return any(HOOKS.match(name) and (name in self.runtime or "tsan" in name) for name in names)
 
     def hooks_in(self, body: list[Instruction]) -> set[str]:
         targets = (each.target or 0 for each in body if each.mnemonic in ("call", "jmp"))
-        return {name for to in targets for name in self.image.names.get(to, []) if name.startswith("__tsan_")}
+        return {name for to in targets for name in self.code.names.get(to, []) if name.startswith("__tsan_")}
 
     def flags_of(self, body: list[Instruction]) -> Flag:
         """For its accesses, but for those in inline assembly."""
-        names = self.image.names.get(body[0].address, [])
+        names = self.code.names.get(body[0].address, [])
         if any(name in self.runtime or FROM_LIBRARIES.match(name) for name in names):
             return Flag(0)
         return Flag.MAY_ORDER | (Flag(0) if self.hooked.intersection(names) else Flag.LACKS_HOOKS)
 
     def effect_of_call(self, target: int) -> Effect:
         if target not in self.effects:
-            names = self.image.names.get(target, [])
+            names = self.code.names.get(target, [])
             self.effects[target] = effect_of(names)
             self.has_try_lock |= any(MAY_FAIL_TO_LOCK.fullmatch(name) for name in names)
         return self.effects[target]
@@ -234,9 +230,9 @@ class Scan:
                 yield each, WITHOUT_OPERAND[each.mnemonic]
             elif "lock" in each.prefixes and IDLE_UPDATE.fullmatch(each.operands):
                 yield each, WITHOUT_OPERAND["mfence"]
-            elif (target := each.target) is not None:
+            elif (target := self.code.callee(each)) is not None:
                 is_far = len(each.code) >= (5 if each.mnemonic in ("call", "jmp") else 6)
-                if target < self.begin and is_far and (call := CALLS.get(self.effect_of_call(target))):
+                if is_far and self.code.is_library(target) and (call := CALLS.get(self.effect_of_call(target))):
                     yield each, call
             elif (
                 access := self.access_of(each, each.is_inline_assembly or not has_access_hooks)
@@ -246,14 +242,6 @@ class Scan:
                     self.unmarked_assembly = each.address
                 yield each, replace(access, flags=ASSEMBLY if is_assembly else flags)
 
-    def library_atomics(self) -> Iterator[tuple[Instruction, Access]]:
-        begin, end = (
-            self.image.addresses[f"weft_{name}_start"] for name in ("library_atomics", "string_class")
-        )
-        for each in self.image.instructions(begin, end, having=("lock", "xchg")):
-            if (access := access_of(each)) and access.use == Use.ATOMIC:
-                yield each, replace(access, use=Use.LIBRARY_ATOMIC)
-
     def access_of(self, instruction: Instruction, is_unhooked: bool) -> Optional[Access]:
         # Hooks stand for all of the language's atomics, so one that is left is assembly.
         if not (is_unhooked or instruction.prefixes or instruction.mnemonic == "xchg"):
@@ -261,36 +249,48 @@ class Scan:
         access = access_of(instruction)
         if access is None or (instruction.mnemonic == "call" and access.base == REGISTERS["rsp"]):
             return None
-        is_constant = access.base == NO_REGISTER and access.displacement in self.constants
+        is_constant = access.base == NO_REGISTER and self.code.is_constant(access.displacement)
         return None if is_constant else access
 
 
-def make_table(image: Image, hooked: set[str], runtime: set[str]) -> Table:
-    scan = Scan(image, hooked, runtime)
-    table = Table()
-    sites: list[tuple[Instruction, Access]] = []
-    for body in image.functions(scan.begin, image.addresses["weft_rodata_start"]):
+def library_atomics(image: Image) -> Iterator[tuple[Instruction, Access]]:
+    begin, end = (image.addresses[f"weft_{name}_start"] for name in ("library_atomics", "string_class"))
+    for each in image.instructions(begin, end, having=("lock", "xchg")):
+        if (access := access_of(each)) and access.use == Use.ATOMIC:
+            yield each, replace(access, use=Use.LIBRARY_ATOMIC)
+
+
+def add_sites(scan: Scan, table: Table, sites: list[tuple[Instruction, Access]]) -> None:
+    for body in scan.code.bodies():
         if not body or scan.is_of_hooks(body[0].address):
             continue
         found = list(scan.sites_in(body))
         # After an instruction that LLVM does not know, it may have lost its place.
         if any(each.mnemonic == "<unknown>" for each in body) or len(sites) + len(found) > MOST_ENTRIES:
-            table.unwatched.append(image.names.get(body[0].address, [hex(body[0].address)])[0])
+            table.unwatched.append(scan.code.names.get(body[0].address, [hex(body[0].address)])[0])
             if Flag.LACKS_HOOKS in scan.flags_of(body) or any(each.is_inline_assembly for each in body):
                 table.unseen_code = body[0].address
         else:
             sites += found
-    table.has_hooks = scan.has_hooks
+            table.callees |= {each.address: to for each, _ in found if (to := scan.code.callee(each)) is not None}
+    table.has_hooks |= scan.has_hooks
     table.unseen_code = table.unseen_code or scan.unmarked_assembly
-    sites += scan.library_atomics() if table.has_hooks else []
+
+
+def make_table(image: Image, watched: Sequence[Code], hooked: set[str], runtime: set[str]) -> Table:
+    scans = [Scan(code, hooked, runtime) for code in watched]
+    table = Table()
+    sites: list[tuple[Instruction, Access]] = []
+    for scan in scans:
+        add_sites(scan, table, sites)
+    sites += library_atomics(image) if table.has_hooks else []
+    has_try_lock = any(scan.has_try_lock for scan in scans)
     sites.sort(key=lambda site: site[0].address)
     start = (image.addresses["weft_image_start"] - len(sites) * ENTRY.size) // PAGE * PAGE
     entries = []
     for index, (instruction, access) in enumerate(sites):
-        if access is CALLS[Effect.RELEASES] and scan.has_try_lock:
+        if access is CALLS[Effect.RELEASES] and has_try_lock:
             access = replace(access, flags=Flag(0))
-        if instruction.target is not None:
-            table.callees[instruction.address] = instruction.target
         table.has_unhooked_code |= Flag.LACKS_HOOKS in access.flags and access.use <= Use.ATOMIC
         if access.use == Use.ATOMIC and Flag.IS_INLINE_ASSEMBLY in access.flags:
             table.assembly_lock = instruction.address

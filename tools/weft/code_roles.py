@@ -11,7 +11,7 @@ from typing import Iterator, NamedTuple
 
 from weft import eh_frame
 from weft.binaries import Binary
-from weft.elf import STT_FUNC, Elf
+from weft.elf import STT_FUNC, Elf, Section
 from weft.host import call
 from weft.sdk import Sdk
 
@@ -64,6 +64,10 @@ class Piece(NamedTuple):
 def function_sizes(elf: Elf) -> dict[int, int]:
     sizes = {it.begin: it.size for it in eh_frame.descriptions(elf)}
     return sizes | {it.address: it.size for it in elf.symbols if it.is_defined and it.kind == STT_FUNC and it.size}
+
+
+def stub_sections(elf: Elf) -> list[Section]:
+    return [section for section in elf.sections if section.name.startswith((".plt", ".iplt"))]
 
 
 @functools.cache
@@ -125,9 +129,8 @@ def exceptions(sdk: Sdk, binary: Binary) -> list[Piece]:
         roles |= {start: role for start, role in named_roles(elf, sizes, starts) if start in roles}
     if elf.entry in sizes and (elf.interpreter or roles):
         roles[elf.entry] = Role.LIBRARY
-    for stubs in elf.sections:
-        if ".plt" in stubs.name.replace(".iplt", ".plt") and any(stubs.address in it for it in elf.code):
-            roles[stubs.address], sizes[stubs.address] = Role.LIBRARY, stubs.size
+    for stubs in stub_sections(elf):
+        roles[stubs.address], sizes[stubs.address] = Role.LIBRARY, stubs.size
     # The padding up to the next function goes with each, so that neighbours merge.
     following = {start: after for start, after in zip(starts, starts[1:]) if 0 <= after - start - sizes[start] < 64}
     return sorted(Piece(start, following.get(start, start + sizes[start]), role) for start, role in roles.items())

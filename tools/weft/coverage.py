@@ -83,6 +83,8 @@ class Coverage:
         if unwatched := table.unwatched:
             names = ", ".join(unwatched[:3]) + (", ..." if len(unwatched) > 3 else "")
             yield f"not seen: {counted(len(unwatched), 'function')} with no breakpoints ({names})"
+        for path in table.unwatched_files:
+            yield f"not seen: any step of {path} between its system calls, since it can have no breakpoints"
         if profile.failed_seed:
             seed = profile.failed_seed
             yield f"warning: a schedule outside this range fails; see it with run --seed {seed}"

@@ -3,7 +3,7 @@
 import struct
 from pathlib import Path
 
-from weft import breakpoints, hooks, iso, program, qemu
+from weft import binaries, breakpoints, built_code, hooks, iso, program, qemu
 from weft.disassembly import Image
 from weft.host import say
 from weft.options import MEMORY_MODELS, Options
@@ -17,13 +17,30 @@ CLASSIC_CTYPE, CTYPE_SIZE = "_ZN12_GLOBAL__N_17ctype_cE", 576
 class SeededImage:
     def __init__(self, sdk: Sdk, options: Options, folder: Path) -> None:
         self.elf = program.build_image(sdk, options, folder)
-        is_native = options.native or program.chosen_app(sdk, options) is not None
         image = Image(sdk, self.elf)
         self.names = image.names
         self.ctype = image.addresses.get(CLASSIC_CTYPE)
+        placed = binaries.of_image(self.elf)
+        self.is_built = any(binary.is_the_program for binary in placed)
+        if self.is_built:
+            self.watch_built(image, built_code.of_binaries(sdk, placed))
+        else:
+            self.watch_linked(image, sdk, options, folder)
+            self.table.unwatched_files = [binary.path for binary in placed if not binary.is_of_the_system]
+
+    def watch_built(self, image: Image, codes: list[built_code.BuiltCode]) -> None:
+        self.table = breakpoints.make_table(image, [it for it in codes if it.can_be_watched], set(), set())
+        for code in codes:
+            self.names |= code.names
+            if not code.can_be_watched:
+                self.table.unwatched_files.append(code.binary.path)
+                self.table.unseen_code = min(code.watched[0].begin, 2**32 - 1)
+
+    def watch_linked(self, image: Image, sdk: Sdk, options: Options, folder: Path) -> None:
+        is_native = options.native or program.chosen_app(sdk, options) is not None
         own = hooks.survey(sdk, program.own_files(sdk, options, folder))
         runtime = hooks.survey(sdk, hooks.native_libraries(sdk)).defined if is_native else set()
-        self.table = breakpoints.make_table(image, own.hooked, runtime)
+        self.table = breakpoints.make_table(image, [image], own.hooked, runtime)
         # Where the program wraps a function itself, Weft cannot.
         if not is_native and any(name.startswith(hooks.WRAPPER) for name in own.exported):
             for name in sorted(hooks.wrappers(sdk, is_native) & own.exported & image.addresses.keys()):
@@ -56,6 +73,7 @@ class SeededImage:
         if self.table.has_hooks:
             return
         advice = "give the sources, or compile with -fsanitize=thread"
+        advice = "hooks need the sources, and libraries that are static" if self.is_built else advice
         if options.sanitizers:
             say(f"warning: no code has hooks, so races and most uses of freed memory go unseen: {advice}")
         if options.memory_model == "c++":

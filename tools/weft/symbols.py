@@ -130,6 +130,9 @@ class Symbols:
             self.variables[address] = self.file_at(address).variable(address)
         return self.variables[address]
 
+    def demangled(self, name: str) -> str:
+        return call([self.image.sdk.tool("llvm-cxxfilt"), name], "cannot demangle").strip()
+
     def thread_local(self, distance: int) -> Optional[str]:
         """So far below the thread pointer."""
         table = self.image.read("llvm-readelf", "--wide", "--segments", "--symbols", "--demangle")

@@ -1,6 +1,8 @@
 # gdb's commands for Weft. gdb's own threads are the CPUs.
 set confirm off
 set pagination off
+# A page of a file is absent until the program touches it.
+set trust-readonly-sections on
 
 python
 def weft_threads():
@@ -63,12 +65,22 @@ class WeftStack(gdb.Command):
             gdb.execute(f"set var ${name} = {value}")
 
 
+class WeftSymbols(gdb.Command):
+    """weft-symbols BIAS FILE: add the symbols of a binary, whose name is in hexadecimal."""
+
+    def invoke(self, argument, from_tty):
+        bias, _, file = argument.partition(" ")
+        quoted = bytes.fromhex(file).decode(errors="replace").replace("\\", "\\\\").replace('"', '\\"')
+        gdb.execute(f'add-symbol-file "{quoted}" -o {bias}', to_string=True)
+
+
+WeftSymbols("weft-symbols", gdb.COMMAND_FILES)
 WeftThreads("weft-threads", gdb.COMMAND_STATUS)
 WeftStack("weft-stack", gdb.COMMAND_STACK)
 end
 
 define weft-start
-    thbreak main
+    thbreak $arg0
     continue
     echo \nweft-threads lists Weft's threads, and weft-stack TID shows the stack of one.\n
 end

@@ -1,12 +1,13 @@
 """weft debug"""
 
+import os
 import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from weft import packages, sdk
+from weft import binaries, packages, sdk
 from weft.commands.run import prepare_session
 from weft.display import Display
 from weft.host import HOME
@@ -15,6 +16,20 @@ from weft.session import ALL_BUT_INPUT
 from weft.watchdog import NoSignOfLife
 
 GDB_SCRIPT = HOME / "tools/weft/threads.gdb"
+
+
+def way_to_main(image: Path) -> list[str]:
+    """gdb's words that load the symbols of a built program and its libraries, and go to its start."""
+    commands, start = [], "main"
+    for binary in binaries.of_image(image):
+        if not binary.is_at_its_place:
+            continue
+        commands.append(f"weft-symbols {binary.bias} {os.fsencode(binary.elf.path).hex()}")
+        if binary.is_the_program:
+            starts = {name: at for at, names in binary.elf.function_names.items() for name in names}
+            named = [name for name in ("main.main", "main") if name in starts]  # The first is Go's.
+            start = named[0] if named else f"*{binary.elf.entry + binary.bias}"
+    return [word for command in [*commands, f"weft-start {start}"] for word in ("-ex", command)]
 
 
 def main(options: Options, folder: Path) -> int:
@@ -34,7 +49,7 @@ def main(options: Options, folder: Path) -> int:
             if machine.done():
                 return machine.result()
             signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for gdb.
-            commands = ["-x", str(GDB_SCRIPT), "-ex", f"target remote {socket}", "-ex", "weft-start"]
+            commands = ["-x", str(GDB_SCRIPT), "-ex", f"target remote {socket}", *way_to_main(elf)]
             gdb = subprocess.run(["gdb", "-q", elf, "-d", HOME, *commands], check=False)
         finally:
             session.cancelled.set()

@@ -152,8 +152,8 @@ class Deeds:
         if entry.flags & IS_HOOKED or (target is None and entry.kind != Kind.CALL):
             return []
         names = [name.removeprefix("__wrap_") for name in self.image.names.get(target or entry.left, [])]
-        if any(name.startswith("_Z") for name in names):
-            names = [plain_name(self.symbols.variable(target or entry.left) or "")]
+        if mangled := [name for name in names if name.startswith("_Z")]:
+            names = [plain_name(self.symbols.variable(target or entry.left) or self.symbols.demangled(mangled[0]))]
         return sorted(names, key=lambda name: (name.startswith("_"), len(name), name))
 
     def meaning(self, entry: Entry) -> tuple[list[Frame], Verb, str]:
