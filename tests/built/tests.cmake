@@ -30,7 +30,7 @@ add_built(loading fixed -no-pie)
 add_built(loading static -static)
 add_built(loading static_pie -static-pie)
 # It lies where the image does as a rule.
-add_built(loading high -no-pie -Wl,-Ttext-segment=0xff0000)
+add_built(loading high -no-pie -Wl,-Ttext-segment=0x1000000)
 add_built(faults pie -pie)
 add_built(faults static -static)
 add_built(faults stripped -no-pie -s)
