@@ -1,5 +1,5 @@
 /* The layout of every image. kernel/common/image.hpp says what the parts are for. The launcher writes the
- * included files, which place the image and list the apps. */
+ * included files, which place the image, and list the apps and the sections that a program names itself. */
 ENTRY(weft_start)
 
 PHDRS {
@@ -15,7 +15,7 @@ PHDRS {
 SECTIONS {
     INCLUDE image_start.ld
     . = weft_image_start + SIZEOF_HEADERS;
-    .multiboot : { KEEP(*(.multiboot)) } :header
+    .multiboot : { KEEP(*.weftkernel(.multiboot)) } :header
 
     .weft.text ALIGN(4K) : {
         weft_text_start = .;
@@ -86,19 +86,21 @@ SECTIONS {
         weft_apps_text_start = .;
         INCLUDE app_text.ld
         weft_program_text_start = .;
-        *(.text .text.*)
+        *(.text .text.* .ltext .ltext.*)
+        INCLUDE own_text.ld
     }
 
     .rodata ALIGN(4K) : {
         weft_rodata_start = .;
-        *(.rodata .rodata.*)
+        *(.rodata .rodata.* .lrodata .lrodata.* .stapsdt.base)
+        INCLUDE own_rodata.ld
         INCLUDE app_table.ld
     } :rodata
     .rela.dyn : { *(.rela.dyn .rela.iplt) }
     .gcc_except_table : { *(.gcc_except_table .gcc_except_table.*) }
     /* glibc takes the TLS segment's start to be as aligned as its most demanding variable. */
-    .tdata ALIGN(4K) : { *(.tdata .tdata.*) } :rodata :tls
-    .tbss : { *(.tbss .tbss.*) } :rodata :tls
+    .tdata ALIGN(4K) : { *(.tdata .tdata.*) INCLUDE own_tdata.ld } :rodata :tls
+    .tbss : { *(.tbss .tbss.*) INCLUDE own_tbss.ld } :rodata :tls
     .eh_frame_hdr : { weft_unwind_index = .; *(.eh_frame_hdr) } :rodata :unwind
     .eh_frame : { KEEP(*(.eh_frame)) } :rodata
 
@@ -107,7 +109,7 @@ SECTIONS {
         *.weftkernel(.data .data.*)
         . = ALIGN(64);
         weft_percpu_start = .;
-        KEEP(*(.percpu))
+        KEEP(*.weftkernel(.percpu))
         . = ALIGN(64);
         weft_percpu_end = .;
     } :kernel
@@ -118,7 +120,7 @@ SECTIONS {
         . += weft_percpu_end - weft_percpu_start;
         . = ALIGN(4K);
         weft_kernel_state_end = .;
-        *(.kept)
+        *.weftkernel(.kept)
         . = ALIGN(4K);
         weft_kernel_data_end = .;
     } :kernel
@@ -131,11 +133,21 @@ SECTIONS {
         QUAD(0)
     } :globals
     .preinit_array : { KEEP(*(.preinit_array)) } :globals
-    .init_array : { KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array)) }
-    .fini_array : { KEEP(*(SORT_BY_INIT_PRIORITY(.fini_array.*) .fini_array)) }
+    .init_array : {
+        KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*) SORT_BY_INIT_PRIORITY(.ctors.*)))
+        KEEP(*(.init_array .ctors))
+    }
+    .fini_array : {
+        KEEP(*(SORT_BY_INIT_PRIORITY(.fini_array.*) SORT_BY_INIT_PRIORITY(.dtors.*)))
+        KEEP(*(.fini_array .dtors))
+    }
     .got : { *(.got) }
     .got.plt : { *(.got.plt) }
-    .data : { *(.data .data.*) }
+    .data : { *(.data .data.* .ldata .ldata.* .tm_clone_table) INCLUDE own_data.ld }
+    /* glibc's own. To name them here saves a second link. */
+    __libc_subfreeres : { KEEP(*(__libc_subfreeres)) }
+    __libc_IO_vtables : { KEEP(*(__libc_IO_vtables)) }
+    __libc_atexit : { KEEP(*(__libc_atexit)) }
 
     .weft.apps.bss ALIGN(4K) (NOLOAD) : {
         weft_image_end = .;
@@ -146,6 +158,8 @@ SECTIONS {
     __libc_freeres_ptrs (NOLOAD) : { *(__libc_freeres_ptrs) } :NONE
     .bss (NOLOAD) : {
         *(.bss .bss.* COMMON)
+        INCLUDE own_bss.ld
+        *(.lbss .lbss.*)
         . = ALIGN(4K);
         weft_globals_end = .;
         _end = .;

@@ -68,9 +68,7 @@ def libraries(sdk: Sdk, objects: Sequence[Word], is_native: bool) -> list[Word]:
     )
     names = sorted({name[len(WRAPPER) :] for name in ours - own} - unwrapped)
     words = [f"--wrap={name}" for name in names] + [f"--undefined={WRAPPER}{name}" for name in names]
-    if is_native:
-        return [*words, *(f"--undefined={name}" for name in names), library]
-    return ["-Wl," + ",".join(words), library]
+    return [*words, *(f"--undefined={name}" for name in names if is_native), library]
 
 
 def mark_assembly(path: Path) -> None:

@@ -19,6 +19,14 @@ class Failure(Exception):
     """Ends the launcher with this message and STATUS_FAILURE."""
 
 
+class ToolFailure(Failure):
+    """A tool has failed, and what it printed has been shown."""
+
+    def __init__(self, message: str, output: str) -> None:
+        super().__init__(message)
+        self.output = output
+
+
 def say(message: str) -> None:
     print(f"weft: {message}", file=sys.stderr, flush=True)
 
@@ -46,8 +54,13 @@ def call(
     if result.returncode != 0 or show_warnings:
         sys.stderr.write(result.stdout)
     if result.returncode != 0:
-        raise Failure(failure)
+        raise ToolFailure(failure, result.stdout)
     return result.stdout
+
+
+def succeeds(command: Sequence[Word]) -> bool:
+    """Runs a tool only to learn that."""
+    return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).returncode == 0
 
 
 def check_writable(path: Optional[Path]) -> None:

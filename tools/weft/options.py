@@ -3,21 +3,19 @@
 import os
 import posixpath
 import re
+from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Optional
 
-from weft import accelerators, sanitizers
+from weft import accelerators, cc_flags, sanitizers
 from weft.host import HOME, Failure, say
 from weft.story.schedule import Goal, parse_schedule
 
 
 @dataclass
-class Options:
-    inputs: list[str] = field(default_factory=list)
+class Options(cc_flags.BuildOptions):
     arguments: list[str] = field(default_factory=list)
-    compile_flags: list[str] = field(default_factory=list)
-    link_flags: list[str] = field(default_factory=list)
     boot_options: list[str] = field(default_factory=list)
     qemu_arguments: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
@@ -244,9 +242,6 @@ FLAGS = [
 STORY_FORMATS = (".html", ".json")
 MOST_IMAGINED_CPUS = 64
 THOROUGH_SEED = 21  # The first that checks every access, and keeps freed blocks from being reused.
-TAKES_SEPARATE_VALUE = ("-I", "-D", "-U", "-L", "-l", "-isystem", "-include")
-LINK_PREFIXES = ("-L", "-l", "-Wl,")
-COMPILE_PREFIXES = tuple("-I -D -U -O -std= -f -W -w -g -m -i -pedantic -pthread".split())
 
 
 def flags_of(command: str) -> list[Flag]:
@@ -291,34 +286,36 @@ def parse(command: str, words: list[str]) -> Options:
     options = Options()
     flags = {flag.name: flag for flag in flags_of(command)}
     compiles = command in PROGRAM.split()
-    rest = iter(words)
+    reader = cc_flags.Reader(options)
+    rest = deque(words)
 
     def value_of(name: str) -> str:
-        value = next(rest, None)
-        if value is None:
+        if not rest:
             raise Failure(f"{name} needs a value")
-        return value
+        return rest.popleft()
 
-    for word in rest:
+    while rest:
+        word = rest.popleft()
         name, equals, text = word.partition("=")
         if word == "--":
             options.arguments = list(rest)
+            rest.clear()
         elif name in flags and (flags[name].value or not equals):
             text = value_of(name) if flags[name].value and not equals else text
             try:
                 flags[name].apply(options, text)
             except ValueError as error:
                 raise Failure(f"{name} takes {error}, not '{text}'") from error
-        elif compiles and word.startswith(LINK_PREFIXES + COMPILE_PREFIXES):
-            target = options.link_flags if word.startswith(LINK_PREFIXES) else options.compile_flags
-            target += [word, value_of(word)] if word in TAKES_SEPARATE_VALUE else [word]
-        elif compiles and not word.startswith("-"):
-            options.inputs.append(word)
-        elif not (compiles and word == "-static"):
+        elif compiles and (more := reader.response_file(word)) is not None:
+            rest.extendleft(reversed(more))
+        elif not (compiles and reader.take(word, value_of)):
             known = [*flags, *(["-I -D -L -l -O -std= -f -W"] if compiles else [])]
             raise Failure(
                 f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}"
             )
+    reader.take_from_variables()
+    if command == "iso" and options.output is not None and options.output.name:
+        cc_flags.name_dependency_file(options, options.output)
     options.compile_flags, options.sanitizers = sanitizers.separate(options.compile_flags)
     settle_seed(command, options)
     if "--accel" in flags:

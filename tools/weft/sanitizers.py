@@ -5,8 +5,6 @@ from weft.sdk import Sdk
 
 OWN = ("thread", "address")
 ABSENT = ("memory", "leak", "hwaddress", "kernel-address", "dataflow", "safe-stack", "fuzzer")
-# A native app has no libc for a runtime to stand on, so it crashes where a check fails.
-WITHOUT_RUNTIME = ["-fsanitize-trap=all", "-fno-sanitize=function,vptr"]
 
 
 def separate(flags: list[str]) -> tuple[list[str], set[str]]:
@@ -35,6 +33,13 @@ def are_asked_for(flags: list[str]) -> bool:
     return any(flag.startswith("-fsanitize=") for flag in flags)
 
 
+def without_runtime(is_gcc: bool) -> list[str]:
+    """A native app has no libc for a runtime to stand on, so it crashes where a check fails."""
+    if is_gcc:
+        return ["-fsanitize-undefined-trap-on-error", "-fno-sanitize=vptr"]
+    return ["-fsanitize-trap=all", "-fno-sanitize=function,vptr"]
+
+
 def runtime(sdk: Sdk) -> list[Word]:
     """GCC's serves Clang's checks too. Clang's own needs a dynamic linker."""
-    return ["-Wl,--undefined=__ubsan_default_options", sdk.folder / "libundefined_options.a", "-lubsan"]
+    return ["--undefined=__ubsan_default_options", sdk.folder / "libundefined_options.a", "-lubsan"]

@@ -1,0 +1,65 @@
+"""Sections that a program names itself. boot/image.ld cannot know them, so it includes lists of them."""
+
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+# Offsets in the ELF header. The number of sections, and the index of their names, follow the second.
+E_SHOFF, E_SHENTSIZE = 40, 58
+HEADER = struct.Struct("<IIQQQQIIQQ")
+SHT_NOBITS = 8
+SHF_WRITE, SHF_ALLOC, SHF_EXECINSTR, SHF_TLS = 1, 2, 4, 0x400
+PARTS = ("text", "rodata", "tdata", "tbss", "data", "bss")
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    kind: int
+    flags: int
+    alignment: int
+
+    @property
+    def part(self) -> str:
+        """Of PARTS."""
+        if self.flags & SHF_TLS:
+            return "tbss" if self.kind == SHT_NOBITS else "tdata"
+        if self.flags & SHF_WRITE:
+            return "bss" if self.kind == SHT_NOBITS else "data"
+        return "text" if self.flags & SHF_EXECINSTR else "rodata"
+
+    def placement(self) -> str:
+        """The linker gives bounds only to a section of the output, and this one becomes part of another."""
+        if not re.fullmatch(r"[A-Za-z_]\w*", self.name, re.ASCII):
+            return "*(" + re.sub(r"[^\w.$-]", "?", self.name, flags=re.ASCII) + ")"
+        return (
+            f". = ALIGN({max(self.alignment, 1)}); PROVIDE(__start_{self.name} = .); "
+            f"KEEP(*({self.name})) PROVIDE(__stop_{self.name} = .);"
+        )
+
+
+def read(elf: Path) -> list[Section]:
+    with open(elf, "rb") as file:
+        start = file.read(HEADER.size)
+        count, names_index = struct.unpack_from("<2xHH", start, E_SHENTSIZE)
+        file.seek(struct.unpack_from("<Q", start, E_SHOFF)[0])
+        headers = list(HEADER.iter_unpack(file.read(count * HEADER.size)))
+        offset, size = headers[names_index][4:6]
+        file.seek(offset)
+        names = file.read(size).decode("latin-1")
+    return [
+        Section(names[name : names.index("\0", name)], kind, flags, alignment)
+        for name, kind, flags, *_, alignment, _ in headers
+    ]
+
+
+def unplaced(elf: Path, script: Path) -> list[Section]:
+    """Those of a linked image that its script does not name, and which the linker has put anywhere."""
+    known = re.findall(r"(?m)^    (\S+) [^:\n]*:", script.read_text())
+    return [section for section in read(elf) if section.flags & SHF_ALLOC and section.name not in known]
+
+
+def placements(sections: list[Section]) -> dict[str, str]:
+    """For each of PARTS, the lines of a linker script."""
+    return {part: "\n".join(each.placement() for each in sections if each.part == part) for part in PARTS}
