@@ -11,6 +11,7 @@ PHDRS {
     tls PT_TLS;
     unwind PT_GNU_EH_FRAME;
 }
+INCLUDE stack_header.ld
 
 SECTIONS {
     INCLUDE image_start.ld

@@ -28,10 +28,14 @@ Result<Mapped> map_program(AddressSpace& space, const Program& program) {
                               is_first ? files::root() : current_process().descriptors.directory());
     }
     const auto headers = base::program_headers();
+    const auto is_executable_stack = [](const Elf64_Phdr& header) {
+        return header.p_type == PT_GNU_STACK && (header.p_flags & PF_X) != 0;
+    };
     return Mapped{.entry = program.app->entry,
                   .program_headers = reinterpret_cast<uintptr_t>(headers.data()),
                   .header_count = headers.size(),
-                  .first_instruction = program.app->entry};
+                  .first_instruction = program.app->entry,
+                  .wants_executable_stack = std::ranges::any_of(headers, is_executable_stack)};
 }
 
 // Lays out the stack of the x86-64 psABI, 3.4.1, and returns the address of argc.

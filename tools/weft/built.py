@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Optional
 
-from weft import compiling, elf
+from weft import cc_flags, elf
 from weft.elf import Elf
 from weft.host import Failure
 from weft.options import Options
@@ -17,7 +17,7 @@ BY_SOURCE = {"tsan": "thread", "asan": "address"}
 
 def read_executable(path: Path) -> Optional[Elf]:
     """None for what may be a source, an object or a library."""
-    if path.suffix in compiling.LANGUAGES or not path.is_file():
+    if path.suffix in cc_flags.LANGUAGES or not path.is_file():
         return None
     with open(path, "rb") as file:
         start = file.read(256)

@@ -9,10 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Optional
 
-from weft import by_products, cc_flags, compilers, gcc_lto, hooks, link, link_inputs, sanitizers
-from weft.cc_flags import LANGUAGES
+from weft import by_products, cc_flags, compilers, gcc_lto, hooks, link, link_inputs, sanitizers, sections
 from weft.compilers import Compiler
-from weft.host import Failure, Word, call, cores, succeeds
+from weft.host import Failure, Word, call, cores, say, succeeds
 from weft.options import Options
 from weft.sdk import Sdk
 
@@ -35,7 +34,7 @@ def check_input(path: Path, language: Optional[str]) -> None:
             raise Failure(f"{path} is a linked executable, which runs alone; its arguments go after --")
     elif not start.startswith((*link_inputs.ARCHIVES, link_inputs.BITCODE)) and path.suffix != ".a":
         if not link_inputs.named_by_script(path):
-            raise Failure(f"{path} is not a source ({' '.join(LANGUAGES)}), an object or a library")
+            raise Failure(f"{path} is not a source ({' '.join(cc_flags.LANGUAGES)}), an object or a library")
 
 
 def flags_for(sdk: Sdk, options: Options, compiler: Compiler, language: str) -> list[Word]:
@@ -65,7 +64,7 @@ def compile_source(
     sdk: Sdk, options: Options, source: Path, output: Path, language: Optional[str] = None, stem: str = ""
 ) -> Path:
     """`stem` names what the compiler leaves in the current folder; by default it is the source's."""
-    language = language or LANGUAGES[source.suffix]
+    language = language or cc_flags.LANGUAGES[source.suffix]
     compiler = compilers.choose(sdk, language, options.compile_flags)
     named = ["-x", language, f"./{source}" if str(source).startswith(("-", "@")) else str(source)]
     command = [*compiler.words, *flags_for(sdk, options, compiler, language)]
@@ -165,10 +164,6 @@ def runtimes(sdk: Sdk, options: Options, files: list[Path]) -> list[Word]:
     return [*(f"-L{each.library_folder()}" for each in used if each.is_gcc and not each.is_default), *words]
 
 
-def shared_among(words: list[Word]) -> list[Path]:
-    return [word for word in words if isinstance(word, Path) and link_inputs.is_shared(word)]
-
-
 def compile_inputs(sdk: Sdk, options: Options, folder: Path, is_dynamic: bool = False) -> list[Word]:
     """What link.prelink_app(), link_image() or, with `is_dynamic`, link_dynamic() takes.
 
@@ -179,21 +174,24 @@ def compile_inputs(sdk: Sdk, options: Options, folder: Path, is_dynamic: bool = 
     options = dataclasses.replace(options, seed=None) if is_dynamic else options
     search = link_inputs.Search(sdk, options)
     words = search.resolve(link_words(options), is_dynamic)
-    shared = shared_among(words)
+    shared = link_inputs.shared_among(words)
     if shared and not is_dynamic:
         reason = "a native app" if options.native else "-static"
         raise Failure(f"{shared[0]} is a shared library, and {reason} takes only static ones (.a)")
     objects = compile_objects(sdk, options, folder)
     words = gcc_lto.convert_archives(sdk, words, folder)
-    archives = [Path(name).absolute() for name in options.inputs if link_inputs.is_archive(Path(name))]
-    words += runtimes(sdk, options, [*objects, *(word for word in words if isinstance(word, Path))])
+    files = [*objects, *link_inputs.archives_among(words)]
+    words += runtimes(sdk, options, files)
     if options.seed is not None:
-        words += hooks.libraries(sdk, [*objects, *archives], options.native)
+        named = link_inputs.archives_among([Path(name) for name in options.inputs])
+        words += hooks.libraries(sdk, [*objects, *named], options.native)
+    needs_executable_stack = sections.ask_for_executable_stack(sdk, files)
     if options.native:
+        if needs_executable_stack:
+            say("warning: a native app's stacks are not executable, as nested functions need")
         return [*objects, *words]
-    if is_dynamic:
-        folders = dict.fromkeys([*search.folders, *(path.parent for path in shared)])
-        words += [f"-rpath={each}" for each in folders if not search.is_systems(each)]
+    words[:0] = ["-z", "execstack"] if needs_executable_stack else []
+    words += [f"-rpath={each}" for each in search.run_path(shared)] if is_dynamic else []
     return [*options.driver_flags, *objects, *link.through_driver(words)]
 
 
@@ -203,7 +201,7 @@ def needs_dynamic_link(sdk: Sdk, options: Options) -> bool:
     if options.native or options.is_static:
         return False
     search = link_inputs.Search(sdk, options)
-    if shared_among(search.resolve(link_words(options))):
+    if link_inputs.shared_among(search.resolve(link_words(options))):
         return True
     may_load = bool(EXPORTS_SYMBOLS.intersection(options.link_flags)) or any(
         ".so" in Path(guest).suffixes for guest in options.files

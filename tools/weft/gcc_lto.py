@@ -65,7 +65,5 @@ def convert_objects(objects: list[Path], folder: Path) -> list[Path]:
 
 
 def convert_archives(sdk: Sdk, words: Sequence[Word], folder: Path) -> list[Word]:
-    return [
-        convert_archive(sdk, word, folder) if isinstance(word, Path) and link_inputs.is_archive(word) else word
-        for word in words
-    ]
+    converted = {path: convert_archive(sdk, path, folder) for path in link_inputs.archives_among(words)}
+    return [converted.get(word, word) if isinstance(word, Path) else word for word in words]

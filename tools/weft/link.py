@@ -165,6 +165,9 @@ def link_image(
     `start` is a multiple of 2 MiB: above what firmware keeps for itself, and low enough for 32-bit addresses.
     """
     (output.parent / "image_start.ld").write_text(f"weft_image_start = {start:#x};\n")
+    stack = [word for word in posix_inputs if word in ("execstack", "noexecstack")]
+    header = "PHDRS { stack PT_GNU_STACK FLAGS(7); }" if stack[-1:] == ["execstack"] else ""
+    (output.parent / "stack_header.ld").write_text(header + "\n")
     kernel = sdk.folder / ("checked.weftkernel" if checked else "fast.weftkernel")
     script = sdk.folder / "image.ld"
     command = [*driver(sdk), "-static", "-L", output.parent, "-T", script, "-o", output]

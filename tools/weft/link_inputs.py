@@ -33,8 +33,12 @@ def is_shared(path: Path) -> bool:
     return start.startswith(ELF) and start[E_TYPE] == ELF_SHARED
 
 
-def is_archive(path: Path) -> bool:
-    return start_of(path).startswith(ARCHIVES)
+def shared_among(words: Sequence[Word]) -> list[Path]:
+    return [word for word in words if isinstance(word, Path) and is_shared(word)]
+
+
+def archives_among(words: Sequence[Word]) -> list[Path]:
+    return [word for word in words if isinstance(word, Path) and start_of(word).startswith(ARCHIVES)]
 
 
 def named_by_script(path: Path) -> list[str]:
@@ -65,6 +69,12 @@ class Search:
         self.sdk = sdk
         self.options = options
         self.folders = own_folders(options)
+
+    def run_path(self, shared: list[Path]) -> list[Path]:
+        """A folder of -L may hold what the libraries need in turn."""
+        named = [Path(word[2:]).absolute() for word in self.options.link_flags if word.startswith("-L")]
+        folders = dict.fromkeys([*named, *(path.parent for path in shared)])
+        return [folder for folder in folders if not self.is_systems(folder)]
 
     def is_systems(self, folder: Path) -> bool:
         return folder.resolve() in [Path(name).resolve() for name in system_folders(self.sdk.compiler)]

@@ -2,8 +2,11 @@
 
 import re
 import struct
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
+
+from weft.sdk import Sdk
 
 # Offsets in the ELF header. The number of sections, and the index of their names, follow the second.
 E_SHOFF, E_SHENTSIZE = 40, 58
@@ -58,6 +61,13 @@ def unplaced(elf: Path, script: Path) -> list[Section]:
     """Those of a linked image that its script does not name, and which the linker has put anywhere."""
     known = re.findall(r"(?m)^    (\S+) [^:\n]*:", script.read_text())
     return [section for section in read(elf) if section.flags & SHF_ALLOC and section.name not in known]
+
+
+def ask_for_executable_stack(sdk: Sdk, files: list[Path]) -> bool:
+    """GCC does for a nested function whose address is taken. GNU's linker heeds that, and LLD does not."""
+    # It fails at LLVM's bitcode, which never asks, and goes on to the next file.
+    listing = subprocess.run([sdk.tool("llvm-readelf"), "-SW", *files], capture_output=True, check=False)
+    return re.search(rb"\.note\.GNU-stack .* X ", listing.stdout) is not None
 
 
 def placements(sections: list[Section]) -> dict[str, str]:
