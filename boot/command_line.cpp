@@ -39,7 +39,10 @@ bool apply(std::string_view word, BootOptions& options) {
     if (name == "sched") return !(options.scheduler = value).empty();
     if (name == "on_exit") return choose(options.on_exit, value, {"auto", "halt", "poweroff"});
     if (name == "on_nmi") return choose(options.report_on_nmi, value, {"ignore", "report"});
-    if (name == "console") return choose(options.framed_console, value, {"plain", "framed"});
+    if (name == "console") {
+        options.console_rings = value == "rings";
+        return choose(options.framed_console, value, {"plain", "framed", "rings"});
+    }
     if (name == "clock") return choose(options.virtual_clock, value, {"real", "virtual"});
     if (name == "x2apic") return set_switch(options.switches.x2apic, value);
     if (name == "tsc_deadline") return set_switch(options.switches.tsc_deadline, value);
@@ -81,6 +84,7 @@ bool parse_payload(base::Bytes module, BootOptions& options) {
         if (letter == 'A') options.arguments = body.text();
         if (letter == 'E') options.environment = body.text();
         if (letter == 'F') options.files = body;
+        if (letter == 'G') options.wanted_files = body.text();
         if (letter == 'I') options.input = body.text();
         if (letter == 'B') options.breakpoints = body;
         if (letter == 'W') options.watching = body;

@@ -220,6 +220,7 @@ void greet() {
     entropy::init();
     processes::start_first();
     if (!is_seeded) console::write(console::Channel::control, "ready\n");
+    if (!is_seeded && options.console_rings) console::move_to_rings(false);
     console::start_buffering();
     arch::release_cpus();
     sched::run();
@@ -252,6 +253,7 @@ extern "C" [[noreturn]] void start_kernel() {
     files::init();
     linux_abi::init();
     console::start_input();
+    if (explore::enabled() && options.console_rings) console::move_to_rings(true);
     if (explore::enabled()) explore::init(free_ram.ranges(), restart_kernel);
     start_run();
 }

@@ -35,7 +35,7 @@ endforeach()
 # The launcher compiles these. The target is for the linters.
 file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp races/*.cpp)
 add_library(bug_programs OBJECT EXCLUDE_FROM_ALL ${bug_programs})
-add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp)
+add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp ../bench/streams.cpp)
 
 add_weft_test(realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --smp 1 --checked --timeout 120)
 

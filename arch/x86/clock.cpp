@@ -91,6 +91,16 @@ void skip_clock(weft::Duration span) {
     tsc_at_zero -= ns_to_tsc(span.ns) + 1;
 }
 
+void wait_outside_time(bool (*is_over)()) {
+    // At zero the interrupt may be yet to come, and stopping the countdown would lose it.
+    const uint32_t countdown = lapic::countdown();
+    if (countdown != 0) lapic::start_countdown(0);
+    const uint64_t began = read_tsc();
+    while (!is_over()) weft::cpu_relax();
+    tsc_at_zero += read_tsc() - began;
+    if (countdown != 0) lapic::start_countdown(countdown);
+}
+
 void set_timer(weft::Instant deadline) {
     constexpr int64_t longest = weft::seconds(1000).ns;
     const auto ns = static_cast<uint64_t>(std::clamp((deadline - now()).ns, 0L, longest));

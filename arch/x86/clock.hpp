@@ -26,6 +26,10 @@ void reset_clock();
 // Sets it forward, on a machine with one CPU. The TSC does not follow.
 void skip_clock(weft::Duration span);
 
+// Spins until `is_over()`, while the clock and the timer stand still. For a machine with one CPU
+// and no TSC-deadline timer. The TSC goes on.
+void wait_outside_time(bool (*is_over)());
+
 // Never goes backwards, whichever CPUs read it. Applications call it too, with interrupts on.
 inline weft::Instant now() {
     return {weft_read_clock()};

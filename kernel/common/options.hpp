@@ -24,7 +24,8 @@ struct BootOptions {
     bool trace = false;            // trace
     bool virtual_clock = false;    // clock=virtual
     uint8_t slowdown = 1;          // slowdown=N
-    bool framed_console = false;   // console=plain|framed
+    bool framed_console = false;   // console=plain|framed|rings
+    bool console_rings = false;    // console=rings
     uint16_t serial_port = 0x3f8;  // serial=PORT|off
     uint32_t baud = 115200;        // baud=N
     OnExit on_exit = OnExit::automatic;  // on_exit=auto|halt|poweroff
@@ -41,6 +42,9 @@ struct BootOptions {
 
     // Files to put in the file system: see archive.hpp.
     base::Bytes files;
+
+    // The paths to send to the launcher when the run ends, each ended by a zero byte.
+    std::string_view wanted_files;
 
     // For a seeded run: all of standard input, the table of kernel/explore/breakpoints.cpp, and the
     // settings of kernel/watch/watch.hpp.

@@ -6,6 +6,7 @@
 #include "arch/x86/machine.hpp"
 #include "kernel/common/options.hpp"
 #include "kernel/log/console.hpp"
+#include "kernel/log/rings.hpp"
 #include "kernel/sched/hooks.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sync/spinlock.hpp"
@@ -24,6 +25,7 @@ constinit bool has_ended WEFT_GUARDED_BY(lock) = false;
 constinit bool is_polled = false;
 
 void accept(char byte) WEFT_REQUIRES(lock) {
+    if (uses_rings()) return;  // It is only the bell.
     if (!options.framed_console) {
         // Terminals end a line with CR, LF or both.
         if (std::exchange(after_return, byte == '\r') && byte == '\n') return;
@@ -69,8 +71,13 @@ constinit Poller poller([] {
     return pump() ? Poller::Found::work : Poller::Found::nothing;
 });
 
+bool comes_by_ring() {
+    return uses_rings() && !options.seed;
+}
+
 Result<size_t> take(std::span<char> buffer) {
     const Guard guard(lock);
+    if (comes_by_ring()) return rings::take(buffer);
     if (options.input) {
         const size_t count = std::min(buffer.size(), options.input->size() - taken);
         __builtin_memcpy(buffer.data(), options.input->data() + taken, count);
@@ -111,6 +118,7 @@ void start_input() {
 
 Result<size_t> read(std::span<char> buffer) {
     ask_for_input();
+    if (uses_rings()) return take(buffer);
     pump();
     const Result<size_t> count = take(buffer);
     pump();  // There may be room again.
@@ -119,6 +127,7 @@ Result<size_t> read(std::span<char> buffer) {
 
 bool readable() {
     ask_for_input();
+    if (comes_by_ring()) return rings::can_take();
     pump();
     const Guard guard(lock);
     return taken < arrived || has_ended;

@@ -1,4 +1,5 @@
-// Input from the serial port and the keyboard. On a framed console `escape` and 'z' end it.
+// Input from the serial port and the keyboard, or from the launcher's ring. On a framed serial line
+// `escape` and 'z' end it.
 #pragma once
 
 #include <span>

@@ -60,11 +60,13 @@ bool await_port(Done done) {
     return true;
 }
 
-// It ends with a line, if one ends in it.
+// It ends with a line, unless that is a long one.
 std::string_view first_piece(std::string_view text) {
-    if (text.size() <= longest_piece) return text;
-    const size_t end = text.rfind('\n', longest_piece - 1);
-    return {text.data(), end != text.npos ? end + 1 : longest_piece};
+    const size_t most = longest_piece();
+    if (text.size() <= most) return text;
+    const size_t least = most - longest_line;
+    const size_t end = std::string_view(&text[least], longest_line).rfind('\n');
+    return {text.data(), end != text.npos ? least + end + 1 : most};
 }
 
 }  // namespace
@@ -76,7 +78,7 @@ void write_unbroken(Channel channel, std::string_view text) {
         const std::string_view piece = first_piece(text);
         if (try_write(channel, piece)) {
             text.remove_prefix(piece.size());
-            sched::pace(30 * static_cast<int>(piece.size()));
+            sched::pace((uses_rings() ? 2 : 30) * static_cast<int>(piece.size()));
             send();
         } else {
             paint();

@@ -5,11 +5,23 @@
 #include "kernel/files/console_output.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/preemption.hpp"
+#include "kernel/wait/mutex.hpp"
 
 namespace kernel {
 namespace {
 
 constexpr size_t small_piece = 256;
+
+// Calls `move` with room for `wanted` bytes, or `most`, or for want of memory a few.
+template <class Move>
+Result<size_t> with_piece(size_t wanted, size_t most, Move move) {
+    if (wanted > small_piece) {
+        const heap::Buffer large(std::min(wanted, most));
+        if (large) return move(large.span());
+    }
+    char piece[small_piece];
+    return move(piece);
+}
 
 class ConsoleStream final : public File {
 public:
@@ -18,26 +30,22 @@ public:
     Result<size_t> read(AppBuffer& to, Instant deadline) override {
         if (!is_readable()) return Status::bad_descriptor;
         if (to.left() == 0) return size_t{0};
-        char piece[small_piece];
-        Result<size_t> count = Status::try_again;
-        WEFT_TRY(readiness::await(
-            console::input_watchers, POLLIN,
-            {.what = "input", .deadline = deadline, .for_input = true}, [&](WaitTerms&) {
-                count = console::read({piece, std::min(to.left(), sizeof piece)});
-                return count || is_nonblocking();
-            }));
-        return to.outcome(count ? to.give(piece, *count) : count.status());
+        for (;;) {
+            const Result<size_t> count =
+                with_piece(to.left(), page_size,
+                           [&](std::span<char> piece) { return read_through(piece, to); });
+            if (count.status() != Status::try_again || is_nonblocking()) return count;
+            WEFT_TRY(readiness::await(console::input_watchers, POLLIN,
+                                      {.what = "input", .deadline = deadline, .for_input = true},
+                                      [](WaitTerms&) { return console::readable(); }));
+        }
     }
 
     Result<size_t> write(AppBuffer& from) override {
         if (!is_writable()) return Status::bad_descriptor;
-        constexpr size_t largest_piece = 64 * base::kib;
-        if (from.left() > small_piece) {
-            const heap::Buffer large(std::min(from.left(), largest_piece));
-            if (large) return write_through(large.span(), from);
-        }
-        char piece[small_piece];
-        return write_through(piece, from);
+        constexpr size_t longest_unbroken = 64 * base::kib;
+        return with_piece(from.left(), longest_unbroken,
+                          [&](std::span<char> piece) { return write_through(piece, from); });
     }
 
     int readiness() override {
@@ -52,6 +60,20 @@ public:
     mode_t mode() const override { return (is_terminal() ? S_IFCHR : S_IFIFO) | 0600; }
 
 private:
+    // Takes what has arrived, with no gap in it that another reader has taken.
+    static Result<size_t> read_through(std::span<char> piece, AppBuffer& to) {
+        constinit static wait::Mutex reading;
+        const Guard guard(reading);
+        constexpr size_t most_at_once = base::mib;  // So that a signal need not wait for long.
+        for (size_t left = std::min(to.left(), most_at_once); left != 0;) {
+            const Result<size_t> count = console::read(piece.first(std::min(left, piece.size())));
+            const Status status = count ? to.give(piece.data(), *count) : count.status();
+            if (status != Status::ok || *count == 0) return to.outcome(status);
+            left -= *count;
+        }
+        return to.outcome();
+    }
+
     Result<size_t> write_through(std::span<char> piece, AppBuffer& from) const {
         while (from.left() != 0) {
             const size_t count = std::min(from.left(), piece.size());

@@ -7,6 +7,7 @@
 #include "arch/x86/machine.hpp"
 #include "arch/x86/screen.hpp"
 #include "arch/x86/spin.hpp"
+#include "kernel/log/rings.hpp"
 
 namespace kernel::console {
 namespace {
@@ -16,12 +17,14 @@ using weft::Order;
 
 // Programs may fill only the first part, and the rest is for the kernel, which cannot sleep.
 constexpr size_t room_for_programs = 4 * base::kib, capacity = 64 * base::kib;
-constexpr size_t longest_encoding = 2 * longest_piece + 2;
+constexpr size_t longest_encoding = 2 * longest_line + 2;
+constexpr size_t room_for_kernel = capacity - longest_encoding;
 
 constexpr arch::CpuIndex nobody = -1;
 constinit Atomic<arch::CpuIndex> seizer{nobody}, holder{nobody};
 constinit bool is_buffered = false;
 constinit bool is_framed = false;
+constinit bool has_rings = false;
 constinit bool drops_text = false;
 constinit bool wants_carriage_return = false;
 
@@ -79,17 +82,24 @@ void encode_plain(Channel channel, std::string_view piece, Put put) {
         arch::screen::put(byte);
         mid_line = byte != '\n';
     };
-    if (channel == Channel::control || channel == Channel::trace) return;
+    if (channel != Channel::output && channel != Channel::error && channel != Channel::log) return;
     if (channel == Channel::log && mid_line) show('\n');
     for (const char byte : piece) show(byte);
 }
 
+enum class Writer : uint8_t { program, kernel };
+
 // A piece counts only once it is whole, so an NMI never leaves half an escape in the queue.
-bool enqueue(Channel channel, std::string_view piece, size_t longest_backlog) {
-    WEFT_ASSERT(piece.size() <= longest_piece);
+bool enqueue(Channel channel, std::string_view piece, Writer writer) {
+    WEFT_ASSERT(piece.size() <= longest_piece());
     if (drops_text && channel != Channel::control) return true;
     const Access access;
-    if (backlog() > longest_backlog) return false;
+    const bool is_kernel = writer == Writer::kernel;
+    if (has_rings) {
+        return rings::put(static_cast<char>(channel), piece,
+                          is_kernel ? rings::room_for_kernel : rings::room_for_programs);
+    }
+    if (backlog() > (is_kernel ? room_for_kernel : room_for_programs)) return false;
     uint64_t end = queued.load(Order::relaxed);
     const auto put = [&](char byte) { ring[end++ % capacity] = byte; };
     wants_screen() ? encode_plain(channel, piece, put) : encode_framed(channel, piece, put);
@@ -120,7 +130,19 @@ arch::Uart& serial_port() {
     return uart;
 }
 
+void move_to_rings(bool is_seeded) {
+    if (wants_screen() || !rings::find(uart, is_seeded)) return;
+    write(Channel::control, "rings\n");
+    uart.drain();
+    has_rings = true;
+}
+
+bool uses_rings() {
+    return has_rings;
+}
+
 void start_buffering() {
+    rings::begin_run();
     is_buffered = true;
 }
 
@@ -143,8 +165,12 @@ bool is_muted() {
     return drops_text;
 }
 
+size_t longest_piece() {
+    return has_rings ? rings::longest_piece : longest_line;
+}
+
 void write(Channel channel, std::string_view piece) {
-    while (!enqueue(channel, piece, capacity - longest_encoding)) {
+    while (!enqueue(channel, piece, Writer::kernel)) {
         arch::excuse_stretch();
         send_some();
         if (!has_seized()) arch::spin_once();
@@ -159,11 +185,12 @@ void write(Channel channel, std::string_view piece) {
 }
 
 bool try_write(Channel channel, std::string_view piece) {
-    return enqueue(channel, piece, room_for_programs);
+    return enqueue(channel, piece, Writer::program);
 }
 
 bool has_room() {
-    return backlog() <= room_for_programs;
+    return has_rings ? rings::backlog() <= rings::room_for_programs
+                     : backlog() <= room_for_programs;
 }
 
 uint64_t bytes_queued() {

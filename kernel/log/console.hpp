@@ -1,5 +1,6 @@
 // Output to the machine's console: the serial port and the screen. Text is queued at once, and
 // reaches the devices in short steps, none of which waits. files/console_output.cpp takes them.
+// Under the launcher the rings of rings.hpp take over from both, and need no steps.
 #pragma once
 
 #include <string_view>
@@ -17,6 +18,7 @@ enum class Channel : char {
     log = 'k',
     control = 'c',  // Lines for the launcher alone.
     trace = 't',
+    files = 'g',  // See files/farewell.hpp.
 };
 inline constexpr char escape = 0x10;
 
@@ -24,6 +26,10 @@ inline constexpr char escape = 0x10;
 void init(uint16_t port, uint32_t baud, bool framed);
 bool wants_screen();
 arch::Uart& serial_port();
+
+// Goes over to the rings, if the console is framed and the machine has them. For start-up only.
+void move_to_rings(bool is_seeded);
+bool uses_rings();
 
 // Before the first of these and after the second, write() returns when the devices have its text
 // and all before it. The second is for the CPU that is about to stop the others.
@@ -34,7 +40,9 @@ void seize();
 void set_muted(bool muted);
 bool is_muted();
 
-inline constexpr size_t longest_piece = 512;
+// The most that the next two take at once. It is never less than `longest_line`.
+inline constexpr size_t longest_line = 512;
+size_t longest_piece();
 
 // A line of the kernel's own, from anywhere. It waits only if such lines have filled the queue.
 void write(Channel channel, std::string_view piece);

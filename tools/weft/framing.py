@@ -4,7 +4,7 @@ from typing import Iterator
 
 ESCAPE = b"\x10"
 END_OF_INPUT = ESCAPE + b"z"
-OUTPUT, ERROR, LOG, CONTROL, TRACE = "o", "e", "k", "c", "t"
+OUTPUT, ERROR, LOG, CONTROL, TRACE, FILES = "o", "e", "k", "c", "t", "g"
 FIRMWARE = "f"  # Whatever comes before the kernel's first word.
 MARK = b"at "  # Begins a CONTROL line that names the step that a boot has reached.
 
@@ -31,17 +31,17 @@ class Decoder:
         start = 0
         while (at := data.find(ESCAPE, start)) >= 0:
             letter = data[at + 1 : at + 2]
-            yield from self.emit(data[start:at] + (ESCAPE if letter == ESCAPE else b""))
+            yield from self.divide(self.channel, data[start:at] + (ESCAPE if letter == ESCAPE else b""))
             start = at + 2
             if not letter:
                 self.held = ESCAPE
             elif letter != ESCAPE:
                 self.channel = letter.decode("latin-1")
-        yield from self.emit(data[start:])
+        yield from self.divide(self.channel, data[start:])
 
-    def emit(self, data: bytes) -> Iterator[tuple[str, bytes]]:
-        if self.channel in self.unfinished:
-            *lines, self.unfinished[self.channel] = (self.unfinished[self.channel] + data).split(b"\n")
-            yield from ((self.channel, line + b"\n") for line in lines)
+    def divide(self, channel: str, data: bytes) -> Iterator[tuple[str, bytes]]:
+        if channel in self.unfinished:
+            *lines, self.unfinished[channel] = (self.unfinished[channel] + data).split(b"\n")
+            yield from ((channel, line + b"\n") for line in lines)
         elif data:
-            yield self.channel, data
+            yield channel, data

@@ -18,9 +18,9 @@ Result = TypeVar("Result")
 
 
 class Machine:
-    """Inherits the descriptor `console`. It dies with the thread that makes it, however that ends."""
+    """Inherits `descriptors`. It dies with the thread that makes it, however that ends."""
 
-    def __init__(self, options: Options, words: Sequence[str], folder: Path, console: int) -> None:
+    def __init__(self, options: Options, words: Sequence[str], folder: Path, *descriptors: int) -> None:
         command = [*qemu.machine(options), *words]
         log = folder / "qemu.log"
         near, far = socket.socketpair()
@@ -32,7 +32,7 @@ class Machine:
                     *["-chardev", f"socket,id=monitor,fd={far.fileno()}", "-mon", "monitor,mode=control"],
                 ],
                 cwd=folder,
-                pass_fds=[console, far.fileno()],
+                pass_fds=[*descriptors, far.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=messages,
                 stderr=messages,

@@ -2,15 +2,13 @@
 
 import contextlib
 import copy
-import os
-import select
-import socket
 import threading
 import time
 from pathlib import Path
 from typing import Callable, Optional, Sequence
 
 from weft import findings, framing, iso, qemu, stages
+from weft.console import Console
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
 from weft.machine import Machine, with_fallback
 from weft.mailbox import Mailbox, Order
@@ -55,8 +53,6 @@ class Session:
         self.timeout_covers_boot = True
         self.has_timed_out = False
         self.is_learning = False
-        self.wants_input = False
-        self.unsent = b""
         self.status: Optional[int] = None
         self.deadline = float("inf")
         # Of the present run: how much the listener has had, and how much of that is to come again.
@@ -70,7 +66,7 @@ class Session:
     def make_iso(self) -> None:
         options = self.options
         sdk, elf, module, terminals = self.image
-        words = ["console=framed", "on_exit=halt", "on_nmi=report"]
+        words = ["console=rings", "on_exit=halt", "on_nmi=report"]
         words += ["clock=virtual"] if qemu.time_shift(options) is not None else []
         words += ["trace"] if options.trace else []
         if options.seed is not None:
@@ -108,24 +104,15 @@ class Session:
     def boot(self, extra: Sequence[str], trial: bool) -> int:
         self.firmware = b""
         with contextlib.ExitStack() as stack:
-            console, far_console = (stack.enter_context(end) for end in socket.socketpair())
-            source = console.fileno()
-            device = f"socket,id=console,fd={far_console.fileno()}"
+            self.console = console = Console(self.options, self.folder, stack)
+            words = [*qemu.boot_from_iso(self.options), *extra, *console.qemu_words()]
             if self.options.seed is not None:
-                # A socket can fill up, and the guest's wait for it would depend on the host.
-                source = stack.enter_context(open(self.folder / "console", "w+b")).fileno()
-                device = "file,id=console,path=console"
-                extra = [*extra, *self.open_mailbox(stack, self.options.seed)]
-            words = [*qemu.boot_from_iso(self.options), *extra]
-            words += ["-chardev", device, "-serial", "chardev:console"]
-            machine = Machine(self.options, words, self.folder, far_console.fileno())
-            stack.callback(machine.close)
-            machine.watchdog.image_size = (self.folder / "weft.iso").stat().st_size
-            far_console.close()
-            console.setblocking(False)
-            self.decoder = framing.Decoder()
-            self.connection = source, machine
-            status = self.watch(source, machine, trial)
+                words += self.open_mailbox(stack, self.options.seed)
+            self.machine = Machine(self.options, words, self.folder, *console.descriptors())
+            stack.callback(self.machine.close)
+            self.machine.watchdog.image_size = (self.folder / "weft.iso").stat().st_size
+            console.far.close()
+            status = self.watch(trial)
             if self.status is not None:
                 self.afterwards()
         return status
@@ -146,7 +133,7 @@ class Session:
         again.restart_timeout()
         self.mailbox.give(order)
         with contextlib.suppress(InputArrived, MachineFailure):
-            again.watch(*self.connection, trial=False)
+            again.watch(trial=False)
         return None if again.has_timed_out else again.status
 
     def restart_timeout(self, at_least: float = 0) -> None:
@@ -154,19 +141,22 @@ class Session:
             at_least = LEAST_SECONDS_FOR_AN_ORDER if self.is_ordered else at_least
             self.deadline = time.monotonic() + max(self.options.timeout or 0, at_least)
 
-    def watch(self, console: int, machine: Machine, trial: bool) -> int:
-        watchdog = machine.watchdog
+    def watch(self, trial: bool) -> int:
+        machine, watchdog = self.machine, self.machine.watchdog
         if self.timeout_covers_boot:
             self.restart_timeout()
         while self.status is None and not self.cancelled.is_set():
             has_ended = machine.has_ended()
-            data = self.exchange(console)
-            for channel, text in self.decoder.feed(data):
+            heard = self.console.exchange(is_urgent=self.is_ordered)
+            heard_at = time.monotonic()
+            for channel, text in heard:
                 if trial and watchdog.stage.kernel_started:
                     return 0
                 if self.status is None:
                     self.receive(channel, text, watchdog)
-            if not data and has_ended:
+            if self.has_timed_out:  # A slow reader of what came before must not cost the report.
+                self.deadline += time.monotonic() - heard_at
+            if has_ended and self.console.is_quiet:
                 raise machine.explain_end()
             if time.monotonic() > self.deadline and self.status is None:
                 if self.has_timed_out or watchdog.stage != stages.RUNNING:
@@ -183,28 +173,6 @@ class Session:
                 watchdog.check()
         return STATUS_FAILURE if self.status is None else self.status
 
-    def exchange(self, console: int) -> bytes:
-        """Passes input on, and returns what the guest has sent."""
-        is_file = self.options.seed is not None
-        stdin = [self.stdin] if self.stdin is not None and self.wants_input and not self.unsent else []
-        readable, writable, _ = select.select([console, *stdin], [console] if self.unsent else [], [], 0.05)
-        if stdin and stdin[0] in readable:
-            try:
-                data = os.read(stdin[0], 4096)
-            except OSError:
-                data = b""
-            self.wants_input = bool(data)
-            self.unsent = framing.escape(data) or framing.END_OF_INPUT
-        with contextlib.suppress(BlockingIOError, ConnectionError):
-            if writable:
-                self.unsent = self.unsent[os.write(console, self.unsent) :]
-        data = b""
-        with contextlib.suppress(BlockingIOError, ConnectionError):
-            data = os.read(console, 1 << 16)
-        if is_file and not data:
-            time.sleep(0.0005 if self.is_ordered else 0.01)  # A file is always readable.
-        return data
-
     def receive(self, channel: str, text: bytes, watchdog: Watchdog) -> None:
         if self.awaits_order:
             # The kernel may have gone on to further seeds.
@@ -215,6 +183,10 @@ class Session:
             causes, found, _ = self.firmware.partition(b"weft: exit 125")
             if found:
                 raise Failure(causes.rpartition(b"weft: ")[2].decode(errors="replace").strip())
+        elif channel == framing.FILES:  # The run is over, and they may take their time.
+            watchdog.note_life()
+            self.deadline = max(self.deadline, time.monotonic() + SECONDS_FOR_REPORT)
+            self.listener(channel, text)
         elif channel != framing.CONTROL:
             watchdog.note_life()
             skipped = min(self.bytes_to_skip, len(text))
@@ -229,8 +201,7 @@ class Session:
             if not self.timeout_covers_boot:
                 self.restart_timeout()
         elif text == b"input\n" and self.options.seed is None:
-            self.wants_input = True
-            self.unsent = framing.END_OF_INPUT if self.stdin is None else b""
+            self.console.pass_input_on(self.stdin)
         elif text == b"input\n":
             if self.replayed_input is not None and self.replayed_input.fetch():
                 raise InputArrived()
