@@ -23,10 +23,9 @@ class Streams(Case):
         self.assertEqual((result.stdout, result.stderr), (data, b"copied\n"))
 
     def test_input_that_another_thread_takes_in_wakes_the_reader(self):
-        for cpus in (1, 2, 4):
-            cat = self.start(
-                WEFT, "run", COMMAND, "--smp", cpus, "--timeout", PATIENCE, "--", "cat-beside-a-poller"
-            )
+        for cpus, console in [(1, "framed"), (2, "framed"), (4, "framed"), (3, "rings")]:
+            words = ["--smp", cpus, "--boot-option", f"console={console}", "--timeout", PATIENCE]
+            cat = self.start(WEFT, "run", COMMAND, *words, "--", "cat-beside-a-poller")
             for number in range(50):
                 cat.stdin.write(b"%d\n" % number)
                 self.read_until(cat.stdout, f"{number}\n")

@@ -47,7 +47,7 @@ class StalledPort(Case):
     def test_a_flood_of_log_lines_loses_none(self):
         loop = "for (int i = 0; i < 5000; ++i) dup2(-1, i);"
         self.write("calls.c", f"#include <unistd.h>\nint main() {{ {loop} }}")
-        log = self.boot("calls.c", "--strace", "--checked").err
+        log = self.boot("calls.c", "--strace", "--checked", "--boot-option", "console=framed").err
         numbers = [int(number, 0) for number in re.findall(r"dup2\(\w+, (\w+)\)", log)]
         self.assertEqual(numbers, list(range(5000)))
 

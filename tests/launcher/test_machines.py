@@ -66,11 +66,13 @@ class Machines(Case):
         self.assertIn("Hello, thread!", self.boot("sh", *NO_ACPI, stdin=b"hello_thread\n").out)
 
     def test_serial_input_whose_interrupt_never_comes(self):
+        """With the rings, it is the bell that has to be polled for."""
         words = ["--timeout", PATIENCE, *qemu(*self.misroute(4)), "--", "read-after-asking"]
-        launcher = self.start(WEFT, "run", COMMAND, *words)
-        self.read_until(launcher.stdout, "asleep")
-        launcher.stdin.write(b"A")
-        self.assertEqual(launcher.wait(), ord("A"))
+        for console in ("framed", "rings"):
+            launcher = self.start(WEFT, "run", COMMAND, "--boot-option", f"console={console}", *words)
+            self.read_until(launcher.stdout, "asleep")
+            launcher.stdin.write(b"A")
+            self.assertEqual(launcher.wait(), ord("A"))
 
     def test_the_topology_is_told(self):
         topology = ["--smp", "8,sockets=2,cores=2,threads=2"]
