@@ -94,6 +94,7 @@ add_weft_test(litmus_oracle COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/litmus/
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
 add_weft_test(pages COMMAND python3 "${long}/pages.py" CONFIGURATIONS long)
+add_weft_test(built-long COMMAND python3 "${long}/built.py" CONFIGURATIONS long)
 foreach(part models features)
     add_weft_test(cpus-${part} COMMAND python3 "${long}/cpus.py" -k test_${part} CONFIGURATIONS long)
 endforeach()

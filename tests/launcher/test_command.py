@@ -103,7 +103,7 @@ class Building(Case):
         self.write("broken.c", "int main( {")
         self.write("wide.c", "int main() {}".encode("utf-16"))
         with open(self.folder / "huge", "wb") as huge:
-            huge.truncate(300 << 20)
+            huge.truncate(600 << 20)
         for words, message in [
             (["thread_tset"], "did you mean thread_test.*the apps are: .*lock_counter"),
             (["--smpp", 2], "unknown option '--smpp'.*--smp "),

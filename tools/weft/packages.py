@@ -50,6 +50,13 @@ LONG_TEST: Needs = {
     "cpio": "cpio",
     "busybox-static": "busybox",
     "chromium": "chromium",
+    "zstd": "/usr/bin/zstd",
+    "pigz": "pigz",
+    "python3": "/usr/bin/python3",
+    "rustc": "rustc",
+    "golang-go": "go",
+    "libtbb-dev": "/usr/include/tbb/tbb.h",
+    "libmimalloc-dev": "/usr/include/mimalloc.h",
 }
 
 
