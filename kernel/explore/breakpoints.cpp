@@ -244,6 +244,18 @@ uintptr_t origin_of(uintptr_t instruction) {
     return entry.address + (offset % sizeof(Entry) == offsetof(Entry, code) ? 0 : entry.length);
 }
 
+// A call has become a push of its return address, and a jump.
+void move_fault_home(arch::Frame& frame) {
+    const uintptr_t offset = frame.rip - reinterpret_cast<uintptr_t>(entries.data());
+    if (offset >= entries.size_bytes()) return;
+    const Entry& entry = entries[offset / sizeof(Entry)];
+    constexpr uint8_t push = 0x68;
+    const bool is_past_first = offset % sizeof(Entry) != offsetof(Entry, code);
+    if (is_past_first && entry.code[0] != push) return;
+    if (is_past_first) frame.rsp += sizeof frame.rip;
+    frame.rip = entry.address;
+}
+
 namespace breakpoints {
 
 size_t memory_needed() {

@@ -49,5 +49,7 @@ void on_leaving(arch::Frame& frame);
 
 // Where in the program an instruction belongs, if it has been moved for a breakpoint.
 uintptr_t origin_of(uintptr_t instruction);
+// If such an instruction has faulted, makes it seem to have done so where it belongs.
+void move_fault_home(arch::Frame& frame);
 
 }  // namespace kernel::explore

@@ -79,6 +79,7 @@ void on_page_fault(arch::Frame& frame, uintptr_t address) {
     if (outcome == FaultOutcome::resolved) return;
     if (outcome == FaultOutcome::no_memory) return processes::crash("out of memory", SIGKILL);
 
+    explore::move_fault_home(frame);
     Fault fault{"segmentation fault", SIGSEGV,
                 outcome == FaultOutcome::forbidden ? SEGV_ACCERR : SEGV_MAPERR};
     if (outcome == FaultOutcome::past_end_of_object) fault = {"bus error", SIGBUS, BUS_ADRERR};
@@ -150,6 +151,7 @@ void on_exception(Frame& frame, uintptr_t address) {
     }
     if (frame.cause == Cause::page_fault) return on_page_fault(frame, address);
     if (explore::enabled() && explore::on_trap(frame)) return;
+    explore::move_fault_home(frame);
     const Fault fault = describe(frame.cause);
     if (!signals::catch_fault(frame, fault.signal, fault.code,
                               fault.code == SI_KERNEL ? 0 : frame.rip)) {

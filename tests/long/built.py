@@ -1,6 +1,7 @@
 """Debian's own threaded programs, and programs in Rust and Go, give the same bytes as on the host."""
 
 import random
+import re
 import unittest
 from pathlib import Path
 
@@ -18,7 +19,7 @@ class SameAsTheHost(Case):
             with self.subTest(program=program, cpus=count):
                 machine = ["--smp", count, *(["--checked"] if count == 3 else [])]
                 result = self.boot(program, *options, *machine, "--", *arguments, stdin=stdin)
-                self.assertEqual(result.err, "")
+                self.assertEqual(re.sub(r"weft: warning: the link .*\n", "", result.err), "")
                 self.assertTrue(result.stdout == expected, f"{result.out[:2000]!r}\n{expected[:2000]!r}")
         return expected
 
@@ -50,8 +51,7 @@ class SameAsTheHost(Case):
     def test_python(self):
         library = self.call(PYTHON, "-c", "import os; print(os.path.dirname(os.__file__))").out.strip()
         self.write("workers.py", (PROGRAMS / "workers.py").read_bytes())
-        self.write("etc/sitecustomize.py", "")
-        files = ["--file", f"{library}:{library}", "--file", f"etc:/etc/{Path(library).name}", "--file", "workers.py"]
+        files = ["--file", f"{library}:{library}", "--file", "workers.py"]
         self.compare(PYTHON, "workers.py", options=files)
 
     def test_rust(self):

@@ -66,24 +66,34 @@ def link_program(sdk: Sdk, options: Options, image: Path, start: int) -> None:
     link.link_image(sdk, image, {first: file, **bundled}, posix_inputs, options.checked, start)
 
 
+def link_dynamic(sdk: Sdk, options: Options, image: Path) -> Elf:
+    output = image.parent / "program"
+    link.link_dynamic(sdk, output, image, compiling.compile_inputs(sdk, options, image.parent, True))
+    return Elf(output)
+
+
 def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
     """Returns the ELF, with its symbols. The archive of files and the list of binaries lie beside it."""
     image = folder / "weft.elf"
     files = GuestFiles(options)
     libraries = Libraries(files, options)
-    executable = built.chosen_executable(options) if chosen_app(sdk, options) is None else None
-    # It has the path that the user has typed, which is also its first argument.
-    typed = (options.name or options.inputs[0]) if executable else ""
+    is_app = chosen_app(sdk, options) is not None
+    executable = None if is_app else built.chosen_executable(options)
+    is_dynamic = not is_app and executable is None and compiling.needs_dynamic_link(sdk, options)
+    path = ""  # The executable's, and also its first argument.
     if executable:
-        libraries.add_program(in_guest(typed), executable)
-    libraries.complete_the_rest()
-    program = files.resolve(in_guest(typed))
-    start = binaries.image_start(libraries.binaries, program, options)
-    if executable:
+        path = options.name or options.inputs[0]
+        libraries.add_program(in_guest(path), executable)
+    start = binaries.image_start(libraries.binaries, files.resolve(in_guest(path)), options)
+    if executable or is_dynamic:
         link.link_image(sdk, image, dict(sdk.apps()), [], options.checked, start)
     else:
         link_program(sdk, options, image, start)
-    placed = binaries.place_all(libraries.binaries, program, Elf(image))
+    if is_dynamic:
+        path = name_of(options) if files.find(in_guest(name_of(options))) is None else "/bin/" + name_of(options)
+        libraries.add_program(in_guest(path), link_dynamic(sdk, options, image))
+    libraries.complete_the_rest()
+    placed = binaries.place_all(libraries.binaries, files.resolve(in_guest(path)), Elf(image))
     binaries.save(placed, image)
-    archive.write(sdk, image, files, placed, typed)
+    archive.write(sdk, image, files, placed, path)
     return image

@@ -18,6 +18,7 @@ from weft.sdk import Sdk
 HOOK = re.compile(r"(__tsan_|__wrap_|weft::hooks::).*/lib/hooks/")
 LIBRARY_FOLDERS = ["/usr/include/", "/usr/lib/", "/include/weft/", "/lib/runtime/", "/lib/freestanding/"]
 LIBRARY_FOLDERS += ["/rustc/", "/usr/share/go", "/usr/local/go/"]
+RUST_ESCAPES = {"LT": "<", "GT": ">", "LP": "(", "RP": ")", "RF": "&", "BP": "*", "C": ",", "SP": "@"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ class Frame:
 
 def is_users(line: str) -> bool:
     return bool(line) and not any(folder in os.path.normpath(line) for folder in LIBRARY_FOLDERS)
+
+
+def readable(name: str) -> str:
+    """LLVM takes Rust's older symbols for C++'s, and leaves their hashes and escapes."""
+    rust = re.fullmatch(r"(.*)::h[0-9a-f]{16}( \(.*\))?", name)
+    if rust is None:
+        return name
+    text = re.sub(r"(^|::)_\$", r"\1$", rust[1]).replace("..", "::")
+    text = re.sub(r"\$u([0-9a-f]{2})\$", lambda code: chr(int(code[1], 16)), text)
+    return re.sub(r"\$([A-Z]+)\$", lambda code: RUST_ESCAPES.get(code[1], code[0]), text)
 
 
 def with_offset(name: str, offset: int) -> str:
@@ -90,14 +101,14 @@ class SymbolFile:
             line = os.path.normpath(where.rpartition(":")[0])
             # With their debug packages the system's libraries have lines, which would pass for the user's.
             has_line = not line.endswith(":0") and not (binary and binary.is_of_the_system)
-            frames.append(Frame(nameless if function == "??" else function, line if has_line else ""))
+            frames.append(Frame(nameless if function == "??" else readable(function), line if has_line else ""))
         return frames
 
     def variable(self, address: int) -> Optional[str]:
         name, extent, *_ = self.symbolizer.ask(f"DATA {address - self.bias:#x}")
         start, size = map(int, extent.split())
         offset = address - self.bias - start
-        return with_offset(name.partition("@")[0], offset) if offset < size else None
+        return with_offset(readable(name.partition("@")[0]), offset) if offset < size else None
 
     def read(self, tool: str, *words: str) -> str:
         return call([self.sdk.tool(tool), *words, self.elf], "cannot read the image's symbols")
