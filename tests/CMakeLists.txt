@@ -20,7 +20,7 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
-        programs/streams programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/stories
+        programs/streams programs/results programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/stories
         explore/instructions
         posix/names)
     cmake_path(GET source FILENAME name)

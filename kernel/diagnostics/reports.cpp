@@ -7,6 +7,7 @@
 #include "kernel/diagnostics/latency.hpp"
 #include "kernel/explore/explore.hpp"
 #include "kernel/explore/hooks.hpp"
+#include "kernel/files/results.hpp"
 #include "kernel/futex/hooks.hpp"
 #include "kernel/log/console.hpp"
 #include "kernel/log/hooks.hpp"
@@ -69,7 +70,9 @@ void on_plain_mutex_cycle() {
 int on_shut_down(int status) {
     trace::flush();
     latency::report();
-    return explore::enabled() ? explore::report_run(status) : status;
+    if (explore::enabled()) status = explore::report_run(status);
+    if (!explore::enabled() || explore::claim_first_ending()) files::send_results();
+    return status;
 }
 
 }  // namespace kernel::hooks

@@ -37,6 +37,8 @@ void rewind();
 void begin_run();
 // Just before the run's last line. Returns the status that it ends with.
 int report_run(int status);
+// At the end of a run: true once in a boot, for the first whose output is shown.
+bool claim_first_ending();
 
 // For a debug trap or a breakpoint. False if it is the application's own.
 bool on_trap(arch::Frame& frame);

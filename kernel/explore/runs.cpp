@@ -48,6 +48,7 @@ struct Diary {
     Lessons lessons;
     bool is_learning = true;
     bool was_cut = false, has_thinned = false;
+    bool has_shown_a_run = false;
     uint64_t failed_seed = 0;
     uint64_t profile_runs = 0, seeds_done = 0;
     Duration spent;
@@ -289,6 +290,10 @@ int report_run(int status) {
     watch::report(status != 0 || watch::settings.repeats_findings);
     if (mailbox != nullptr && (status != 0 || is_ordered)) summarise();
     return status;
+}
+
+bool claim_first_ending() {
+    return diary != nullptr && !console::is_muted() && !std::exchange(diary->has_shown_a_run, true);
 }
 
 }  // namespace kernel::explore

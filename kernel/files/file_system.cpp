@@ -3,6 +3,7 @@
 #include "kernel/common/options.hpp"
 #include "kernel/files/walk.hpp"
 #include "kernel/log/shutdown.hpp"
+#include "kernel/log/stop.hpp"
 #include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "lib/base/text.hpp"
@@ -40,6 +41,7 @@ Status add_entry(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_
     auto* entry = new (memory) DirectoryEntry{.serial = next_serial++,
                                               .directory = place.directory.get(),
                                               .name = {name, place.name.size()}};
+    const StopHoldOff hold_off;
     place.directory->by_name.insert(*entry);
     place.directory->by_age.insert(*entry);
     point(*entry, node);
@@ -47,6 +49,7 @@ Status add_entry(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_
 }
 
 void remove_entry(DirectoryEntry& entry) WEFT_REQUIRES(names_lock) {
+    const StopHoldOff hold_off;
     point(entry, {});
     entry.directory->by_name.remove(entry);
     entry.directory->by_age.remove(entry);
@@ -209,6 +212,7 @@ Status rename(const Path& old_path, const Path& new_path, IfTaken if_taken) {
     const Result<Place> to = walk(new_path, Follow::never);
     WEFT_TRY(to ? may_rename(*from, *to, if_taken) : to.status());
     if (to->node.get() == from->node.get()) return Status::ok;
+    const StopHoldOff hold_off;  // The places hold the nodes, so none is freed, which could pause.
     if (to->node) {
         point(*to->entry, from->node);
     } else {

@@ -18,7 +18,7 @@ enum class Channel : char {
     log = 'k',
     control = 'c',  // Lines for the launcher alone.
     trace = 't',
-    files = 'g',  // See files/farewell.hpp.
+    files = 'g',  // See files/results.hpp.
 };
 inline constexpr char escape = 0x10;
 

@@ -17,6 +17,20 @@ constexpr CpuIndex nobody = -1;
 constinit Atomic<CpuIndex> stopper{nobody};
 WEFT_PER_CPU constinit arch::PerCpu<Atomic<const arch::Frame*>> stop_frames;
 
+// Only a CPU's own NMI handler sees these, so only the compiler has to keep their order.
+struct HoldOffs {
+    Atomic<int> count;
+    Atomic<bool> owes_nmi;
+};
+WEFT_PER_CPU constinit arch::PerCpu<HoldOffs> hold_offs;
+
+void count_hold_off(int change) {
+    Atomic<int>& count = hold_offs.local().count;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    count.store(count.load(Order::relaxed) + change, Order::relaxed);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
 }  // namespace
 
 void stop_other_cpus() {
@@ -42,9 +56,25 @@ bool is_stopping() {
 
 bool note_nmi(const arch::Frame& frame) {
     if (stopper.load(Order::relaxed) == arch::this_cpu()) return false;
+    if (HoldOffs& own = hold_offs.local(); own.count.load(Order::relaxed) != 0) {
+        own.owes_nmi.store(true, Order::relaxed);
+        return false;
+    }
     stop_frames.local().store(&frame, Order::release);  // Pairs with stopped_at().
     if (is_stopping()) arch::halt_forever();
     return true;
+}
+
+StopHoldOff::StopHoldOff() {
+    count_hold_off(1);
+}
+
+StopHoldOff::~StopHoldOff() {
+    count_hold_off(-1);
+    HoldOffs& own = hold_offs.local();
+    if (!own.owes_nmi.load(Order::relaxed) || own.count.load(Order::relaxed) != 0) return;
+    own.owes_nmi.store(false, Order::relaxed);
+    arch::send_ipi(arch::this_cpu(), arch::Ipi::nmi);
 }
 
 const arch::Frame* stopped_at(CpuIndex cpu) {

@@ -1,6 +1,7 @@
 #include "kernel/space/memory_object.hpp"
 
 #include "arch/x86/direct_map.hpp"
+#include "kernel/log/stop.hpp"
 #include "kernel/memory/heap.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/sched/preemption.hpp"
@@ -24,7 +25,10 @@ void MemoryObject::resize(uint64_t size) {
     if (size_.exchange(size, Order::relaxed) < size) return;
     lent_ = lent_.part(0, size);
     while (Page* page = first_from(base::align_up(size, page_size))) {
-        pages_.remove(*page);
+        {
+            const StopHoldOff hold_off;
+            pages_.remove(*page);
+        }
         pages::disown(page->address);
         heap::destroy(page);
         sched::pace(400, lock_);
@@ -70,6 +74,7 @@ Result<PhysicalAddress> MemoryObject::page_at(uint64_t offset, Use use) {
             pages::disown(*fresh);
             return Status::no_memory;
         }
+        const StopHoldOff hold_off;
         pages_.insert(*page);
     }
     pages::share(page->address);
@@ -87,6 +92,26 @@ Status MemoryObject::read(uint64_t offset, void* to, size_t length) {
         sched::pace(200 + static_cast<int>(part));
     }
     return Status::ok;
+}
+
+void MemoryObject::for_each_piece_after_stop(void (*visit)(uint64_t, std::string_view)) const
+    WEFT_UNCHECKED_LOCKING("a stopped CPU may hold the lock for good") {
+    const auto show = [&](uint64_t offset, std::string_view bytes) {
+        if (offset < size()) visit(offset, {bytes.data(), std::min(bytes.size(), size() - offset)});
+    };
+    const base::Bytes lent = lent_;
+    uint64_t done = 0;
+    const auto show_lent_up_to = [&](uint64_t end) {
+        for (; done < std::min(end, lent.size()); done += page_size) {
+            show(done, lent.part(done, page_size).text());
+        }
+    };
+    for (const Page& page : pages_) {
+        show_lent_up_to(page.offset);
+        show(page.offset, {arch::to_virtual<char>(page.address), page_size});
+        done = page.offset + page_size;
+    }
+    show_lent_up_to(size());
 }
 
 void retain(MemoryObject& object) {

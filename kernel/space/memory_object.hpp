@@ -31,6 +31,9 @@ public:
     // The caller holds no spinlock.
     Status read(uint64_t offset, void* to, size_t length);
 
+    // All but its holes, a page at most at a time. The other CPUs have been stopped.
+    void for_each_piece_after_stop(void (*visit)(uint64_t offset, std::string_view bytes)) const;
+
 private:
     friend void retain(MemoryObject& object);
     friend void release(MemoryObject& object);

@@ -6,6 +6,7 @@ import select
 from pathlib import Path
 
 from weft import findings, framing, hangs
+from weft.quota import Quota
 from weft.sdk import Sdk
 from weft.symbols import Symbols
 
@@ -27,6 +28,7 @@ class Display:
         self.keep_log = keep_log
         self.is_silent = False
         self.log = bytearray()  # All channels together, as a plain console would show them.
+        self.quota = Quota()
         self.trace: list[bytes] = []
         self.found: list[bytes] = []
 
@@ -45,7 +47,7 @@ class Display:
                 data = self.place(match[1]) if match else self.hangs.reword(data)
             if not self.is_silent:
                 write_all(1 if channel == framing.OUTPUT else 2, data)
-        if self.keep_log:
+        for channel, data in self.quota.admit(channel, data) if self.keep_log else []:
             starts_line = channel in (framing.LOG, framing.CONTROL) and self.log[-1:] not in (b"", b"\n")
             self.log += b"\n" * starts_line + data
 

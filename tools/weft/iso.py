@@ -36,7 +36,8 @@ def payload(options: Options) -> bytes:
     environment = strings([f"{name}={value}" for name, value in options.environment.items()])
     if len(arguments) + len(environment) > ARGUMENT_LIMIT:
         raise Failure(f"the arguments and environment are over the limit of {ARGUMENT_LIMIT // MIB} MiB")
-    return b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment)
+    wanted = record(b"G", strings([guest for guest, _ in options.gets])) if options.gets else b""
+    return b"WEFTPAY1" + record(b"A", arguments) + record(b"E", environment) + wanted
 
 
 def write_module(path: Path, records: bytes, files: Path) -> None:

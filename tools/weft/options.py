@@ -20,6 +20,7 @@ class Options(cc_flags.BuildOptions):
     qemu_arguments: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
+    gets: list[tuple[str, Optional[str]]] = field(default_factory=list)  # GUEST and HOST.
     cases: list[str] = field(default_factory=list)
     name: Optional[str] = None
     native: bool = False
@@ -91,6 +92,12 @@ def add_file(options: Options, text: str) -> None:
     options.files[guest] = Path(host)
 
 
+def add_get(options: Options, text: str) -> None:
+    guest, colon, host = text.rpartition(":")
+    guest, host = (guest, host) if colon else (text, "")
+    options.gets.append((matching(guest, ".+", "GUEST[:HOST]"), host or None))
+
+
 def add_qemu_argument(options: Options, text: str) -> None:
     options.qemu_arguments += text.split(" ", 1) if text.startswith("-") else [text]
 
@@ -136,6 +143,7 @@ FLAGS = [
     ),
     Flag("--env", "NAME=VALUE", PROGRAM, "set an environment variable", add_variable),
     Flag("--file", "HOST[:GUEST]", PROGRAM, "put a file or a folder into the image", add_file),
+    Flag("--get", "GUEST[:HOST]", "run debug", "bring a file or folder back when the run ends", add_get),
     Flag(
         "--sched",
         "NAME",
@@ -306,6 +314,8 @@ def parse(command: str, words: list[str]) -> Options:
                 flags[name].apply(options, text)
             except ValueError as error:
                 raise Failure(f"{name} takes {error}, not '{text}'") from error
+        elif name == "--get" and command == "explore":
+            raise Failure("explore makes many runs, and --get goes with one: weft run --seed N --get ...")
         elif compiles and (more := reader.response_file(word)) is not None:
             rest.extendleft(reversed(more))
         elif not (compiles and reader.take(word, value_of)):

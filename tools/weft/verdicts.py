@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Optional
 from xml.etree import ElementTree
 
+from weft import quota
 from weft.host import Failure
 from weft.sdk import Sdk
 
@@ -40,6 +41,8 @@ def read_expectations(path: Path) -> str:
 
 def file_check(sdk: Sdk, expectations: str, log: bytes, folder: Path) -> Optional[str]:
     """Returns FileCheck's complaint, if it has one."""
+    if quota.NOTICE in log:
+        return f"weft: --check takes {quota.MOST_MIB} MiB of output at most\n"
     (folder / "expected").write_text(expectations, encoding="utf-8")
     result = subprocess.run(
         [sdk.file_check(), "expected"], input=log, cwd=folder, capture_output=True, check=False

@@ -7,11 +7,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from weft import binaries, packages, sdk
+from weft import binaries, framing, packages, sdk
 from weft.commands.run import prepare_session
+from weft.destinations import destinations
 from weft.display import Display
-from weft.host import HOME
+from weft.host import HOME, STATUS_FAILURE
 from weft.options import Options
+from weft.receiver import Receiver
 from weft.session import ALL_BUT_INPUT
 from weft.watchdog import NoSignOfLife
 
@@ -34,14 +36,19 @@ def way_to_main(image: Path) -> list[str]:
 
 def main(options: Options, folder: Path) -> int:
     packages.require(packages.DEBUG)
+    receiver = Receiver(destinations(options.gets))
     kit = sdk.find(options.checked, hooked=options.seed is not None)
     elf = folder / "weft.elf"
     display = Display(kit, elf)
-    session, _ = prepare_session(options, kit, display, folder, ALL_BUT_INPUT)
+
+    def hear(channel: str, data: bytes) -> None:
+        receiver.feed(data) if channel == framing.FILES else display(channel, data)
+
+    session, _ = prepare_session(options, kit, hear, folder, ALL_BUT_INPUT)
     session.replayed_input = session.replayed_input if options.stdin else None  # Ours is for gdb.
     session.settle_accelerator()
     socket = folder / "gdb"
-    with ThreadPoolExecutor(1) as pool:
+    with receiver, ThreadPoolExecutor(1) as pool:
         machine = pool.submit(session.run, ["-S", "-gdb", "unix:gdb,server=on,wait=off"])
         try:
             while not socket.exists() and not machine.done():
@@ -58,4 +65,4 @@ def main(options: Options, folder: Path) -> int:
     # Any other end of the machine may be gdb's own doing.
     if isinstance(failure := machine.exception(), NoSignOfLife):
         raise failure
-    return gdb.returncode
+    return gdb.returncode or (STATUS_FAILURE if receiver.has_failed else 0)

@@ -13,6 +13,7 @@ from weft import findings, framing, iso, program, sdk, verdicts
 from weft.coverage import Coverage, Profile, Schedule
 from weft.host import Failure, Progress, check_writable, cores, say
 from weft.options import Options
+from weft.quota import Quota
 from weft.replay import replay_command
 from weft.replayed_input import ReplayedInput
 from weft.seeding import SeededImage
@@ -63,6 +64,7 @@ class Worker:
         self.seeds = seeds
         self.passed = 0
         self.output: Output = []  # Of the latest run.
+        self.quota = Quota()
         self.explanation: Optional[Explanation] = None
         self.began: Optional[float] = None
         self.profile = Profile()
@@ -83,7 +85,7 @@ class Worker:
         elif words[0] == b"ran":
             self.interleaving, self.is_thinned = int(words[1], 16), words[2] == b"1"
         if words[0] != b"learnt":
-            self.output.append((channel, data))
+            self.output += self.quota.admit(channel, data)
             if words == [b"exit", b"0"]:
                 self.end_schedule()
 
@@ -101,7 +103,7 @@ class Worker:
             whole.findings.add_all(self.output, self.seeds[self.passed])
             whole.coverage.add(Schedule(self.seeds[self.passed], self.interleaving, self.is_thinned, output))
         self.passed += 1
-        self.output = []
+        self.output, self.quota = [], Quota()
 
     def explain(self) -> None:
         status = self.session.status

@@ -8,10 +8,13 @@ import time
 from pathlib import Path
 from typing import Callable, Iterator, Optional
 
-from weft import iso, program, sdk, trace, verdicts
+from weft import framing, iso, program, sdk, trace, verdicts
+from weft.destinations import destinations
 from weft.display import Display
-from weft.host import Failure, check_writable, say
+from weft.host import STATUS_FAILURE, Failure, check_writable, say
 from weft.options import Options
+from weft.quota import Quota
+from weft.receiver import Receiver
 from weft.replay import replay_command
 from weft.replayed_input import ReplayedInput
 from weft.seeding import SeededImage
@@ -59,16 +62,20 @@ class Run:
         self.options = options
         self.folder = folder
         self.expectations = verdicts.read_expectations(options.check) if options.check else None
+        self.receiver = Receiver(destinations(options.gets))
         self.kit = sdk.find(options.checked, hooked=options.seed is not None)
         self.display = Display(self.kit, folder / "weft.elf", keep_log=bool(options.check or options.junit))
         self.output: Output = []  # Only with a seed.
+        self.quota = Quota()
         self.status = 0
         self.failure: Optional[str] = None
 
     def hear(self, channel: str, data: bytes) -> None:
+        if channel == framing.FILES:
+            return self.receiver.feed(data)
         self.display(channel, data)
         if self.options.seed is not None:
-            self.output.append((channel, data))
+            self.output += self.quota.admit(channel, data)
 
     def boot(self) -> int:
         options = self.options
@@ -78,14 +85,18 @@ class Run:
         if options.stdin is None and sys.stdin is not None:
             session.stdin = 0
         is_typed = options.inputs == ["sh"] and os.isatty(0) and options.stdin is None
-        with keys_as_typed() if is_typed else contextlib.nullcontext():
-            return session.run() or self.status
+        with self.receiver, keys_as_typed() if is_typed else contextlib.nullcontext():
+            status = session.run() or self.status
+        return status or (STATUS_FAILURE if self.receiver.has_failed else 0)
 
     def conclude(self, session: Session, image: Optional[SeededImage]) -> None:
         options, display = self.options, self.display
         found = display.show_findings(options.seed) if options.seed is not None else ""
         self.status = session.status or 0
         self.failure = f"exit status {self.status}\n{found}".rstrip() if self.status != 0 else None
+        remarks = self.receiver.conclude()
+        if self.receiver.has_failed:
+            self.failure = self.failure or remarks
         if options.trace:
             trace.write_trace(display.trace, options.trace)
         if self.expectations:

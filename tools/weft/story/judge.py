@@ -8,6 +8,7 @@ from typing import Hashable, Optional
 from weft import findings, framing, verdicts
 from weft.display import Display
 from weft.host import STATUS_TIMEOUT
+from weft.quota import Quota
 from weft.sdk import Sdk
 from weft.symbols import Frame
 
@@ -47,6 +48,7 @@ class Judge:
     def log(self, output: Output, show: bool = False) -> bytes:
         """As --check and --junit get it."""
         self.display.log.clear()
+        self.display.quota = Quota()
         self.display.is_silent = not show
         for channel, data in output:
             self.display(channel, data)
