@@ -19,6 +19,7 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         posix/googletest posix/races programs/realtime programs/feedback_races programs/command
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
+        posix/events posix/descriptors
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
         programs/streams programs/results programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/stories
         explore/instructions
@@ -93,6 +94,7 @@ add_weft_test(litmus_oracle COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/litmus/
 
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
+add_weft_test(event_loops COMMAND python3 "${long}/event_loops.py" CONFIGURATIONS long)
 add_weft_test(pages COMMAND python3 "${long}/pages.py" CONFIGURATIONS long)
 add_weft_test(built-long COMMAND python3 "${long}/built.py" CONFIGURATIONS long)
 foreach(part models features)

@@ -80,14 +80,11 @@ int Watchers::step() {
     if (next_ == nullptr) {
         next_ = all_.first();
         this_round_ = std::exchange(next_round_, 0);
-        is_taken_ = false;
     }
     Watcher& watcher = *std::exchange(next_, all_.next(*next_));
-    const bool is_one_of_many = watcher.is_exclusive_ && (this_round_ & unmaskable) == 0;
-    if ((watcher.wanted_ & this_round_) == 0 || (is_one_of_many && is_taken_)) {
-        return cost_of_a_look;
-    }
-    if (watcher.on_change() && is_one_of_many) is_taken_ = true;
+    if ((watcher.wanted_ & this_round_) == 0) return cost_of_a_look;
+    const bool is_taken = watcher.on_change() && watcher.is_exclusive_;
+    if (is_taken && (this_round_ & unmaskable) == 0) next_ = nullptr;
     return cost_of_telling;
 }
 

@@ -36,7 +36,8 @@ public:
     Watcher(const Watcher&) = delete;
     Watcher& operator=(const Watcher&) = delete;
 
-    // An announcement ends for exclusive watchers with the first that acts on it.
+    // An announcement ends with the first exclusive watcher that acts on it, unless it is
+    // unmaskable.
     void watch(Watchers& file, Events wanted, bool is_exclusive = false);
     // Comes before the end of the watcher. Harmless if it watches nothing.
     void stop_watching();
@@ -57,7 +58,7 @@ private:
     bool is_exclusive_ = false;
 };
 
-// Those of one file, the highest first. All-zero bytes are none.
+// Those of one file, the highest first, but exclusive ones after the rest. All-zero bytes are none.
 class Watchers {
 public:
     // Tells those who want any of `events`. The caller is a thread, and holds no spinlock.
@@ -75,8 +76,10 @@ public:
 private:
     friend class Watcher;
     friend struct Backlog;
-    struct Higher {
-        bool operator()(const Watcher& a, const Watcher& b) const { return a.rank_ > b.rank_; }
+    struct Sooner {
+        bool operator()(const Watcher& a, const Watcher& b) const {
+            return a.is_exclusive_ != b.is_exclusive_ ? b.is_exclusive_ : a.rank_ > b.rank_;
+        }
     };
 
     void remove(Watcher& watcher) WEFT_REQUIRES(lock);
@@ -84,14 +87,14 @@ private:
     int step() WEFT_REQUIRES(lock);
     void finish_and_unlock() WEFT_RELEASES(lock);
 
-    base::Tree<Watcher, &Watcher::link_, Higher> all_;
+    base::Tree<Watcher, &Watcher::link_, Sooner> all_;
     Atomic<bool> has_any_;
 
     // While an announcement is unfinished. Those that come meanwhile share the next round.
     base::ListLink link_;
     Watcher* next_ = nullptr;
     Events this_round_ = 0, next_round_ = 0;
-    bool is_unfinished_ = false, is_taken_ = false;
+    bool is_unfinished_ = false;
 };
 
 // A thread that waits for any of the files that its Alarms watch.

@@ -54,8 +54,8 @@ struct Socket::Pair {
     Status check_sending(End& own) WEFT_REQUIRES(lock) {
         End& peer = peer_of(own);
         if (type == Type::sequence) WEFT_TRY(std::exchange(own.error, Status::ok));
-        if (!own.has_peer) return Status::not_connected;
         if (!own.sends) return Status::broken_pipe;
+        if (!own.has_peer) return Status::not_connected;
         if (!peer.is_closed) return peer.receives ? Status::ok : Status::broken_pipe;
         own.has_peer = false;
         own.received.clear();

@@ -5,14 +5,25 @@
 namespace kernel::signals {
 
 void TimerFile::expire(Timer& timer) {
-    base::owner_of(&timer, &TimerFile::timer_)->watchers_.begin_to_announce(readiness::readable);
+    TimerFile& self = *base::owner_of(&timer, &TimerFile::timer_);
+    self.is_announced_.store(true, Order::relaxed);  // It is read after cancel().
+    self.watchers_.begin_to_announce(readiness::readable);
+}
+
+// The interrupt may be late. Once anybody has seen the expiry, every epoll set must have too.
+bool TimerFile::has_expired() {
+    if (!due_ || *due_ > arch::now()) return false;
+    timer_.cancel();
+    if (!is_announced_.exchange(true, Order::relaxed)) watchers_.announce(readiness::readable);
+    watchers_.finish();
+    return true;
 }
 
 void TimerFile::set_due(std::optional<Instant> due) {
     timer_.cancel();
     due_ = due;
-    if (!due || *due == never) return;
-    *due > arch::now() ? timer_.start(*due, expire) : watchers_.announce(readiness::readable);
+    is_announced_.store(false, Order::relaxed);
+    if (due && *due != never && !has_expired()) timer_.start(*due, expire);
 }
 
 uint64_t TimerFile::take_expiries() {
@@ -53,7 +64,7 @@ Result<size_t> TimerFile::read(AppBuffer& to, Instant deadline) {
 
 int TimerFile::readiness() {
     const Guard guard(lock_);
-    return due_ && *due_ <= arch::now() ? POLLIN : 0;
+    return has_expired() ? POLLIN : 0;
 }
 
 }  // namespace kernel::signals

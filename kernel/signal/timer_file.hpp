@@ -27,6 +27,7 @@ public:
 private:
     static void expire(Timer& timer);
     void set_due(std::optional<Instant> due) WEFT_REQUIRES(lock_);
+    bool has_expired() WEFT_REQUIRES(lock_);
     uint64_t take_expiries();
 
     const Clock clock_;
@@ -34,6 +35,7 @@ private:
     std::optional<Instant> due_ WEFT_GUARDED_BY(lock_);  // The first expiry that is not yet read.
     Duration interval_ WEFT_GUARDED_BY(lock_);
     Timer timer_;
+    Atomic<bool> is_announced_;  // Of `due_`.
     readiness::Watchers watchers_;
 };
 

@@ -1,5 +1,5 @@
-// Pipes and files order a write before a read that comes after it. The console orders nothing, or a
-// printf() would hide the race that it is there to find. Nor do futexes, on which libc's inner
+// Files of every kind order a write before a read that comes after it. The console orders nothing,
+// or a printf() would hide the race that it is there to find. Nor do futexes, on which libc's inner
 // locks wait: whoever uses one must also have an atomic.
 #include "kernel/watch/calls.hpp"
 
@@ -7,18 +7,20 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+#include <cerrno>
 #include <weft/detail/calls.hpp>
 
 #include "kernel/linux/hooks.hpp"
 #include "kernel/process/process.hpp"
 #include "kernel/process/thread_table.hpp"
 #include "kernel/signal/hooks.hpp"
+#include "kernel/signal/signal_file.hpp"
 #include "kernel/watch/stores.hpp"
 
 namespace kernel::watch {
 namespace {
 
-// Words that stand for all that has been done with any pipe, and with the names and locks of files.
+// Words that stand for all that has been done with any file, and with the names and locks of files.
 constinit char any_descriptor, file_system;
 
 constinit uintptr_t last_break = 0;
@@ -57,9 +59,27 @@ void before_reading(Watched& self, uint64_t descriptor) {
 }
 
 void after_reading(Watched& self, int64_t count) {
-    if (self.call.medium == 0 || count < 0) return;
+    // A reset is one more way to learn of a close.
+    if (self.call.medium == 0 || (count < 0 && count != -ECONNRESET)) return;
     words.acquire(self, self.call.medium);
     if (count == 0) self.acquire(news);
+}
+
+bool is_signal_file(uint64_t descriptor) {
+    const Result<Ref<File>> file = current_process().descriptors.get(static_cast<int>(descriptor));
+    return file && (*file)->as<signals::SignalFile>() != nullptr;
+}
+
+// The target's readers come after the source's writers.
+void before_copying(Watched& self, uint64_t source) {
+    before_reading(self, source);
+    after_reading(self, 1);
+}
+
+// The last holder may have let go by closing the file, or by ending.
+void after_locking(Watched& self, uint64_t descriptor) {
+    if (const Place medium = medium_of(descriptor)) words.acquire(self, medium);
+    self.acquire(news);
 }
 
 void after_polling(Watched& self) {
@@ -85,6 +105,7 @@ enum class Effect : uint8_t {
     polls,
     looks_at_files,
     changes_files,
+    locks_file,
     sends_news,
     awaits_news,
     ends,
@@ -111,26 +132,29 @@ Effect effect_of(const arch::Frame& frame) {
     // clang-format off
     switch (frame.detail) {
         case SYS_read: case SYS_readv: case SYS_pread64: case SYS_preadv: case SYS_fstat:
-        case SYS_lseek: case SYS_ioctl:
+        case SYS_lseek: case SYS_ioctl: case SYS_preadv2: case SYS_recvfrom: case SYS_recvmsg:
+        case SYS_timerfd_gettime:
             return Effect::reads;
         case SYS_write: case SYS_writev: case SYS_pwrite64: case SYS_pwritev: case SYS_ftruncate:
-        case SYS_fallocate:
+        case SYS_fallocate: case SYS_pwritev2: case SYS_sendto: case SYS_sendmsg: case SYS_shutdown:
+        case SYS_sendfile: case SYS_copy_file_range: case SYS_epoll_ctl: case SYS_timerfd_settime:
             return Effect::writes;
         case SYS_close: case SYS_dup2: case SYS_dup3:
             return Effect::closes;
-        case SYS_poll: case SYS_ppoll: case SYS_select: case SYS_pselect6:
+        case SYS_poll: case SYS_ppoll: case SYS_select: case SYS_pselect6: case SYS_epoll_wait:
+        case SYS_epoll_pwait: case SYS_epoll_pwait2:
             return Effect::polls;
         case SYS_stat: case SYS_lstat: case SYS_access: case SYS_faccessat: case SYS_faccessat2:
         case SYS_getdents64: case SYS_readlink: case SYS_readlinkat:
             return Effect::looks_at_files;
         case SYS_creat: case SYS_mkdir: case SYS_mkdirat: case SYS_rmdir: case SYS_link:
         case SYS_linkat: case SYS_unlink: case SYS_unlinkat: case SYS_rename: case SYS_renameat:
-        case SYS_truncate: case SYS_chmod: case SYS_fchmodat: case SYS_flock:
+        case SYS_truncate: case SYS_chmod: case SYS_fchmodat:
         case SYS_symlink: case SYS_symlinkat:
             return Effect::changes_files;
         case SYS_kill: case SYS_tkill: case SYS_tgkill: case SYS_rt_sigqueueinfo:
         case SYS_rt_tgsigqueueinfo: case SYS_rt_sigaction: case SYS_alarm: case SYS_setitimer:
-        case SYS_timer_settime:
+        case SYS_timer_settime: case SYS_close_range:
             return Effect::sends_news;
         case SYS_rt_sigtimedwait: case SYS_rt_sigpending: case SYS_wait4: case SYS_waitid:
             return Effect::awaits_news;
@@ -144,8 +168,9 @@ Effect effect_of(const arch::Frame& frame) {
         case SYS_openat: return of_opening(frame.rdx);
         case SYS_newfstatat:
             return (frame.r10 & AT_EMPTY_PATH) != 0 ? Effect::reads : Effect::looks_at_files;
+        case SYS_flock: return Effect::locks_file;
         case SYS_fcntl:
-            return frame.rsi == F_SETLK || frame.rsi == F_SETLKW ? Effect::changes_files : Effect::none;
+            return frame.rsi == F_SETLK || frame.rsi == F_SETLKW ? Effect::locks_file : Effect::none;
         case SYS_futex: return effect_of_futex(frame.rsi);
         default: return Effect::none;
     }
@@ -159,6 +184,7 @@ void before(Watched& self, Effect effect, uint64_t object, uint64_t size = 0) {
         case Effect::reads: return before_reading(self, object);
         case Effect::writes:
         case Effect::closes: return before_writing(self, object);
+        case Effect::locks_file:
         case Effect::changes_files: return words.release(self, word_for_object(&file_system));
         case Effect::sends_news: return self.release(news);
         case Effect::changes_memory: return stores::drain_all();
@@ -176,9 +202,14 @@ void before(Watched& self, Effect effect, uint64_t object, uint64_t size = 0) {
 // `result` is negative for a failure.
 void after(Watched& self, Effect effect, uint64_t object, int64_t result) {
     switch (effect) {
-        case Effect::reads: return after_reading(self, result);
+        case Effect::reads:
+            return result > 0 && is_signal_file(object) ? self.acquire(news)
+                                                        : after_reading(self, result);
         case Effect::writes: return after_writing(self, result < 0);
         case Effect::polls: return result > 0 ? after_polling(self) : void();
+        case Effect::locks_file:
+            if (result == 0) after_locking(self, object);
+            [[fallthrough]];
         case Effect::looks_at_files:
         case Effect::changes_files: return words.acquire(self, word_for_object(&file_system));
         case Effect::awaits_news: return result >= 0 ? self.acquire(news) : void();
@@ -272,10 +303,13 @@ void calls::after_native(Watched& self, const arch::Frame& frame) {
 
 void kernel::hooks::before_linux_call(const arch::Frame& frame) {
     using namespace watch;
-    const bool replaces = frame.detail == SYS_dup2 || frame.detail == SYS_dup3;
-    if (Watched* self = running()) {
-        before(*self, effect_of(frame), replaces ? frame.rsi : frame.rdi, frame.rsi);
-    }
+    Watched* self = running();
+    if (self == nullptr) return;
+    uint64_t object = frame.detail == SYS_dup2 || frame.detail == SYS_dup3 ? frame.rsi : frame.rdi;
+    if (frame.detail == SYS_sendfile) before_copying(*self, frame.rsi);
+    if (frame.detail == SYS_copy_file_range)
+        before_copying(*self, std::exchange(object, frame.rdx));
+    before(*self, effect_of(frame), object, frame.rsi);
 }
 
 void kernel::hooks::after_linux_call(const arch::Frame& frame, int64_t result) {

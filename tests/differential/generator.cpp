@@ -20,8 +20,8 @@ std::vector<Operation> choose_mixture(Draft& draft) {
         include(topic, draft.between(1, 2));
     }
     for (const Topic topic :
-         {clock_operations, futex_operations, job_operations, pipe_operations, race_operations,
-          signal_operations, timer_operations, wait_operations}) {
+         {clock_operations, event_operations, futex_operations, job_operations, pipe_operations,
+          race_operations, signal_operations, timer_operations, wait_operations}) {
         include(topic, draft.one_of({0, 1, 1, 4}));
     }
     return mixture;
@@ -48,7 +48,7 @@ Program generate(uint64_t seed) {
     const std::vector<Operation> mixture = choose_mixture(draft);
     add_first_process(draft);
     // An opening cast, so that the first operations already have others to act on.
-    for (const Topic topic : {process_operations, thread_operations}) {
+    for (const Topic topic : {event_operations, process_operations, thread_operations}) {
         for (int i = draft.between(0, 4); i > 0; --i) try_to_add(draft, topic.front());
     }
     int wanted = draft.between(least_operations, most_operations);

@@ -14,12 +14,12 @@ struct Thread;
 
 // A call that a thread has been told to make. Whether it has got as far as blocking is never known.
 struct Call {
-    enum class Kind { other, child, signal, pipe, futex, watch };
+    enum class Kind { other, child, signal, pipe, bell, epoll, futex, watch };
     enum class AfterHandler { goes_on, may_restart, fails };
 
     Kind kind = Kind::other;
     AfterHandler after_handler = AfterHandler::goes_on;
-    int object = 0;     // The pipe or futex word.
+    int object = 0;     // The file or futex word.
     uint64_t mask = 0;  // The signals or futex bits that it waits for.
 
     // If the call can end now, applies its effect to the model and gives its outcome.
@@ -58,6 +58,7 @@ struct Process {
         Signals caught = 0, ignored = 0, restarting = 0;
         bool hears_of_stops = false;  // SIGCHLD lacks SA_NOCLDSTOP.
         bool holds[most_pipes][2] = {};
+        bool bells[most_bells] = {}, sets[most_sets] = {};
     };
 
     int id;
@@ -89,6 +90,32 @@ struct Pipe {
     std::string name() const { return say("pipe", id); }
 };
 
+// An eventfd, a timerfd or a pair of datagram sockets.
+struct Bell {
+    enum class Kind { counter, semaphore, timer, sockets };
+
+    int id;
+    Kind kind;
+    int count = 0;
+
+    std::string name() const {
+        const char* const kinds[] = {"eventfd", "semaphore", "timerfd", "sockets"};
+        return say(kinds[static_cast<int>(kind)], id);
+    }
+};
+
+struct EpollSet {
+    struct Entry {
+        bool exists = false, is_armed = false, has_edge = false;
+        uint32_t mode = 0;  // EPOLLET and EPOLLONESHOT.
+    };
+
+    int id;
+    Entry entries[most_bells] = {};
+
+    std::string name() const { return say("epoll", id); }
+};
+
 struct Timer {
     int id;
     int process;
@@ -108,6 +135,8 @@ struct Model {
     std::deque<Thread> threads;
     std::deque<Process> processes;
     std::deque<Pipe> pipes;
+    std::deque<Bell> bells;
+    std::deque<EpollSet> sets;
     std::deque<Timer> timers;
 };
 

@@ -22,9 +22,9 @@ struct Operation {
 
 using Topic = std::span<const Operation>;
 
-extern const Topic clock_operations, futex_operations, job_operations, pipe_operations,
-    process_operations, race_operations, signal_operations, thread_operations, timer_operations,
-    wait_operations;
+extern const Topic clock_operations, event_operations, futex_operations, job_operations,
+    pipe_operations, process_operations, race_operations, signal_operations, thread_operations,
+    timer_operations, wait_operations;
 
 // The first and last steps of every program.
 void add_first_process(Draft& draft);

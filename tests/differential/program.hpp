@@ -9,10 +9,11 @@
 
 namespace differential {
 
-// Threads, processes, pipes and timers are numbered from 0 as they are made, and never reused.
+// Threads, processes, files and timers are numbered from 0 as they are made, and never reused.
 constexpr int most_threads = 96;
 constexpr int most_processes = 12;
 constexpr int most_pipes = 6;
+constexpr int most_bells = 6, most_sets = 3;
 constexpr int most_timers = 12;
 constexpr int futex_words = 4;
 

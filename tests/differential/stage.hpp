@@ -62,6 +62,7 @@ struct Board {
     Thread threads[most_threads];
     Process processes[most_processes];
     int pipes[most_pipes][2];
+    int bells[most_bells][2], sets[most_sets];
     timer_t timers[most_timers];
     uint32_t words[futex_words], siding;
     int64_t clock_readings[CLOCK_BOOTTIME + 1];

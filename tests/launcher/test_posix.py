@@ -24,6 +24,12 @@ class SameAsLinux(Case):
     def test_random_operations_on_names(self):
         self.compare([BUILD / "libnames.a"], [["--smp", 1, "--checked"]])
 
+    def test_events(self):
+        self.compare([BUILD / "libevents.a"], [["--smp", cpus, "--checked"] for cpus in (1, 3)])
+
+    def test_sockets_and_descriptors(self):
+        self.compare([BUILD / "libdescriptors.a"], [["--smp", 2, "--checked"]])
+
     def test_races(self):
         self.compare([BUILD / "libraces.a"], [["--smp", cpus, "--checked"] for cpus in (1, 2, 3, 4)])
 

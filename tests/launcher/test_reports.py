@@ -1,6 +1,7 @@
 """What Weft says when a program goes wrong, and its traces and debugger."""
 
 import json
+import time
 import unittest
 
 from support import COMMAND, PATIENCE, WEFT, Case
@@ -90,6 +91,16 @@ class Reports(Case):
     def test_polling_for_input_does_not_hide_a_deadlock(self):
         launcher = self.start(WEFT, "run", COMMAND, "--timeout", PATIENCE, "--", "stop-a-reader")
         self.read_until(launcher.stdout, "weft: deadlock")  # Its input stays open.
+
+    def test_epoll_is_a_deadlock_only_without_timers_and_input(self):
+        launcher = self.start(WEFT, "run", COMMAND, "--timeout", PATIENCE, "--", "epoll")
+        self.assertIn("timer 1", self.read_until(launcher.stdout, "asleep"))
+        time.sleep(0.5)  # For a false report to come.
+        launcher.stdin.write(b"x")
+        self.assertIn("input x", self.read_until(launcher.stdout, "weft: deadlock"))
+        report = self.read_until(launcher.stdout, "process 1 waits for")
+        self.assertInOrder(report, "waits for epoll, and no thread can wake it")
+        self.assertIn("waits for eventfd", report)
 
 
 unittest.main()

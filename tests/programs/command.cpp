@@ -1,7 +1,10 @@
 // Does one thing that the launcher's tests want to see, named by its first argument.
 #include <poll.h>
 #include <pthread.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
+#include <sys/timerfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -106,6 +109,29 @@ void stop_a_reader() {
     waitpid(child, nullptr, 0);
 }
 
+// Its set, two deep, has first a timer to wait for, then the input, and then nothing that can come.
+void await_through_epoll() {
+    const int outer = epoll_create1(0), inner = epoll_create1(0);
+    const int timer = timerfd_create(CLOCK_MONOTONIC, 0), bell = eventfd(0, 0);
+    epoll_event event{EPOLLIN, {}}, once{EPOLLIN | EPOLLONESHOT, {}};
+    const itimerspec every_20_ms{{0, 20'000'000}, {0, 20'000'000}};
+    epoll_ctl(outer, EPOLL_CTL_ADD, inner, &event);
+    epoll_ctl(outer, EPOLL_CTL_ADD, timer, &once);
+    timerfd_settime(timer, 0, &every_20_ms, nullptr);
+    std::cout << "timer " << epoll_wait(outer, &event, 1, -1) << std::endl;
+    std::thread([&] {
+        usleep(20'000);  // So that the input joins the set while that is waited for.
+        epoll_ctl(inner, EPOLL_CTL_ADD, STDIN_FILENO, &once);
+        std::cout << "asleep" << std::endl;
+        eventfd_t count = 0;
+        eventfd_read(bell, &count);
+    }).detach();
+    epoll_wait(outer, &event, 1, -1);
+    epoll_wait(inner, &event, 1, -1);
+    std::cout << "input " << static_cast<char>(getchar()) << std::endl;
+    epoll_wait(outer, &event, 1, -1);
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -132,6 +158,7 @@ int main(int argc, char** argv) {
     if (what == "crash") std::thread(write_through, nullptr).join();
     if (what == "abort") abort();
     if (what == "deadlock") deadlock();
+    if (what == "epoll") await_through_epoll();
     if (what == "stop-a-reader") stop_a_reader();
     if (what == "read-after-asking") return read_after_asking();
     if (what == "spin") std::thread(spin_masked).join();

@@ -1,7 +1,11 @@
-// Exits, signals and timers cost about the same among many as among few. For --virtual-time, where
-// a time is a count of instructions.
+// Exits, signals, timers and events cost about the same among many as among few. For
+// --virtual-time, where a time is a count of instructions.
+#include <poll.h>
 #include <semaphore.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/time.h>
+#include <sys/timerfd.h>
 
 #include <atomic>
 #include <thread>
@@ -105,6 +109,82 @@ long work_beside_timers_whose_signal_is_pending(int timers) {
     });
 }
 
+void add_to(int set, int file, uint32_t events = EPOLLIN) {
+    epoll_event request{events, {}};
+    EXPECT(epoll_ctl(set, EPOLL_CTL_ADD, file, &request) == 0);
+}
+
+// There and back through a large set. Its files have all been ready once.
+template <bool are_sets>
+long event_among_files(int files) {
+    const int large = epoll_create1(0), ping = eventfd(0, 0), pong = eventfd(0, 0);
+    for (int i = 0; i < files; ++i) {
+        const int file = are_sets ? epoll_create1(0) : eventfd(1, 0);
+        add_to(large, file);
+        if (eventfd_t count = 0; !are_sets) EXPECT(eventfd_read(file, &count) == 0);
+    }
+    std::thread([=] {
+        add_to(large, ping, EPOLLIN | EPOLLET);
+        for (epoll_event events[2];; eventfd_write(pong, 1)) {
+            EXPECT(epoll_wait(large, events, 2, -1) == 1);
+        }
+    }).detach();
+    return time_of([=] {
+        eventfd_t count = 0;
+        EXPECT(eventfd_write(ping, 1) == 0 && eventfd_read(pong, &count) == 0);
+    });
+}
+
+long one_event_of_many_that_are_ready(int files) {
+    const int set = epoll_create1(0), spare = eventfd(0, 0);
+    for (int i = 0; i < files; ++i) add_to(set, eventfd(1, 0));
+    return time_of([=] {
+        epoll_event event{};
+        add_to(set, spare);
+        EXPECT(epoll_wait(set, &event, 1, 0) == 1 &&
+               epoll_ctl(set, EPOLL_CTL_DEL, spare, nullptr) == 0);
+    });
+}
+
+enum class Waiters { of_another_file, of_the_set, with_exclusive_entries };
+
+// Lets one thread at most take an event.
+template <Waiters kind>
+long event_among_waiters(int threads) {
+    static const int bell = eventfd(0, 0), answer = eventfd(0, 0), shared = epoll_create1(0);
+    static std::atomic<int> waiting;
+    const auto serve = [](int set) {
+        for (epoll_event event{}; ++waiting, epoll_wait(set, &event, 1, -1) == 1;)
+            eventfd_write(answer, 1);
+    };
+    if (kind != Waiters::with_exclusive_entries) add_to(shared, bell, EPOLLIN | EPOLLET);
+    new Crowd(threads, [=] {
+        if (kind == Waiters::of_another_file && waiting != 0) {
+            pollfd other{epoll_create1(0), POLLIN, 0};
+            ++waiting, poll(&other, 1, -1);
+        }
+        const int set = kind == Waiters::with_exclusive_entries ? epoll_create1(0) : shared;
+        if (set != shared) add_to(set, bell, EPOLLIN | EPOLLET | EPOLLEXCLUSIVE);
+        serve(set);
+    });
+    await([&] { return waiting == threads; });
+    return time_of([] {
+        eventfd_t count = 0;
+        EXPECT(eventfd_write(bell, 1) == 0 && eventfd_read(answer, &count) == 0 && count == 1);
+    });
+}
+
+long work_beside_periodic_timers_that_nobody_reads(int timers) {
+    const int set = epoll_create1(0);
+    const itimerspec setting{to_timespec(microsecond), to_timespec(microsecond)};
+    for (int i = 0; i < timers; ++i) {
+        const int timer = timerfd_create(CLOCK_MONOTONIC, 0);
+        add_to(set, timer);
+        EXPECT(timerfd_settime(timer, 0, &setting, nullptr) == 0);
+    }
+    return time_of([] { sched_yield(); });
+}
+
 }  // namespace
 
 int main(int, char** argv) {
@@ -113,6 +193,12 @@ int main(int, char** argv) {
          CASE(is_flat<signal_that_only_the_newest_takes>),
          CASE(is_flat<signals_that_discard_others>), CASE(is_flat<process_cpu_clock_and_timer>),
          CASE(is_flat<wait_for_one_child<false>>), CASE(is_flat<wait_for_one_child<true>>),
-         CASE(is_flat<work_beside_timers_whose_signal_is_pending>)},
+         CASE(is_flat<work_beside_timers_whose_signal_is_pending>),
+         CASE(is_flat<event_among_files<false>>), CASE(is_flat<event_among_files<true>>),
+         CASE(is_flat<one_event_of_many_that_are_ready>),
+         CASE(is_flat<event_among_waiters<Waiters::of_another_file>>),
+         CASE(is_flat<event_among_waiters<Waiters::of_the_set>>),
+         CASE(is_flat<event_among_waiters<Waiters::with_exclusive_entries>>),
+         CASE(is_flat<work_beside_periodic_timers_that_nobody_reads>)},
         argv[1]);
 }

@@ -5,10 +5,15 @@
 #include <linux/futex.h>
 #include <poll.h>
 #include <semaphore.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/random.h>
 #include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/timerfd.h>
 #include <sys/uio.h>
 
 #include <atomic>
@@ -114,6 +119,45 @@ void many_descriptors() {
     EXPECT(select(FD_SETSIZE, nullptr, &all, &same, &at_once) > 0);
     fork_and_wait();
     EXPECT(execl("/proc/self/exe", "", "nothing", nullptr) == 0);
+}
+
+// One set of many files, and files in many sets, which hear from a thread, an interrupt and a
+// signal.
+void many_watchers() {
+    const rlimit limit{65536, 65536};
+    const sigset_t wanted = set_of(SIGUSR1);
+    mask(SIG_BLOCK, SIGUSR1);
+    EXPECT(setrlimit(RLIMIT_NOFILE, &limit) == 0);
+    const int outer = epoll_create1(0), bell = eventfd(0, 0),
+              timer = timerfd_create(CLOCK_MONOTONIC, 0);
+    const int signals = signalfd(-1, &wanted, 0);
+    std::vector<epoll_event> events(many);
+    std::vector<pollfd> list;
+    for (int i = 0; i < many; ++i) {
+        const int set = epoll_create1(0);
+        epoll_event request{EPOLLIN, {}};
+        for (const int file : {bell, timer, signals})
+            EXPECT(epoll_ctl(set, EPOLL_CTL_ADD, file, &request) == 0);
+        EXPECT(epoll_ctl(outer, EPOLL_CTL_ADD, set, &request) == 0);
+        list.push_back({set, POLLIN, 0});
+    }
+    const itimerspec soon{{}, to_timespec(2000 * millisecond)};
+    EXPECT(timerfd_settime(timer, 0, &soon, nullptr) == 0 && poll(list.data(), many, -1) > 0);
+    EXPECT(eventfd_write(bell, 1) == 0 && raise(SIGUSR1) == 0);
+    EXPECT(epoll_wait(outer, events.data(), many, 0) == many);
+    EXPECT(close(bell) == 0 && close(outer) == 0);
+    fork_and_wait();
+}
+
+void full_sockets() {
+    for (const int type : {SOCK_STREAM, SOCK_DGRAM}) {
+        int ends[2];
+        char* buffer = map(large);
+        EXPECT(socketpair(AF_UNIX, type | SOCK_NONBLOCK, 0, ends) == 0);
+        while (write(ends[0], buffer, 1) == 1) continue;
+        EXPECT(read(ends[1], buffer, large) > 0 && write(ends[1], buffer, 200'000) == 200'000);
+        EXPECT(read(ends[0], buffer, large) == 200'000 && close(ends[1]) == 0);
+    }
 }
 
 void many_names() {
@@ -229,7 +273,8 @@ int main(int, char** argv) {
          CASE(beside_a_sleeper<large_mappings>), CASE(beside_a_sleeper<sparse_mappings>),
          CASE(beside_a_sleeper<long_arguments>), CASE(beside_a_sleeper<many_descriptors>),
          CASE(beside_a_sleeper<many_names>), CASE(beside_a_sleeper<many_record_locks>),
-         CASE(beside_a_sleeper<many_waiters>),
+         CASE(beside_a_sleeper<many_waiters>), CASE(beside_a_sleeper<many_watchers>),
+         CASE(beside_a_sleeper<full_sockets>),
          CASE(beside_a_sleeper<many_threads_to_stop_and_kill>),
          CASE(beside_a_sleeper<many_children>), CASE(beside_a_sleeper<many_signals_and_timers>),
          CASE(beside_a_sleeper<many_robust_mutexes>), CASE(many_sleepers)},

@@ -8,10 +8,16 @@
 #include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/select.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
+#include <sys/timerfd.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 #include <threads.h>
@@ -548,6 +554,72 @@ void pipe_dup() {
     hand_over([=] { put(in); }, [=] { get(out); });
 }
 
+void get_count(int descriptor) {
+    uint64_t count;
+    assert(read(descriptor, &count, sizeof count) == sizeof count);
+}
+
+void add_to(int set, int descriptor) {
+    epoll_event event{EPOLLIN, {}};
+    assert(epoll_ctl(set, EPOLL_CTL_ADD, descriptor, &event) == 0);
+}
+
+void await_set(int set) {
+    epoll_event event;
+    assert(epoll_wait(set, &event, 1, -1) == 1);
+}
+
+void by_epoll(int descriptor) {
+    const int set = epoll_create1(0);
+    add_to(set, descriptor);
+    await_set(set);
+}
+
+template <auto receive>
+void event_file() {
+    const int bell = eventfd(0, 0);
+    hand_over([=] { eventfd_write(bell, 1); }, [=] { receive(bell); });
+}
+
+template <auto receive>
+void timer_file() {
+    const int timer = timerfd_create(CLOCK_MONOTONIC, 0);
+    const itimerspec setting{{}, {0, 1000}};
+    hand_over([&] { timerfd_settime(timer, 0, &setting, nullptr); }, [=] { receive(timer); });
+}
+
+void signal_file() {
+    sigset_t wanted, before;
+    sigemptyset(&wanted), sigaddset(&wanted, SIGUSR2);
+    pthread_sigmask(SIG_BLOCK, &wanted, &before);
+    const int file = signalfd(-1, &wanted, 0);
+    signalfd_siginfo info;
+    hand_over([] { kill(getpid(), SIGUSR2); }, [&] { assert(read(file, &info, sizeof info) > 0); });
+    pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+// The file is ready all along, so only its addition orders anything.
+void epoll_addition() {
+    const int set = epoll_create1(0), bell = eventfd(1, 0);
+    hand_over([=] { add_to(set, bell); }, [=] { await_set(set); });
+}
+
+template <bool by_shutdown>
+void socket_pair() {
+    int ends[2];
+    char byte;
+    assert(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    hand_over([&] { by_shutdown ? shutdown(ends[0], SHUT_WR) : send(ends[0], "x", 1, 0); },
+              [&] { assert(recv(ends[1], &byte, 1, 0) == (by_shutdown ? 0 : 1)); });
+}
+
+void file_lock_closed() {
+    char path[] = "/tmp/ordered-XXXXXX";
+    const int first = mkstemp(path), second = open(path, O_RDONLY);
+    assert(unlink(path) == 0 && flock(first, LOCK_EX) == 0);
+    hand_over([=] { close(first); }, [=] { assert(flock(second, LOCK_EX) == 0); });
+}
+
 void file_by_offset() {
     char path[] = "/tmp/ordered-XXXXXX";
     const int file = mkstemp(path);
@@ -1037,6 +1109,15 @@ constexpr std::pair<const char*, void (*)()> scenarios[] = {
     {"pipe-vectors", pipe_vectors},
     {"pipe-stdio", pipe_stdio},
     {"pipe-dup", pipe_dup},
+    {"eventfd", event_file<get_count>},
+    {"eventfd-epoll", event_file<by_epoll>},
+    {"timerfd", timer_file<get_count>},
+    {"timerfd-epoll", timer_file<by_epoll>},
+    {"signalfd", signal_file},
+    {"epoll-addition", epoll_addition},
+    {"socket-pair", socket_pair<false>},
+    {"socket-shutdown", socket_pair<true>},
+    {"file-lock-closed", file_lock_closed},
     {"file-by-offset", file_by_offset},
     {"file-opened-twice", file_opened_twice},
     {"signal-handler", signalled<send_to_thread, by_handler>},

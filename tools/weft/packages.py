@@ -57,6 +57,8 @@ LONG_TEST: Needs = {
     "golang-go": "go",
     "libtbb-dev": "/usr/include/tbb/tbb.h",
     "libmimalloc-dev": "/usr/include/mimalloc.h",
+    "libboost-dev": "/usr/include/boost/asio.hpp",
+    "libuv1-dev": "/usr/include/uv.h",
 }
 
 

@@ -1,5 +1,7 @@
 // Dispositions, masks, and sending and accepting signals.
 #include <poll.h>
+#include <sys/epoll.h>
+#include <sys/signalfd.h>
 
 #include "tests/differential/operations.hpp"
 
@@ -179,20 +181,56 @@ Outcome accept(Signals set, const timespec* limit) {
     return taken > 0 ? translate(info).name() : result(taken);
 }
 
+// The same through a signalfd, which is first waited for in an epoll set if `by_epoll`.
+Outcome read_signal(Signals set, bool blocks, bool by_epoll) {
+    const sigset_t wanted = to_sigset(set);
+    const int file = signalfd(-1, &wanted, blocks && !by_epoll ? 0 : SFD_NONBLOCK);
+    if (by_epoll) {
+        const int waiter = epoll_create1(0);
+        epoll_event event{EPOLLIN};
+        epoll_ctl(waiter, EPOLL_CTL_ADD, file, &event);
+        TEMP_FAILURE_RETRY(epoll_wait(waiter, &event, 1, blocks ? -1 : 0));
+        close(waiter);
+    }
+    signalfd_siginfo record{};
+    const long size = TEMP_FAILURE_RETRY(read(file, &record, sizeof record));
+    siginfo_t info{};
+    info.si_signo = record.ssi_signo;
+    info.si_code = record.ssi_code;
+    info.si_pid = record.ssi_pid;
+    info.si_value.sival_int = record.ssi_code > 0 ? record.ssi_status : record.ssi_int;
+    Outcome outcome = size > 0 ? translate(info).name() : result(size);
+    close(file);
+    return outcome;
+}
+
+// Any of the ways to take one of `set`, and its text.
+std::pair<std::string, Action> some_acceptance(Draft& draft, Signals set, bool blocks) {
+    const std::string names = say("(", signal_names(set), ")");
+    if (draft.one_in(2)) {
+        const timespec limit = to_timespec(draft.one_of({0, 200}) * microsecond);
+        return {say(blocks ? "sigwaitinfo" : "sigtimedwait", names),
+                [=] { return accept(set, blocks ? nullptr : &limit); }};
+    }
+    const bool by_epoll = draft.one_in(2);
+    return {say(by_epoll ? "epoll and " : "", "read a ", blocks ? "" : "non-blocking ", "signalfd",
+                names),
+            [=] { return read_signal(set, blocks, by_epoll); }};
+}
+
 void accept_without_blocking(Draft& draft) {
     Thread& thread = draft.idle_thread();
     const Signals set = choose_awaited(draft, thread);
-    const timespec limit = to_timespec(draft.one_of({0, 200}) * microsecond);
+    const auto [text, action] = some_acceptance(draft, set, false);
     const std::optional<Signal> signal = take(draft, thread, set);
-    draft.ask(thread, say("sigtimedwait(", signal_names(set), ")"),
-              signal ? signal->name() : "EAGAIN", [=] { return accept(set, &limit); });
+    draft.ask(thread, text, signal ? signal->name() : "EAGAIN", action);
 }
 
 void accept_blocking(Draft& draft) {
     Thread& thread = draft.idle_thread();
     const Signals set = choose_awaited(draft, thread);
-    draft.start(thread, say("sigwaitinfo(", signal_names(set), ")"),
-                [=] { return accept(set, nullptr); });
+    const auto [text, action] = some_acceptance(draft, set, true);
+    draft.start(thread, text, action);
     thread.call = {.kind = Call::Kind::signal, .mask = set};
     thread.call->finish = [=](Draft& later, Thread& self) -> std::optional<Outcome> {
         const std::optional<Signal> signal = take(later, self, set);
