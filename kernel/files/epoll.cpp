@@ -29,11 +29,13 @@ EpollEntry::Key key_of(File& file, int number) {
 
 }  // namespace
 
+// An exclusive entry leaves the change to another set, unless it gives an idle thread work.
 bool EpollEntry::on_change() {
     readiness::lock.assert_held();
+    const bool is_news = !has_changed;
     set.set_changed(*this, true);
     set.watchers_.pass_on(readiness::readable);
-    return set.waiters_.load(Order::relaxed) != 0;
+    return is_news && set.idle_waiters_.load(Order::relaxed) != 0;
 }
 
 void Epoll::set_changed(EpollEntry& entry, bool has_changed) {
@@ -226,14 +228,22 @@ Result<int> Epoll::collect(AppBuffer& to) {
 
 Result<int> Epoll::await(AppBuffer& to, Instant deadline) {
     Result<int> count = 0;
+    bool is_idle = false;
+    const auto set_idle = [&](bool now) {
+        if (std::exchange(is_idle, now) != now)
+            idle_waiters_.fetch_add(now ? 1 : -1, Order::seq_cst);
+    };
     const auto look = [&](WaitTerms& terms) {
+        set_idle(false);
         count = collect(to);
         terms.for_input = is_console_input();
-        return !count || *count != 0;
+        set_idle(count && *count == 0);
+        return !is_idle;
     };
     waiters_.fetch_add(1, Order::seq_cst);
     const Status status = readiness::await(watchers_, POLLIN | next_turn,
                                            {.what = "epoll", .deadline = deadline}, look, true);
+    set_idle(false);
     if (waiters_.fetch_sub(1, Order::seq_cst) > 1) {
         const Guard guard(lock_);  // Or a look might have the last entry off the list just now.
         if (count_changed() != 0) watchers_.announce(next_turn);

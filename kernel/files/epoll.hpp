@@ -88,7 +88,8 @@ private:
 
     readiness::Watchers watchers_;
     Atomic<int> waiters_;
-    Atomic<int> inputs_;  // Entries that await the console.
+    Atomic<int> idle_waiters_;  // Those of them that are between one look and the next.
+    Atomic<int> inputs_;        // Entries that await the console.
 
     // What longest_chain() found in the last walk that came by.
     uint64_t walk_ = 0;

@@ -229,6 +229,20 @@ void exclusive_entries_lose_nothing() {
     ring(end);
 }
 
+// No thread comes back for more, so each ring must reach another.
+void exclusive_entries_share_a_burst() {
+    const int bell = eventfd(0, 0);
+    std::atomic<int> added = 0;
+    const Crowd workers(4, [&] {
+        const int set = set_with(bell, EPOLLIN | EPOLLEXCLUSIVE);
+        ++added;
+        EXPECT(events_of(set, -1) == EPOLLIN);
+    });
+    await([&] { return added == 4; });
+    linger();
+    for (int i = 0; i < 4; ++i) ring(bell);
+}
+
 // A lost wake-up hangs it, and a one-shot entry that reaches two threads spoils the count.
 void tokens_pass_through_a_pool() {
     constexpr int files = 8, hops = 2000;
@@ -273,7 +287,8 @@ void waits_end_by_time_and_signal() {
     epoll_event event{};
     const long start = ns_on(CLOCK_MONOTONIC);
     const timespec brief = to_timespec(2 * millisecond), wrong{0, -1};
-    EXPECT(epoll_wait(set, &event, 1, 3) == 0 && epoll_pwait2(set, &event, 1, &brief, nullptr) == 0);
+    EXPECT(epoll_wait(set, &event, 1, 3) == 0 &&
+           epoll_pwait2(set, &event, 1, &brief, nullptr) == 0);
     EXPECT(ns_on(CLOCK_MONOTONIC) - start >= 5 * millisecond);
     EXPECT_ERROR(EINVAL, epoll_pwait2(set, &event, 1, &wrong, nullptr));
 
@@ -319,7 +334,8 @@ void timers() {
 
 void periodic_timers_count_every_expiry() {
     for (const long interval : {1L, 700 * microsecond}) {
-        const int timer = timerfd_create(CLOCK_MONOTONIC, 0), set = set_with(timer, EPOLLIN | EPOLLET);
+        const int timer = timerfd_create(CLOCK_MONOTONIC, 0),
+                  set = set_with(timer, EPOLLIN | EPOLLET);
         const long start = ns_on(CLOCK_MONOTONIC);
         set_timer(timer, start + interval, interval, TFD_TIMER_ABSTIME);
         for (long round = 0, total = 0; round < 6; ++round) {
@@ -415,16 +431,26 @@ void blocked_calls_can_be_killed() {
 }  // namespace
 
 int main(int, char** argv) {
-    return run_cases(
-        {CASE(alone<counters>), CASE(alone<semaphores>), CASE(alone<levels_edges_and_one_shots>),
-         CASE(alone<room_is_an_edge_only_for_writers>), CASE(alone<ready_files_take_turns>),
-         CASE(alone<refusals>), CASE(alone<an_entry_lives_as_long_as_its_open_file>),
-         CASE(alone<a_child_shares_the_set>), CASE(alone<nested_sets>),
-         CASE(alone<a_level_wakes_every_waiter>), CASE(alone<exclusive_entries_lose_nothing>),
-         CASE(alone<tokens_pass_through_a_pool>), CASE(alone<sets_and_files_close_at_once>),
-         CASE(alone<waits_end_by_time_and_signal>), CASE(alone<timers>),
-         CASE(alone<periodic_timers_count_every_expiry>), CASE(alone<signals_are_read>),
-         CASE(alone<each_reads_its_own_signals>), CASE(alone<many_watch_one_timer_or_signal>),
-         CASE(alone<blocked_calls_can_be_killed>)},
-        argv[1]);
+    return run_cases({CASE(alone<counters>),
+                      CASE(alone<semaphores>),
+                      CASE(alone<levels_edges_and_one_shots>),
+                      CASE(alone<room_is_an_edge_only_for_writers>),
+                      CASE(alone<ready_files_take_turns>),
+                      CASE(alone<refusals>),
+                      CASE(alone<an_entry_lives_as_long_as_its_open_file>),
+                      CASE(alone<a_child_shares_the_set>),
+                      CASE(alone<nested_sets>),
+                      CASE(alone<a_level_wakes_every_waiter>),
+                      CASE(alone<exclusive_entries_lose_nothing>),
+                      CASE(alone<exclusive_entries_share_a_burst>),
+                      CASE(alone<tokens_pass_through_a_pool>),
+                      CASE(alone<sets_and_files_close_at_once>),
+                      CASE(alone<waits_end_by_time_and_signal>),
+                      CASE(alone<timers>),
+                      CASE(alone<periodic_timers_count_every_expiry>),
+                      CASE(alone<signals_are_read>),
+                      CASE(alone<each_reads_its_own_signals>),
+                      CASE(alone<many_watch_one_timer_or_signal>),
+                      CASE(alone<blocked_calls_can_be_killed>)},
+                     argv[1]);
 }
