@@ -95,6 +95,13 @@ foreach(main IN LISTS app_mains)
 endforeach()
 file(CONFIGURE OUTPUT "${sdk}/apps/list" CONTENT "${app_names}")
 
+# The lock lab once more, for `weft locks HEADER` to link with a user's locks as a POSIX program.
+foreach(header common/listed common/lock_catalogue common/support lock_lab/entrant lock_lab/histogram lock_lab/trial)
+    configure_file(apps/${header}.hpp "${sdk}/lab/apps/${header}.hpp" COPYONLY)
+endforeach()
+add_library(lock_lab STATIC apps/lock_lab/posix/runtime.cpp $<FILTER:$<TARGET_OBJECTS:app_lock_lab>,INCLUDE,/main[.]cpp[.]o$>)
+set_target_properties(lock_lab PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}/lab")
+
 add_custom_target(sdk ALL DEPENDS ${app_files})
-add_dependencies(sdk fast_kernel runtime hooks native_hooks undefined_options)
+add_dependencies(sdk fast_kernel runtime hooks native_hooks undefined_options lock_lab)
 add_custom_target(hooked_apps ALL DEPENDS ${hooked_files})

@@ -1,8 +1,6 @@
 // Every lock that lock_counter and lock_lab know. To add one, include its header and add a line.
 #pragma once
 
-#include <climits>
-#include <type_traits>
 #include <weft/locks/bakery.hpp>
 #include <weft/locks/cas_backoff.hpp>
 #include <weft/locks/dekker.hpp>
@@ -14,39 +12,10 @@
 #include <weft/locks/ttas.hpp>
 #include <weft/mutex.hpp>
 
+#include "apps/common/listed.hpp"
 #include "apps/common/wrong_locks.hpp"
 
 namespace apps {
-
-template <weft::locks::Lock L>
-struct Listed {
-    using Type = L;
-
-    static L* make(int threads) {
-        if constexpr (std::is_constructible_v<L, int>) {
-            return new L(threads);
-        } else {
-            return new L;
-        }
-    }
-    static int max_threads() {
-        if constexpr (requires { L::max_threads; }) {
-            return L::max_threads;
-        } else {
-            return INT_MAX;
-        }
-    }
-    bool should_hold(int cpus) const {
-        if constexpr (requires { L::max_cpus; }) {
-            return cpus <= L::max_cpus;
-        } else {
-            return is_correct;
-        }
-    }
-
-    const char* name;
-    bool is_correct = true;
-};
 
 template <class Visit>
 void for_each_lock(Visit visit) {

@@ -1,8 +1,8 @@
 // Puts every lock through one harness, and prints a row for each. docs/locks.md explains the
 // columns.
-#include "apps/common/lock_names.hpp"
+#include "apps/common/lock_catalogue.hpp"
 #include "apps/common/topology.hpp"
-#include "apps/lock_lab/trial.hpp"
+#include "apps/lock_lab/entrant.hpp"
 
 using namespace apps;
 
@@ -16,11 +16,33 @@ struct NoLock {
     void unlock() {}
 };
 
+// The user's come first: they enlist before main() begins.
+constinit Entrant* entrants = nullptr;
+
+template <class Visit>
+void for_each_entrant(Visit visit) {
+    for (Entrant* entrant = entrants; entrant != nullptr; entrant = entrant->next) visit(*entrant);
+}
+
+// Exits with status 2 unless there is one of that name.
+void choose(std::string_view name) {
+    bool is_known = false;
+    for_each_entrant([&](Entrant& entrant) {
+        is_known |= entrant.name == name;
+        entrant.is_chosen |= entrant.name == name;
+    });
+    if (is_known) return;
+    print_error("unknown lock '%s'; the locks are:", name.data());
+    for_each_entrant([](const Entrant& entrant) { print_error(" %s", entrant.name); });
+    print_error("\n");
+    weft::exit(2);
+}
+
 struct Plan {
     Load load;
     int thread_counts[32] = {};
     size_t sweeps = 0;
-    const char* only = nullptr;
+    bool only_chosen = false;
     bool as_csv = false;
 };
 
@@ -43,11 +65,12 @@ Plan read_plan(int argc, char** argv) {
         } else if (is_option("--ms")) {
             plan.load.duration = milliseconds(number(1, 3'600'000));
         } else if (is_option("--lock")) {
-            plan.only = lock_argument(argv[++i]);
+            choose(argv[++i]);
+            plan.only_chosen = true;
         } else {
             print_error(
                 "usage: lock_lab [--threads N]... [--inside TURNS] [--outside TURNS] [--ms "
-                "DURATION] [--lock NAME] [--csv]\n");
+                "DURATION] [--lock NAME]... [--csv]\n");
             weft::exit(2);
         }
     }
@@ -68,7 +91,7 @@ double rate_of(const Findings& found) {
 }
 
 const char* verdict_on(const Findings& found, const Findings& alone, bool should_hold) {
-    if (found.violations != 0) return should_hold ? "BROKEN" : "caught";
+    if (found.is_broken()) return should_hold ? "BROKEN" : "caught";
     if (found.is_stuck) return should_hold ? "STUCK" : "caught-stuck";
     if (!should_hold) return "not-caught";
     return rate_of(found) < rate_of(alone) * collapse_ratio ? "collapsed" : "ok";
@@ -93,10 +116,8 @@ void print_row(const Plan& plan, const char* name, const Findings& found, const 
           microseconds_of(found.worst_wait), burnt, verdict);
 }
 
-template <class Lock>
-bool is_planned(const Plan& plan, Listed<Lock> lock, int threads) {
-    return threads <= lock.max_threads() &&
-           (plan.only == nullptr || strcmp(plan.only, lock.name) == 0);
+bool is_planned(const Plan& plan, const Entrant& entrant, int threads) {
+    return threads <= entrant.max_threads && (entrant.is_chosen || !plan.only_chosen);
 }
 
 void print_machine() {
@@ -114,13 +135,22 @@ void print_machine() {
 
 }  // namespace
 
+void apps::enlist(const Entrant& entrant) {
+    Entrant** end = &entrants;
+    for (; *end != nullptr; end = &(*end)->next) {
+        if (entrant.is_users && (*end)->try_under == entrant.try_under) return;
+    }
+    *end = new Entrant(entrant);
+}
+
 int main(int argc, char** argv) {
+    for_each_lock([](auto lock) { enlist(entrant_for(lock)); });
     Plan plan = read_plan(argc, argv);
     const std::span thread_counts(plan.thread_counts, plan.sweeps);
     (void)set_priority(Priority::highest);
     int rows = 0, failures = 0;
     for (const int threads : thread_counts) {
-        for_each_lock([&](auto lock) { rows += is_planned(plan, lock, threads); });
+        for_each_entrant([&](const Entrant& lock) { rows += is_planned(plan, lock, threads); });
     }
     print("# %d trials of %ld ms on %d CPUs; %d turns of a loop inside the lock, %d outside\n",
           rows, plan.load.duration / milliseconds(1), cpu_count(), plan.load.inside,
@@ -131,18 +161,15 @@ int main(int argc, char** argv) {
           "lock", "threads", "violations", "ops/s", "least", "most", "overtaken", "median_us",
           "p99_us", "worst_us", "burnt", "verdict");
 
-    NoLock no_lock;
-    const Findings alone = Trial(plan.load).run(no_lock);
+    const Findings alone = try_under<NoLock>(plan.load);
     for (const int threads : thread_counts) {
         plan.load.threads = threads;
-        for_each_lock([&](auto listed) {
-            if (!is_planned(plan, listed, threads)) return;
-            auto* lock = listed.make(threads);
-            const Findings found = Trial(plan.load).run(*lock);
-            delete lock;
-            const bool should_hold = listed.should_hold(cpu_count());
-            failures += should_hold && (found.violations != 0 || found.is_stuck);
-            print_row(plan, listed.name, found, alone, verdict_on(found, alone, should_hold));
+        for_each_entrant([&](const Entrant& lock) {
+            if (!is_planned(plan, lock, threads)) return;
+            plan.load.must_drain = lock.is_users;
+            const Findings found = lock.try_under(plan.load);
+            failures += lock.should_hold && (found.is_broken() || found.is_stuck);
+            print_row(plan, lock.name, found, alone, verdict_on(found, alone, lock.should_hold));
         });
     }
     print(failures == 0 ? "# every correct lock held\n"

@@ -14,6 +14,9 @@ struct Load {
     int inside = 100;  // Turns of a loop, with the lock and without.
     int outside = 100;
     Duration duration = milliseconds(200);
+    // Whether every thread must afterwards get through its last wait. That finds any kind of
+    // deadlock, and takes long for a lock that has collapsed.
+    bool must_drain = false;
 };
 
 struct Findings {
@@ -21,8 +24,14 @@ struct Findings {
     uint64_t least_share = UINT64_MAX, most_share = 0;  // Of acquisitions, by one thread.
     uint64_t most_overtaken = 0;
     Duration elapsed, median_wait, p99_wait, worst_wait, cpu_time;
-    bool is_stuck = false;  // All threads were parked for good.
+    bool is_stuck = false;  // Some threads wait for good.
+    bool has_crashed = false;
+
+    bool is_broken() const { return violations != 0 || has_crashed; }
 };
+
+// As the lab's runtime does it, native or POSIX.
+void start_worker(ThreadRoutine routine, void* argument);
 
 class Trial {
 public:
@@ -38,34 +47,32 @@ public:
     Trial& operator=(const Trial&) = delete;
 
     // The caller must outrank Priority::normal, so as to be on time.
-    template <class Lock>
-    Findings run(Lock& lock) {
-        const ProcessId child = in_child([&] {
-            Barrier ready(load_.threads);
-            const Team team(load_.threads,
-                            [&](int i) {
-                                workers_[i].id = thread_self();
-                                if (ready.arrive_and_wait()) {
-                                    common_->has_started.store(true, Order::release);
-                                }
-                                work(lock, workers_[i]);
-                            },
-                            {.priority = Priority::normal});
-        });
-        await([&] {
-            return common_->has_started.load(Order::acquire) || !thread_info(ThreadId(child));
-        });
+    template <class Make>
+    Findings run(Make make_lock) {
+        const ProcessId child = in_child([&] { lead(*make_lock()); });
+        ExitStatus status;
+        const auto has_ended = [&] { return static_cast<bool>(wait(child, &status, now())); };
+        bool has_crashed = false;
+        await([&] { return phase() >= Phase::warming_up || (has_crashed = has_ended()); });
+        // Not to have room for the threads is no fault of the lock's.
+        WEFT_EXPECT(phase() != Phase::starting_threads);
         sleep_ticks(3);  // Until the first slices end, no lock has met more threads than CPUs.
-        const Findings findings = observe();
-        WEFT_EXPECT(kill(child));
-        WEFT_EXPECT(status_of(child) == status_killed);
-        return findings;
+        Findings found = observe();
+        found.is_stuck = load_.must_drain ? !drains() : are_all_parked();
+        found.has_crashed = has_crashed || has_ended();
+        if (!found.has_crashed) {
+            (void)kill(child);
+            found.has_crashed = status_of(child) != status_killed;
+        }
+        return found;
     }
 
 private:
+    enum class Phase : uint8_t { making_lock, starting_threads, warming_up, measuring, over };
+
     struct alignas(64) Common {
-        Atomic<bool> has_started;
-        Atomic<bool> is_measuring;
+        Atomic<Phase> phase;
+        Atomic<int> finished;  // Threads that have drained.
         alignas(64) Atomic<ThreadId> occupant;
         Atomic<uint64_t> acquisitions;  // Written under the lock on trial.
     };
@@ -82,6 +89,38 @@ private:
 
     static void spend(int turns) {
         for (int i = 0; i < turns; ++i) asm volatile("");
+    }
+
+    Phase phase() const { return common_->phase.load(Order::acquire); }
+
+    [[noreturn]] static void rest() {
+        for (;;) sleep_for(seconds(3600));
+    }
+
+    template <class Lock>
+    [[noreturn]] void lead(Lock& lock) {
+        common_->phase.store(Phase::starting_threads, Order::relaxed);
+        Barrier ready(load_.threads + 1), go(load_.threads + 1);
+        Atomic<int> started;
+        auto body = [&] {
+            Worker& self = workers_[started.fetch_add(1, Order::relaxed)];
+            self.id = thread_self();
+            WEFT_EXPECT(set_priority(Priority::normal));
+            ready.arrive_and_wait();
+            go.arrive_and_wait();
+            work(lock, self);
+            common_->finished.fetch_add(1, Order::relaxed);
+            rest();
+        };
+        const auto routine = [](void* shared) -> void* {
+            (*static_cast<decltype(body)*>(shared))();
+            return nullptr;
+        };
+        for (int i = 0; i < load_.threads; ++i) start_worker(routine, &body);
+        ready.arrive_and_wait();
+        common_->phase.store(Phase::warming_up, Order::release);  // Publishes the workers' ids.
+        go.arrive_and_wait();
+        rest();
     }
 
     template <class Lock>
@@ -103,7 +142,10 @@ private:
             lock.unlock();
 
             self.violations += is_alone ? 0 : 1;
-            if (!common.is_measuring.load(Order::relaxed)) continue;
+            if (const Phase at = common.phase.load(Order::relaxed); at != Phase::measuring) {
+                if (at == Phase::over && load_.must_drain) return;
+                continue;
+            }
             ++self.acquisitions;
             self.most_overtaken = std::max(self.most_overtaken, number - std::min(before, number));
             self.worst_wait = std::max(self.worst_wait, waited);
@@ -111,19 +153,25 @@ private:
         }
     }
 
+    // Blank if the lock has crashed.
+    static ThreadInfo info_of(const Worker& worker) {
+        const Result<ThreadInfo> info = thread_info(worker.id);
+        return info && worker.id != ThreadId::none ? *info : ThreadInfo{};
+    }
+
     Duration cpu_time() const {
         Duration sum;
-        for (const Worker& worker : workers_) sum += thread_info(worker.id)->cpu_time;
+        for (const Worker& worker : workers_) sum += info_of(worker).cpu_time;
         return sum;
     }
 
     // Nobody can be between unpark() and running if all are still in the same park() a moment
     // later.
-    bool is_stuck() const {
+    bool are_all_parked() const {
         const auto parks = [&] {
             uint64_t sum = 0;
             for (const Worker& worker : workers_) {
-                const ThreadInfo info = *thread_info(worker.id);
+                const ThreadInfo info = info_of(worker);
                 if (std::string_view(info.waits_for) != "park") return uint64_t{0};
                 sum += info.blocks;
             }
@@ -133,15 +181,34 @@ private:
         return first != 0 && first == parks();
     }
 
+    // Each thread now needs the lock once at most. The slowest of correct locks, the filter, may
+    // let the threads of a CPU take turns once for each of its levels before one gets through.
+    bool drains() const {
+        constexpr int most_levels = 32, most_rounds = 3;
+        const int64_t turns = load_.threads / cpu_count() * std::min(load_.threads, most_levels);
+        const Duration patience = seconds(2) + tick * turns;
+        const auto finished = [&] { return common_->finished.load(Order::relaxed); };
+        const auto is_over = [&] {
+            return finished() == load_.threads || info_of(workers_[0]).id == ThreadId::none;
+        };
+        for (int round = 0; round < most_rounds && !is_over(); ++round) {
+            const int before = finished();
+            const Instant end = now() + patience;
+            while (!is_over() && now() < end) sleep_ticks(1);
+            if (finished() == before && !is_over()) return false;
+        }
+        return true;
+    }
+
     Findings observe() {
         Findings found;
         const Duration cpu_before = cpu_time();
         const Instant start = now();
-        common_->is_measuring.store(true, Order::relaxed);
+        common_->phase.store(Phase::measuring, Order::relaxed);
         sleep_for(load_.duration);
-        common_->is_measuring.store(false, Order::relaxed);
+        common_->phase.store(Phase::over, Order::relaxed);
         found.elapsed = now() - start;
-        found.cpu_time = cpu_time() - cpu_before;
+        found.cpu_time = std::max(cpu_time() - cpu_before, Duration{});
 
         Histogram waits;
         for (const Worker& worker : workers_) {
@@ -164,7 +231,6 @@ private:
         }
         found.median_wait = {static_cast<int64_t>(waits.percentile(50))};
         found.p99_wait = {static_cast<int64_t>(waits.percentile(99))};
-        found.is_stuck = is_stuck();
         return found;
     }
 

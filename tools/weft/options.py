@@ -271,7 +271,7 @@ def settle_seed(command: str, options: Options) -> None:
         raise Failure("--schedule needs the --seed that it was shrunk from")
     if options.seed is None and options.sanitizers and command != "explore":
         flag = what_needs_emulation(command, options)
-        if command == "iso":
+        if command in ("iso", "locks"):
             raise Failure(f"{flag} needs a seeded schedule, so it works only with run, explore and debug")
         options.seed = THOROUGH_SEED
         say(f"{flag} needs a seeded schedule, so this is --seed {options.seed}; weft explore tries many")
@@ -293,7 +293,7 @@ def settle_seed(command: str, options: Options) -> None:
 def parse(command: str, words: list[str]) -> Options:
     options = Options()
     flags = {flag.name: flag for flag in flags_of(command)}
-    compiles = command in PROGRAM.split()
+    compiles = command in (*PROGRAM.split(), "locks")
     reader = cc_flags.Reader(options)
     rest = deque(words)
 
