@@ -8,7 +8,9 @@
 namespace apps {
 
 template <class L>
-concept MadeForThreads = !std::is_aggregate_v<L> && requires(int threads) { new L(threads); };
+concept MadeForThreads = !std::is_aggregate_v<L> && requires(int threads) {
+    new L(threads);
+};
 
 template <weft::locks::Lock L>
 struct Listed {
@@ -16,7 +18,9 @@ struct Listed {
 
     // A number that may be left out can mean anything, unless the lock counts its threads.
     static L* make(int threads) {
-        constexpr bool counts_threads = requires { L::max_threads; };
+        constexpr bool counts_threads = requires {
+            L::max_threads;
+        };
         if constexpr (MadeForThreads<L> && (counts_threads || !requires { new L(); })) {
             return new L(threads);
         } else {

@@ -65,7 +65,7 @@ void in_parallel(int threads, Body body) {
 // Forks a child that runs `body` and exits with 0.
 template <class Body>
 ProcessId in_child(Body body) {
-    const Result<ProcessId> child = fork();
+    const Result<ProcessId> child = weft::fork();
     WEFT_EXPECT(child);
     if (*child != ProcessId::none) return *child;
     body();
@@ -74,7 +74,7 @@ ProcessId in_child(Body body) {
 
 inline int status_of(ProcessId child) {
     ExitStatus status;
-    WEFT_EXPECT(wait(child, &status));
+    WEFT_EXPECT(weft::wait(child, &status));
     return status.value();
 }
 
@@ -83,7 +83,7 @@ inline constexpr int status_killed = 137;
 // A T that a parent and its children all see.
 template <class T>
 T& make_shared_with_children() {
-    const Result<void*> memory = mmap(sizeof(T), Sharing::shared_with_children);
+    const Result<void*> memory = weft::mmap(sizeof(T), Sharing::shared_with_children);
     WEFT_EXPECT(memory);
     return *new (*memory) T;
 }

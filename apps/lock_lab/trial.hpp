@@ -37,12 +37,12 @@ class Trial {
 public:
     explicit Trial(const Load& load)
         : load_(load), size_(sizeof(Common) + load.threads * sizeof(Worker)) {
-        const Result<void*> memory = mmap(size_, Sharing::shared_with_children);
+        const Result<void*> memory = weft::mmap(size_, Sharing::shared_with_children);
         WEFT_EXPECT(memory);
         common_ = new (*memory) Common;
         workers_ = {new (common_ + 1) Worker[load.threads], static_cast<size_t>(load.threads)};
     }
-    ~Trial() { (void)munmap(common_, size_); }
+    ~Trial() { (void)weft::munmap(common_, size_); }
     Trial(const Trial&) = delete;
     Trial& operator=(const Trial&) = delete;
 
@@ -51,7 +51,7 @@ public:
     Findings run(Make make_lock) {
         const ProcessId child = in_child([&] { lead(*make_lock()); });
         ExitStatus status;
-        const auto has_ended = [&] { return static_cast<bool>(wait(child, &status, now())); };
+        const auto has_ended = [&] { return static_cast<bool>(weft::wait(child, &status, now())); };
         bool has_crashed = false;
         await([&] { return phase() >= Phase::warming_up || (has_crashed = has_ended()); });
         // Not to have room for the threads is no fault of the lock's.
@@ -61,7 +61,7 @@ public:
         found.is_stuck = load_.must_drain ? !drains() : are_all_parked();
         found.has_crashed = has_crashed || has_ended();
         if (!found.has_crashed) {
-            (void)kill(child);
+            (void)weft::kill(child);
             found.has_crashed = status_of(child) != status_killed;
         }
         return found;

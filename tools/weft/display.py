@@ -5,7 +5,7 @@ import re
 import select
 from pathlib import Path
 
-from weft import findings, framing, hangs
+from weft import findings, framing, hangs, missing_instructions
 from weft.quota import Quota
 from weft.sdk import Sdk
 from weft.symbols import Symbols
@@ -25,6 +25,7 @@ class Display:
     def __init__(self, sdk: Sdk, elf: Path, keep_log: bool = False) -> None:
         self.symbols = Symbols(sdk, elf)
         self.hangs = hangs.Hangs(self.symbols)
+        self.missing = missing_instructions.Watch(self.symbols)
         self.keep_log = keep_log
         self.is_silent = False
         self.log = bytearray()  # All channels together, as a plain console would show them.
@@ -44,7 +45,8 @@ class Display:
         else:
             if channel == framing.LOG:
                 match = BACKTRACE_LINE.fullmatch(data)
-                data = self.place(match[1]) if match else self.hangs.reword(data)
+                note = self.missing.note_before(data, int(match[1], 16) if match else None)
+                data = note + (self.place(match[1]) if match else self.hangs.reword(data))
             if not self.is_silent:
                 write_all(1 if channel == framing.OUTPUT else 2, data)
         for channel, data in self.quota.admit(channel, data) if self.keep_log else []:

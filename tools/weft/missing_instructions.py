@@ -12,7 +12,7 @@ FIRST_LINE = re.compile(r"(?m)^ *([0-9a-f]+): ([0-9a-f ]+)\t(\S+)")
 # No CPU runs these. The disassembler gives a prefix that does not belong a line of its own.
 NEVER_VALID = re.compile(r"ud[012]\w*|<unknown>|lock|rsm")
 EVEX = "62"
-FAMILIES = {r"sha\d.*": "SHA", r"k(mov|or|and|xor|xnor|not|add|test|shift|unpck)\w+": "AVX-512", "v?gf2p8.*": "GFNI"}
+FAMILIES = {r"sha\d.*": "SHA", r"k\w+[bwdq]": "AVX-512", r"v?gf2p8.*": "GFNI"}
 
 
 def explain(symbols: Symbols, address: int) -> Optional[str]:

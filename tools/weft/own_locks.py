@@ -28,6 +28,8 @@ def headers_of(options: Options) -> dict[int, Path]:
         raise Failure(f"{options.inputs[0]} is not a C++ header; the lab's own arguments go after --")
     for path in headers.values():
         compiling.check_input(path, "c++")
+        if re.search(r'["\n]', str(path.absolute())):
+            raise Failure(f"{path} cannot be included, since its path has a quote or a newline in it")
     return headers
 
 
