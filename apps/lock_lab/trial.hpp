@@ -59,6 +59,7 @@ public:
         sleep_ticks(3);  // Until the first slices end, no lock has met more threads than CPUs.
         Findings found = observe();
         found.is_stuck = load_.must_drain ? !drains() : are_all_parked();
+        for (const Worker& worker : workers_) found.violations += worker.violations;
         found.has_crashed = has_crashed || has_ended();
         if (!found.has_crashed) {
             (void)weft::kill(child);
@@ -72,7 +73,7 @@ private:
 
     struct alignas(64) Common {
         Atomic<Phase> phase;
-        Atomic<int> finished;  // Threads that have drained.
+        Atomic<int> slept, finished;  // Counts of threads, as they drain.
         alignas(64) Atomic<ThreadId> occupant;
         Atomic<uint64_t> acquisitions;  // Written under the lock on trial.
     };
@@ -109,7 +110,8 @@ private:
             ready.arrive_and_wait();
             go.arrive_and_wait();
             work(lock, self);
-            common_->finished.fetch_add(1, Order::relaxed);
+            if constexpr (!requires { Lock::max_cpus; }) sleep_inside(lock, self);
+            common_->finished.fetch_add(1, Order::release);  // Publishes its violations.
             rest();
         };
         const auto routine = [](void* shared) -> void* {
@@ -153,6 +155,22 @@ private:
         }
     }
 
+    // Tries exclusion for certain, where a busy host may have let no two threads run at once.
+    template <class Lock>
+    void sleep_inside(Lock& lock, Worker& self) {
+        constexpr int sleepers = 3;
+        if (common_->slept.fetch_add(1, Order::relaxed) >= sleepers) return;
+        while (common_->slept.load(Order::relaxed) < std::min(sleepers, load_.threads)) {
+            sleep_ticks(1);
+        }
+        lock.lock();
+        bool is_alone = common_->occupant.exchange(self.id, Order::relaxed) == ThreadId::none;
+        sleep_ticks(3);
+        is_alone &= common_->occupant.exchange(ThreadId::none, Order::relaxed) == self.id;
+        lock.unlock();
+        self.violations += is_alone ? 0 : 1;
+    }
+
     // Blank if the lock has crashed.
     static ThreadInfo info_of(const Worker& worker) {
         const Result<ThreadInfo> info = thread_info(worker.id);
@@ -181,21 +199,22 @@ private:
         return first != 0 && first == parks();
     }
 
-    // Each thread now needs the lock once at most. The slowest of correct locks, the filter, may
+    // Each thread now needs the lock twice at most. The slowest of correct locks, the filter, may
     // let the threads of a CPU take turns once for each of its levels before one gets through.
     bool drains() const {
         constexpr int most_levels = 32, most_rounds = 3;
         const int64_t turns = load_.threads / cpu_count() * std::min(load_.threads, most_levels);
         const Duration patience = seconds(2) + tick * turns;
-        const auto finished = [&] { return common_->finished.load(Order::relaxed); };
+        const auto finished = [&] { return common_->finished.load(Order::acquire); };
+        const auto progress = [&] { return finished() + common_->slept.load(Order::relaxed); };
         const auto is_over = [&] {
             return finished() == load_.threads || info_of(workers_[0]).id == ThreadId::none;
         };
         for (int round = 0; round < most_rounds && !is_over(); ++round) {
-            const int before = finished();
+            const auto before = progress();
             const Instant end = now() + patience;
             while (!is_over() && now() < end) sleep_ticks(1);
-            if (finished() == before && !is_over()) return false;
+            if (progress() == before && !is_over()) return false;
         }
         return true;
     }
@@ -213,7 +232,6 @@ private:
         Histogram waits;
         for (const Worker& worker : workers_) {
             found.acquisitions += worker.acquisitions;
-            found.violations += worker.violations;
             found.least_share = std::min(found.least_share, worker.acquisitions);
             found.most_share = std::max(found.most_share, worker.acquisitions);
             found.most_overtaken = std::max(found.most_overtaken, worker.most_overtaken);

@@ -68,7 +68,7 @@ class Lab:
         source.write_text(offers(declared, names), encoding="utf-8")
         lab = self.sdk.folder / "lab"
         # A header may come with a main() that tests it.
-        more = ["-fno-lto", "-Dmain=weft_users_main"]
+        more = ["-fno-lto", "-Dmain=weft_users_main", "-Wno-return-type"]
         more += ["-isystem", str(lab), "-include", str(lab / "apps/lock_lab/entrant.hpp")]
         more += ["-include", str(header.absolute())]
         options = dataclasses.replace(self.options, compile_flags=[*self.options.compile_flags, *more])
@@ -124,6 +124,7 @@ def left_out(declared: list[Declared], locks: list[Declared]) -> list[Declared]:
         each
         for each in declared
         if each not in locks
+        and not re.search(rf"\b{re.escape(each.path[-1])} \( [^)]*&", each.body)  # A guard.
         and each.path[-1] not in parts
         and all(re.search(rf"\b(void|auto|bool) {name} \(", each.body) for name in ("lock", "unlock"))
     ]
