@@ -81,7 +81,7 @@ class Building(Case):
         ]:
             with self.subTest(is_native=is_native, command=words[0]):
                 self.write("fork.cpp", FORK[is_native])
-                words += [source, "fork.cpp", "--timeout", PATIENCE, *["--native"] * is_native]
+                words += [source, source.with_suffix(".s"), "fork.cpp", "--timeout", PATIENCE, *["--native"] * is_native]
                 self.weft(*words, **with_variables(**variables))
 
     def test_a_library_that_is_only_shared(self):

@@ -6,11 +6,6 @@
 #define IN(name) __attribute__((section(name), used))
 #define CHECK(condition) ((condition) ? (void)0 : (printf("line %d\n", __LINE__), exit(1)))
 
-__asm__(
-    ".pushsection .own_zeroes, \"aw\", @nobits\n.balign 64\nzeroes: .zero 65536\n.popsection\n"
-    ".pushsection .lbss, \"aw\", @nobits\nlarge_zeroes: .zero 8192\n.popsection\n"
-    ".pushsection .own_thread_zeroes, \"awT\", @nobits\n.balign 4\nthread_zero: .zero 4\n.popsection\n"
-    ".globl zeroes, large_zeroes, thread_zero");
 extern volatile char zeroes[65536], large_zeroes[8192];
 extern __thread volatile int thread_zero;
 

@@ -15,8 +15,8 @@ from weft.host import Failure, Word, call, cores, say, succeeds
 from weft.options import Options
 from weft.sdk import Sdk
 
-# A native app has no libc to check for it, whatever a distribution's flags ask for.
-NEVER_NATIVE = ["-fno-stack-protector", "-U_FORTIFY_SOURCE"]
+# A native app has no libc to check for it or to find its thread-locals, whatever a Makefile's flags say.
+NEVER_NATIVE = ["-fno-stack-protector", "-U_FORTIFY_SOURCE", "-fno-pie"]
 NEEDS_LOADER = {"dlopen", "dlmopen", "dlsym", "dlvsym", "dladdr", "backtrace_symbols", "backtrace_symbols_fd"}
 EXPORTS_SYMBOLS = {"--export-dynamic", "-export-dynamic", "-E"}
 
@@ -45,7 +45,7 @@ def flags_for(sdk: Sdk, options: Options, compiler: Compiler, language: str) -> 
     flags += ["-std=c++20"] if is_cxx and not compiler.has_flag("-std=", "--std=", "-ansi") else []
     flags += [] if compiler.is_gcc else ["-Qunused-arguments"]
     flags += (
-        (sdk.folder / "native.flags").read_text().split()
+        [flag for flag in (sdk.folder / "native.flags").read_text().split() if is_cxx or flag != "-fno-rtti"]
         if options.native
         else ["-pthread", "-fstack-clash-protection"]
     )
