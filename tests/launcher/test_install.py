@@ -69,6 +69,10 @@ class Install(Case):
             self.call(prefix / "bin/weft", "--version").out, "weft " + (ROOT / "VERSION").read_text()
         )
         self.assertIn("All tests passed!", self.call(prefix / "bin/weft", "run", "--timeout", 240).out)
+        self.write("my_lock.hpp", "#include <mutex>\nstruct Mine : std::mutex {};\n")
+        briefly = ["--timeout", 240, "--", "--lock", "Mine", "--threads", 2, "--ms", 10]
+        self.call(prefix / "bin/weft", "locks", "my_lock.hpp", *briefly)
+        self.assertIn("Mine,2,0,", (self.folder / "locks.csv").read_text())
         self.use_from_cmake("find_package(Weft 0.1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={prefix}")
 
     def test_the_debian_package(self):

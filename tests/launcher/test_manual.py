@@ -42,29 +42,11 @@ class Manual(Case):
             self.assertIn(f"`{option}", manual)
 
     def test_a_lock_of_ones_own(self):
-        """The worked example of docs/locks.md, on a copy of the lab."""
         text = (ROOT / "docs/locks.md").read_text()
-        path, header = re.search(r"```cpp\n// (apps/\S+\.hpp)\n(.*?)```", text, re.DOTALL).groups()
-        self.write(path, header)
-        line = re.search(r"visit\(Listed<.*\);", text)[0]
-        catalogue = (ROOT / "apps/common/lock_catalogue.hpp").read_text()
-        self.write(
-            "apps/common/lock_catalogue.hpp",
-            f'#include "{path}"\n' + catalogue.replace("    visit(", f"{line} visit(", 1),
-        )
-        result = self.boot(
-            "--native",
-            ROOT / "apps/lock_lab/main.cpp",
-            "-I.",
-            "-I",
-            ROOT,
-            "--",
-            "--lock",
-            "spin-then-yield",
-            "--ms",
-            20,
-        )
-        self.assertRegex(result.out, r"spin-then-yield +32 +0 ")
+        self.write(*re.search(r"```cpp\n// (\S+\.hpp)\n(.*?)```", text, re.DOTALL).groups())
+        command = shlex.split(re.search(r"(?m)^weft (locks .* -- .*)", text)[1], comments=True)
+        self.weft("--timeout", 240, "-Wall", "-Werror", *command, "--ms", 20, "--threads", 32)
+        self.assertInOrder((self.folder / "locks.csv").read_text(), "SpinThenYield,32,0,", "mutex,32,0,")
 
     def test_the_worked_policy_is_the_real_one(self):
         source = (ROOT / "kernel/policies/lottery.cpp").read_text()
