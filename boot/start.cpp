@@ -24,6 +24,7 @@
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/policies/policies.hpp"
+#include "kernel/procfs/procfs.hpp"
 #include "kernel/random/entropy.hpp"
 #include "kernel/sched/scheduler.hpp"
 #include "kernel/sched/trace.hpp"
@@ -251,6 +252,7 @@ extern "C" [[noreturn]] void start_kernel() {
     sched::init(*policies::find(options.scheduler));
     timers::start_heartbeat();
     files::init();
+    procfs::init();
     linux_abi::init();
     console::start_input();
     if (explore::enabled() && options.console_rings) console::move_to_rings(true);

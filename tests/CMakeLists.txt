@@ -23,7 +23,7 @@ foreach(source posix/threads posix/signals posix/memory posix/files posix/regist
         posix/fpu_errors programs/wide_vectors programs/slow_console programs/siblings
         programs/streams programs/results programs/mixed_stress programs/hangs explore/classic_bugs explore/scenarios explore/stories
         explore/instructions
-        posix/names)
+        posix/names posix/attributes posix/resources posix/proc)
     cmake_path(GET source FILENAME name)
     add_library(${name} STATIC ${source}.cpp)
     target_compile_options(${name} PRIVATE -fno-pie -pthread)

@@ -36,6 +36,8 @@ void Descriptors::replace(Slot& slot, Slot fresh) {
         slot = fresh;
     }
     if (!file) return;
+    if (fresh.file == nullptr)
+        taken_below_ = std::min(taken_below_, static_cast<int>(&slot - slots_.data()));
     if (file->node() != nullptr) record_locks::drop_all(*file->node(), this);
     sched::pace(500);
 }
@@ -49,7 +51,6 @@ Status Descriptors::open_console() {
 }
 
 Status Descriptors::copy_from(Descriptors& parent) {
-    limit.store(parent.limit.load(Order::relaxed), Order::relaxed);
     creation_mask.store(parent.creation_mask.load(Order::relaxed), Order::relaxed);
     set_directory(parent.directory());
     const Guard own(changing_), parents(parent.changing_);
@@ -81,25 +82,35 @@ Result<Ref<File>> Descriptors::get(int number) {
     return Ref(slot->file);
 }
 
+std::optional<int> Descriptors::first_from(int lowest) {
+    const Guard guard(changing_);
+    for (auto number = static_cast<size_t>(lowest); number < slots_.size(); ++number) {
+        if (slots_[number].file != nullptr) return static_cast<int>(number);
+        sched::pace(20);
+    }
+    return std::nullopt;
+}
+
 Result<int> Descriptors::add(Result<Ref<File>> file, bool close_on_exec, int lowest) {
     WEFT_TRY(file.status());
     const Guard guard(changing_);
-    int number = lowest;
+    int number = std::max(lowest, taken_below_);
     for (; find(number) != nullptr; ++number) sched::pace(20);
-    if (number >= limit.load(Order::relaxed)) return Status::too_many_descriptors;
+    if (lowest <= taken_below_) taken_below_ = number;
+    if (number >= limit()) return Status::too_many_descriptors;
     WEFT_TRY(make_room(number + 1));
     replace(slots_[number], {file->leak(), close_on_exec});
     return number;
 }
 
 Result<int> Descriptors::duplicate(int number, int lowest, bool close_on_exec) {
-    if (lowest < 0 || lowest >= limit.load(Order::relaxed)) return Status::invalid;
+    if (lowest < 0 || lowest >= limit()) return Status::invalid;
     return add(get(number), close_on_exec, lowest);
 }
 
 Result<int> Descriptors::duplicate_onto(int number, int target, bool close_on_exec) {
     const Guard guard(changing_);
-    if (find(number) == nullptr || target < 0 || target >= limit.load(Order::relaxed)) {
+    if (find(number) == nullptr || target < 0 || target >= limit()) {
         return Status::bad_descriptor;
     }
     if (number == target) return target;

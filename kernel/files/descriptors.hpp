@@ -6,6 +6,7 @@
 
 #include "kernel/files/file.hpp"
 #include "kernel/files/node.hpp"
+#include "kernel/space/hooks.hpp"
 #include "kernel/wait/mutex.hpp"
 
 namespace kernel {
@@ -14,7 +15,8 @@ namespace kernel {
 // lets one read, and a look-up never waits for a long change.
 class Descriptors {
 public:
-    static constexpr int highest_limit = 65536;
+    static constexpr int most = 1 << 20;  // Whatever RLIMIT_NOFILE may become.
+    static int limit() { return static_cast<int>(hooks::soft_limit(RLIMIT_NOFILE)); }
 
     Descriptors() = default;
     // close_all() comes first, since a process may be freed with any lock held.
@@ -25,6 +27,7 @@ public:
     Status copy_from(Descriptors& parent);
 
     Result<Ref<File>> get(int number);
+    std::optional<int> first_from(int lowest);
     // With the machine stopped: the lowest number from `lowest` on that is open for reading, or for
     // writing, on a File::medium().
     std::optional<int> find_stopped(const void* medium, bool for_writing, int lowest = 0) const;
@@ -45,7 +48,6 @@ public:
     Ref<Node> directory();
     void set_directory(Ref<Node> directory);
 
-    Atomic<int> limit{1024};
     Atomic<mode_t> creation_mask{022};
 
 private:
@@ -62,6 +64,7 @@ private:
     wait::Mutex changing_;
     Spinlock<Rank::descriptors> lock_;
     std::span<Slot> slots_;
+    int taken_below_ WEFT_GUARDED_BY(changing_) = 0;  // No lower number is free.
     Ref<Node> directory_ WEFT_GUARDED_BY(lock_);
 };
 

@@ -12,6 +12,8 @@
 namespace kernel {
 
 struct Node;
+void retain(Node& node);
+void release(Node& node);
 class File;
 
 // A file's place in an epoll set, which epoll.cpp ends before the file.
@@ -56,7 +58,8 @@ public:
     bool is_readable() const { return (flags.load(Order::relaxed) & O_ACCMODE) != O_WRONLY; }
     bool is_writable() const { return (flags.load(Order::relaxed) & O_ACCMODE) != O_RDONLY; }
 
-    Atomic<int> flags;                                   // O_ bits.
+    Atomic<int> flags;  // O_ bits.
+    Ref<Node> origin;   // For a device, and for O_PATH. See files::origin_of().
     base::List<Enrolment, &Enrolment::link> enrolments;  // For epoll.cpp alone.
     bool was_enrolled = false;
 

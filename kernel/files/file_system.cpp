@@ -1,12 +1,8 @@
 #include "kernel/files/file_system.hpp"
 
-#include "kernel/common/options.hpp"
 #include "kernel/files/walk.hpp"
-#include "kernel/log/shutdown.hpp"
 #include "kernel/log/stop.hpp"
-#include "kernel/sched/apparent_cpus.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "lib/base/text.hpp"
 
 namespace kernel::files {
 namespace {
@@ -59,7 +55,7 @@ void remove_entry(DirectoryEntry& entry) WEFT_REQUIRES(names_lock) {
 }
 
 Status attach(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_lock) {
-    if (place.directory->is_removed()) return Status::not_found;
+    if (place.directory->is_removed() || place.directory->is_generated()) return Status::not_found;
     WEFT_TRY(add_entry(place, node));
     node->links.fetch_add(1, Order::relaxed);
     node->awaits_name = false;
@@ -79,6 +75,7 @@ Status may_remove(const Node& node, bool as_directory) WEFT_REQUIRES(names_lock)
     if (node.is_directory() != as_directory) {
         return as_directory ? Status::not_a_directory : Status::is_a_directory;
     }
+    if (node.is_generated()) return node.names.empty() ? Status::not_permitted : Status::busy;
     return node.by_name.empty() ? Status::ok : Status::not_empty;
 }
 
@@ -93,6 +90,8 @@ bool holds(const Ref<Node>& outer, const Node& directory) WEFT_REQUIRES(names_lo
 // The refusals are in Linux's order.
 Status may_rename(const Place& from, const Place& to, IfTaken if_taken) WEFT_REQUIRES(names_lock) {
     const bool exchanges = if_taken == IfTaken::exchange;
+    if (from.directory->is_generated() != to.directory->is_generated())
+        return Status::other_file_system;
     if (!from.is_plain()) return Status::busy;
     if (!to.is_plain()) return if_taken == IfTaken::refuse ? Status::exists : Status::busy;
     if (!from.node || to.directory->is_removed() || (exchanges && !to.node))
@@ -102,22 +101,29 @@ Status may_rename(const Place& from, const Place& to, IfTaken if_taken) WEFT_REQ
         (to.has_slash && !(exchanges ? to : from).node->is_directory())) {
         return Status::not_a_directory;
     }
+    if (from.directory->is_generated()) return Status::not_permitted;
+    if (from.node->is_generated() || (to.node && to.node->is_generated())) return Status::busy;
     if (holds(from.node, *to.directory)) return Status::invalid;
     if (holds(to.node, *from.directory)) return exchanges ? Status::invalid : Status::not_empty;
     if (exchanges || !to.node || to.node.get() == from.node.get()) return Status::ok;
     return may_remove(*to.node, from.node->is_directory());
 }
 
-// For start-up. It makes the directories on the way.
-Ref<Node> install(std::string_view path, mode_t mode, std::string_view contents = {}) {
-    for (size_t slash = 1; (slash = path.find('/', slash)) != std::string_view::npos; ++slash) {
-        (void)create({root(), {path.data(), slash}}, S_IFDIR | 0755, false);
-    }
+bool list_generated(const Node& directory, uint64_t position, Listed& listed) {
+    listed = {};
+    const std::optional<generated::Child> child =
+        generated::list(directory, position - 2, listed.name);
+    if (!child) return false;
+    listed.next = child->next + 2;
+    listed.number = child->number;
+    listed.mode = child->mode;
+    sched::pace(1000);
+    return true;
+}
+
+Ref<Node> install(std::string_view path, mode_t mode) {
     const Result<Ref<Node>> node = create({root(), path}, mode, true);
-    const Status status = node && !contents.empty() ? (*node)->append(contents) : node.status();
-    if (status != Status::ok) {
-        refuse_to_boot("cannot make the file {}: {}", path, weft::describe(status));
-    }
+    WEFT_CHECK(node.status() == Status::ok);
     return *node;
 }
 
@@ -128,6 +134,7 @@ void init() {
     WEFT_CHECK(root_node != nullptr);
     root_node->links.store(1, Order::relaxed);
     install("/tmp", S_IFDIR | 01777);
+    install("/dev", S_IFDIR | 0755);
     install("/dev/shm", S_IFDIR | 01777);
     constexpr std::pair<const char*, Device> devices[] = {{"/dev/null", Device::null},
                                                           {"/dev/zero", Device::zero},
@@ -135,15 +142,16 @@ void init() {
                                                           {"/dev/random", Device::random},
                                                           {"/dev/urandom", Device::random}};
     for (const auto& [path, device] : devices) install(path, S_IFCHR | 0666)->device = device;
-    char cpus[16];
-    for (const char* path :
-         {"/sys/devices/system/cpu/online", "/sys/devices/system/cpu/possible"}) {
-        install(path, S_IFREG | 0444, base::format(cpus, "0-{}\n", apparent_cpus::count() - 1));
-    }
 }
 
 Ref<Node> root() {
     return Ref(root_node);
+}
+
+Status mount(const generated::Entry& top) {
+    const Result<Ref<Node>> node = generated::make_top(top);
+    const Guard guard(names_lock);
+    return node ? attach({.directory = root(), .name = top.name}, *node) : node.status();
 }
 
 Result<Ref<Node>> look_up(const Path& path, LastLink last_link) {
@@ -174,6 +182,7 @@ Status link(const Path& path, const Ref<Node>& node) {
     const Guard guard(names_lock);
     const Result<Place> place = walk_to_vacancy(path);
     WEFT_TRY(place.status());
+    if (node->is_generated() || node->stream) return Status::other_file_system;
     if (node->is_directory()) return Status::not_permitted;
     if (node->names.empty() && !node->awaits_name) return Status::not_found;
     return attach(*place, node);
@@ -232,12 +241,15 @@ Result<std::string_view> path_of(Node& node, std::span<char> buffer) {
     size_t start = buffer.size();
     for (const Node* at = &node; at != root_node;) {
         const DirectoryEntry* entry = at->names.first();
-        if (entry == nullptr) return Status::not_found;
-        if (entry->name.size() >= start) return Status::name_too_long;
-        start -= entry->name.size() + 1;
+        if (entry == nullptr && !at->is_generated()) return Status::not_found;
+        char made_up[generated::longest_name];
+        const std::string_view name =
+            entry != nullptr ? entry->name : generated::name_of(*at, made_up);
+        if (name.size() >= start) return Status::name_too_long;
+        start -= name.size() + 1;
         buffer[start] = '/';
-        std::copy(entry->name.begin(), entry->name.end(), &buffer[start + 1]);
-        at = entry->directory;
+        std::copy(name.begin(), name.end(), &buffer[start + 1]);
+        at = entry != nullptr ? entry->directory : at->parent.get();
         sched::pace(100);
     }
     if (&node == root_node) buffer[--start] = '/';
@@ -245,6 +257,8 @@ Result<std::string_view> path_of(Node& node, std::span<char> buffer) {
 }
 
 bool list(Node& directory, uint64_t position, Listed& listed) {
+    if (directory.is_generated() && position >= 2)
+        return list_generated(directory, position, listed);
     const Guard guard(names_lock);
     const Node* node = position == 1 && directory.parent ? directory.parent.get() : &directory;
     std::string_view name = position == 0 ? "." : "..";

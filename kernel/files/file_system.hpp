@@ -9,6 +9,8 @@ namespace kernel::files {
 
 void init();
 Ref<Node> root();
+// Makes a tree of generated files appear in the root, under its own name.
+Status mount(const generated::Entry& top);
 
 struct Path {
     Ref<Node> start;  // For a relative one.

@@ -2,17 +2,32 @@
 
 #include "arch/x86/clock.hpp"
 #include "arch/x86/direct_map.hpp"
+#include "kernel/files/hooks.hpp"
 #include "kernel/files/record_locks.hpp"
 #include "kernel/memory/memory.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/task.hpp"
+#include "kernel/space/hooks.hpp"
 #include "kernel/time/clocks.hpp"
 
 namespace kernel {
 namespace {
 
 constinit Atomic<uint64_t> nodes_made{1};
+
+// What st_dev tells apart.
+enum FileSystem : dev_t { in_memory = 1, made_up, of_streams };
+
+dev_t number_of(Device device) {
+    constexpr dev_t memory_devices = 1 << Node::minor_bits;
+    switch (device) {
+        case Device::null: return memory_devices | 3;
+        case Device::zero: return memory_devices | 5;
+        case Device::full: return memory_devices | 7;
+        default: return memory_devices | 9;
+    }
+}
 
 int64_t date() {
     return clocks::date_at(arch::now()).ns;
@@ -64,7 +79,8 @@ Result<Ref<Node>> Node::create(mode_t mode) {
     node->number = nodes_made.fetch_add(1, Order::relaxed);
     node->mode.store(mode, Order::relaxed);
     node->mark_modified();
-    node->accessed.store(node->modified.load(Order::relaxed), Order::relaxed);
+    node->born = node->modified.load(Order::relaxed);
+    node->accessed.store(node->born, Order::relaxed);
     if (node->is_regular()) {
         Result<Ref<MemoryObject>> contents = MemoryObject::create(0);
         WEFT_TRY(contents.status());
@@ -98,18 +114,33 @@ void Node::mark_accessed() {
     if (accessed.load(Order::relaxed) <= latest) accessed.store(date(), Order::relaxed);
 }
 
-struct stat Node::describe() const {
+// The two ends of a pipe have one number.
+struct stat Node::describe_stream(const File& file) {
+    const void* identity = file.medium() != nullptr ? file.medium() : &file;
     struct stat status = {};
-    status.st_dev = 1;
+    status.st_dev = of_streams;
+    status.st_ino = arch::to_physical(identity).value / alignof(File);
+    status.st_mode = file.mode();
+    status.st_nlink = 1;
+    status.st_blksize = page_size;
+    return status;
+}
+
+struct stat Node::describe() const {
+    if (stream) return describe_stream(*stream);
+    struct stat status = {};
+    status.st_dev = is_generated() ? made_up : in_memory;
     status.st_ino = number;
     status.st_mode = mode.load(Order::relaxed);
     status.st_nlink = links.load(Order::relaxed);
     if (is_directory() && status.st_nlink != 0) {
-        status.st_nlink = 2 + subdirectories.load(Order::relaxed);  // Its "." and their "..".
+        status.st_nlink = 2 + (is_generated() ? generated::count_subdirectories(*this)
+                                              : subdirectories.load(Order::relaxed));
     }
     status.st_uid = user.load(Order::relaxed);
     status.st_gid = group.load(Order::relaxed);
-    status.st_size = contents ? static_cast<off_t>(contents->size()) : 0;
+    if (S_ISCHR(status.st_mode)) status.st_rdev = number_of(device);
+    status.st_size = contents && !is_generated() ? static_cast<off_t>(contents->size()) : 0;
     status.st_blksize = page_size;
     status.st_blocks = status.st_size / 512 + (status.st_size % 512 != 0 ? 1 : 0);
     if (link_text) status.st_size = static_cast<off_t>(target().size());
@@ -119,7 +150,18 @@ struct stat Node::describe() const {
     return status;
 }
 
+Result<size_t> Node::read_link(AppBuffer& to) {
+    if (!is_generated())
+        return to.outcome(to.give(target().data(), std::min(target().size(), to.left())));
+    const Guard guard(lock);
+    uint64_t offset = 0;
+    return read(to, offset);
+}
+
 Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
+    // A reader that goes on from where it was gets the rest of the same text.
+    if (is_generated() && (offset == 0 || contents->size() == 0))
+        WEFT_TRY(generated::refresh(*this));
     const size_t length =
         std::min(to.left(), contents->size() - std::min(offset, contents->size()));
     const uint64_t start = offset;
@@ -131,11 +173,14 @@ Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
 }
 
 Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
+    if (is_generated()) return generated::store(*this, from);
     if (offset == end_of_file) offset = contents->size();
     if (from.left() > INT64_MAX - offset) return Status::file_too_big;
     if (from.left() == 0) return size_t{0};
-    const uint64_t start = offset;
-    const Status status = transfer(*contents, offset, from.left(), [&](void* at, size_t n) {
+    const uint64_t start = offset, limit = hooks::soft_limit(RLIMIT_FSIZE);
+    if (start >= limit) return Status::file_too_big;
+    const size_t length = std::min(from.left(), limit - start);
+    const Status status = transfer(*contents, offset, length, [&](void* at, size_t n) {
         if (is_cut_short(offset - start)) return Status::interrupted;
         return memory::can_grow() ? from.take(at, n) : Status::no_space;
     });
@@ -145,7 +190,6 @@ Result<size_t> Node::write(AppBuffer& from, uint64_t& offset) {
 }
 
 Status Node::append(std::string_view bytes) {
-    const Guard guard(lock);
     uint64_t offset = contents->size();
     contents->resize(offset + bytes.size());
     return transfer(*contents, offset, bytes.size(), [&](void* at, size_t n) {
@@ -155,10 +199,15 @@ Status Node::append(std::string_view bytes) {
     });
 }
 
-void Node::resize(uint64_t size) {
+Status Node::resize(uint64_t size) {
+    if (size > hooks::soft_limit(RLIMIT_FSIZE) && size > contents->size()) {
+        hooks::on_file_past_limit();
+        return Status::file_too_big;
+    }
     const Guard guard(lock);
     contents->resize(size);
     mark_modified();
+    return Status::ok;
 }
 
 OpenNode::~OpenNode() {
@@ -176,9 +225,14 @@ Result<size_t> OpenNode::read_from(AppBuffer& to, uint64_t& offset) {
 Result<size_t> OpenNode::write_to(AppBuffer& from, uint64_t& offset) {
     Node& node = *node_;
     if (!is_writable()) return Status::bad_descriptor;
-    const Guard guard(node.lock);
+    node.lock.lock();
     if ((flags.load(Order::relaxed) & O_APPEND) != 0) offset = Node::end_of_file;
-    return node.write(from, offset);
+    const Result<size_t> count = node.write(from, offset);
+    const bool is_past_limit =
+        count.status() == Status::file_too_big && offset >= hooks::soft_limit(RLIMIT_FSIZE);
+    node.lock.unlock();
+    if (is_past_limit) hooks::on_file_past_limit();
+    return count;
 }
 
 Result<size_t> OpenNode::read(AppBuffer& to, Instant) {
@@ -200,7 +254,8 @@ Result<size_t> OpenNode::write_at(AppBuffer& from, uint64_t offset) {
 Result<uint64_t> OpenNode::seek(int64_t offset, int whence) {
     const Guard guard(node_->lock);
     if (whence < SEEK_SET || whence > SEEK_END) return Status::invalid;
-    const uint64_t size = node_->contents ? node_->contents->size() : 0;
+    const uint64_t size =
+        node_->is_regular() && !node_->is_generated() ? node_->contents->size() : 0;
     const uint64_t target =
         (whence == SEEK_SET ? 0 : (whence == SEEK_CUR ? position_ : size)) + offset;
     if (target > INT64_MAX) return Status::invalid;

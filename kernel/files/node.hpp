@@ -8,15 +8,12 @@
 #include <string_view>
 
 #include "kernel/files/devices.hpp"
+#include "kernel/files/generated.hpp"
 #include "kernel/space/memory_object.hpp"
 #include "kernel/wait/mutex.hpp"
 #include "lib/base/list.hpp"
 
 namespace kernel {
-
-struct Node;
-void retain(Node& node);
-void release(Node& node);
 
 struct DirectoryEntry {
     struct Alphabetical {
@@ -48,6 +45,8 @@ struct RecordLock {
 };
 
 struct Node {
+    static constexpr int minor_bits = 8;  // Of a device's number.
+
     static Result<Ref<Node>> create(mode_t mode);
     static Result<Ref<Node>> create_link(std::string_view target);
 
@@ -55,7 +54,11 @@ struct Node {
     bool is_regular() const { return S_ISREG(mode.load(Order::relaxed)); }
     bool is_link() const { return S_ISLNK(mode.load(Order::relaxed)); }
     bool is_removed() const { return links.load(Order::relaxed) == 0; }
+    bool is_generated() const { return source.entry != nullptr; }
     struct stat describe() const;
+    static struct stat describe_stream(const File& file);
+    Result<size_t> read_link(AppBuffer& to);
+    // Of a link that is not generated.
     std::string_view target() const { return {link_text->data(), link_text->span().size()}; }
 
     // Each sets times to now: that of any change, that and the contents', or that of the last read.
@@ -67,8 +70,8 @@ struct Node {
     static constexpr uint64_t end_of_file = UINT64_MAX;
     Result<size_t> read(AppBuffer& to, uint64_t& offset) WEFT_REQUIRES(lock);
     Result<size_t> write(AppBuffer& from, uint64_t& offset) WEFT_REQUIRES(lock);
-    Status append(std::string_view bytes);
-    void resize(uint64_t size);
+    Status append(std::string_view bytes) WEFT_REQUIRES(lock);
+    Status resize(uint64_t size);
 
     RefCount references;
     uint64_t number = 0;
@@ -76,8 +79,11 @@ struct Node {
     Atomic<uint32_t> links, subdirectories;
     Atomic<uint32_t> user, group;
     Atomic<int64_t> accessed, modified, changed;  // Nanoseconds since 1970.
+    int64_t born = 0;
     Device device = Device::null;
     std::optional<heap::Buffer> link_text;
+    generated::Source source;
+    Ref<File> stream;  // That which it stands for. See files::node_for().
 
     wait::Mutex lock;
     Ref<MemoryObject> contents;
@@ -87,7 +93,7 @@ struct Node {
     // The rest is under files::names_lock.
     base::List<DirectoryEntry, &DirectoryEntry::alias> names;
     bool awaits_name = false;  // Of O_TMPFILE. No other node that has none can get one.
-    Ref<Node> parent;          // A directory's, even after its removal. The root has none.
+    Ref<Node> parent;          // Of a generated node, and of a directory even once it is removed.
     base::Tree<DirectoryEntry, &DirectoryEntry::by_name, DirectoryEntry::Alphabetical> by_name;
     base::Tree<DirectoryEntry, &DirectoryEntry::by_age, DirectoryEntry::Older> by_age;
 };

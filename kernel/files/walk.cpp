@@ -34,6 +34,11 @@ Status look_in(Place& place) WEFT_REQUIRES(names_lock) {
         return Status::ok;
     }
     if (place.name.size() > NAME_MAX) return Status::name_too_long;
+    if (directory.is_generated()) {
+        Result<Ref<Node>> child = generated::child(directory, place.name);
+        place.node = std::move(*child);
+        return child.status();
+    }
     DirectoryEntry* entry = directory.by_name.first_where(
         [&](const DirectoryEntry& e) { return e.name >= place.name; });
     if (entry != nullptr && entry->name == place.name) place.entry = entry;
@@ -63,9 +68,15 @@ Result<Place> walk(const Path& path, Follow follow) {
                              (follow == Follow::before_slash && place.has_slash);
         if (follows && place.node && place.node->is_link()) {
             if (++links > most_links) return Status::link_loop;
-            if (!rest.empty()) unfinished[depth++] = rest;
-            rest = place.node->target();
-            continue;
+            if (!place.node->is_generated()) {
+                if (!rest.empty()) unfinished[depth++] = rest;
+                rest = place.node->target();
+                continue;
+            }
+            // It leads straight to its node, which may have no name.
+            Result<Ref<Node>> node = place.node->source.entry->follow(*place.node);
+            WEFT_TRY(node.status());
+            place.node = std::move(*node);
         }
         if (is_last) return place;
         if (!place.node) return Status::not_found;

@@ -65,6 +65,7 @@ Status Arguments::read(uintptr_t argv, uintptr_t envp) {
     }
     WEFT_TRY(read_vector(argv));
     argument_count_ = string_count_;
+    argument_bytes_ = used_;
     return read_vector(envp);
 }
 
@@ -73,6 +74,7 @@ Status Arguments::assign_first(std::string_view name) {
     WEFT_TRY(append(options.arguments, '\0'));
     WEFT_TRY(append(options.argument_words, ' '));
     argument_count_ = string_count_;
+    argument_bytes_ = used_;
     return append(options.environment, '\0');
 }
 

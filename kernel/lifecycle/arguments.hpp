@@ -28,6 +28,7 @@ public:
     // All strings end to end: first argument_count() arguments, then the environment.
     std::string_view strings() const { return {buffer_, used_}; }
     size_t argument_count() const { return argument_count_; }
+    size_t argument_bytes() const { return argument_bytes_; }
     size_t string_count() const { return string_count_; }
 
 private:
@@ -37,7 +38,7 @@ private:
     char* buffer_ = nullptr;
     size_t capacity_ = 0;
     size_t used_ = 0;
-    size_t argument_count_ = 0;
+    size_t argument_count_ = 0, argument_bytes_ = 0;
     size_t string_count_ = 0;
 };
 

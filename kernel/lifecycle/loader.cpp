@@ -38,6 +38,15 @@ Result<Mapped> map_program(AddressSpace& space, const Program& program) {
                   .wants_executable_stack = std::ranges::any_of(headers, is_executable_stack)};
 }
 
+// A native app's has a fixed size, and so shares its page tables with those of its other threads.
+Result<VirtualRange> make_stack(AddressSpace& space, const App& app, const Arguments& arguments) {
+    const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
+    if (app.kind == App::Kind::native)
+        return space.take_stack(ResourceLimits::default_stack + argument_room);
+    if (argument_room + page_size > hooks::soft_limit(RLIMIT_STACK)) return Status::too_big;
+    return space.make_main_stack();
+}
+
 // Lays out the stack of the x86-64 psABI, 3.4.1, and returns the address of argc.
 Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Arguments& arguments,
                               const Mapped& mapped) {
@@ -47,6 +56,8 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
     WEFT_TRY(space.write(random_at, random, sizeof random));
     const std::string_view strings = arguments.strings();
     const uintptr_t strings_at = random_at - strings.size();
+    space.arguments = {strings_at, strings_at + arguments.argument_bytes()};
+    space.environment = {space.arguments.end, random_at};
     WEFT_TRY(space.write(strings_at, strings.data(), strings.size()));
 
     const uint64_t auxiliary[][2] = {{AT_PHDR, mapped.program_headers},
@@ -84,8 +95,7 @@ Result<Ref<AddressSpace>> load(const Program& program, const Arguments& argument
     WEFT_TRY(space.status());
     const Result<Mapped> mapped = map_program(**space, program);
     WEFT_TRY(mapped.status());
-    const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
-    const Result<VirtualRange> stack = (*space)->take_stack(main_stack_size + argument_room);
+    const Result<VirtualRange> stack = make_stack(**space, app, arguments);
     WEFT_TRY(stack.status());
     if (mapped->wants_executable_stack) WEFT_TRY((*space)->protect(*stack, Access::all));
     const Result<uintptr_t> bottom = write_stack(**space, stack->end, arguments, *mapped);

@@ -8,8 +8,6 @@
 
 namespace kernel::loader {
 
-inline constexpr size_t main_stack_size = 8 * base::mib;
-
 struct Start {
     arch::Frame frame;
     uintptr_t thread_pointer = 0;

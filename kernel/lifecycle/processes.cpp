@@ -1,5 +1,6 @@
 #include "kernel/lifecycle/processes.hpp"
 
+#include "arch/x86/clock.hpp"
 #include "kernel/common/archive.hpp"
 #include "kernel/futex/thread_exit.hpp"
 #include "kernel/lifecycle/loader.hpp"
@@ -25,6 +26,8 @@ Result<Ref<Thread>> conceive(const App& app, Process* parent) {
     process->id = ProcessId{threads::new_id()};
     process->app = &app;
     process->is_first = parent == nullptr;
+    process->started = arch::now();
+    inherit_limits(*process, parent);
     return threads::prepare(*process, ThreadId{static_cast<int32_t>(process->id)});
 }
 
@@ -55,7 +58,7 @@ void replace_executable(Process& process, Ref<Node> executable) {
 void free_resources(Process& process) {
     signals::on_process_end(process);
     process.descriptors.close_all();
-    process.space = {};
+    replace_space(process, {});
     replace_executable(process, {});
 }
 
@@ -80,7 +83,7 @@ Result<ProcessId> launch(Thread& thread, Process* parent, bool new_group, Furnis
 Status give_space(Thread& thread, Result<Ref<AddressSpace>> space) {
     WEFT_TRY(space.status());
     thread.give_space(space->get());
-    thread.process->space = std::move(*space);
+    replace_space(*thread.process, std::move(*space));
     return Status::ok;
 }
 
@@ -184,7 +187,7 @@ Status exec(const Program& program, const Arguments& arguments) {
     futex::release_thread_words(self);
     threads::become_only_thread();
     self.move_to_space(space->get());
-    process.space = std::move(*space);
+    replace_space(process, std::move(*space));
     process.app = program.app;
     replace_executable(process, program.executable);
     process.forked_by = {};

@@ -18,9 +18,7 @@ namespace {
 
 using Join = Membership::Join;
 
-// Linux's CPU clock ids have room for 28 bits of an id.
-constexpr uint64_t id_limit = 1 << 28;
-constinit Atomic<uint64_t> ids_drawn{1};
+constinit Atomic<uint64_t> next_id{1};
 
 // The caller has a reference to the process, so that is not freed under its own lock.
 void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
@@ -48,16 +46,20 @@ Result<Ref<Thread>> find_sibling(ThreadId id) {
 
 int32_t new_id() {
     for (;;) {
-        const uint64_t drawn = ids_drawn.fetch_add(1, Order::relaxed);
+        const uint64_t drawn = next_id.fetch_add(1, Order::relaxed);
         const auto id = static_cast<int32_t>(drawn % id_limit);
         if (drawn < id_limit) return id;
         if (id != 0 && !thread_table::find(ThreadId{id}) && !family::find(ProcessId{id})) return id;
     }
 }
 
+uint64_t ids_drawn() {
+    return next_id.load(Order::relaxed) - 1;
+}
+
 bool was_drawn(ThreadId id) {
     return id > ThreadId::none &&
-           static_cast<uint64_t>(id) < std::min(ids_drawn.load(Order::relaxed), id_limit);
+           static_cast<uint64_t>(id) < std::min(next_id.load(Order::relaxed), id_limit);
 }
 
 Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
@@ -107,6 +109,10 @@ void exit(void* result) {
         self.space->return_stack(self.member.stack);
     }
     self.move_to_space(nullptr);
+
+    if (static_cast<int32_t>(self.id) == static_cast<int32_t>(process.id)) {
+        __builtin_memcpy(process.last_name, self.name, sizeof self.name);
+    }
 
     process.lock.lock();
     states::remove_thread(process, self);

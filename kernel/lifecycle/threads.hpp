@@ -24,6 +24,9 @@ Status get_affinity(ThreadId id, uintptr_t mask, size_t words);
 
 // The next id that no thread or process has.
 int32_t new_id();
+uint64_t ids_drawn();
+// Linux's CPU clock ids have room for 28 bits of an id.
+inline constexpr uint64_t id_limit = 1 << 28;
 // Whether a thread or a process has ever had it.
 bool was_drawn(ThreadId id);
 

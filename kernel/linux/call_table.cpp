@@ -79,8 +79,9 @@ int64_t perform_and_log(const arch::Frame& frame, const Call* call) {
 void init() {
     is_observed = options.strace || options.seed;
     for (const auto list :
-         {copy_calls, descriptor_calls, futex_calls, memory_calls, path_calls, poll_calls,
-          process_calls, scheduling_calls, signal_calls, socket_calls, system_calls, time_calls}) {
+         {copy_calls, attribute_calls, descriptor_calls, futex_calls, identity_calls, memory_calls,
+          path_calls, poll_calls, process_calls, resource_calls, scheduling_calls, signal_calls,
+          socket_calls, system_calls, time_calls}) {
         for (const Call& call : list()) table[call.number] = &call;
     }
 }

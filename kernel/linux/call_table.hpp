@@ -24,9 +24,9 @@ struct Call {
 void init();
 
 // Each file lists its own.
-std::span<const Call> copy_calls(), descriptor_calls(), futex_calls(), memory_calls(), path_calls(),
-    poll_calls(), process_calls(), scheduling_calls(), signal_calls(), socket_calls(),
-    system_calls(), time_calls();
+std::span<const Call> copy_calls(), attribute_calls(), descriptor_calls(), futex_calls(),
+    identity_calls(), memory_calls(), path_calls(), poll_calls(), process_calls(), resource_calls(),
+    scheduling_calls(), signal_calls(), socket_calls(), system_calls(), time_calls();
 
 // Logs, once, that this form of the running call is not supported. Returns not_implemented.
 Status unsupported(const char* what);

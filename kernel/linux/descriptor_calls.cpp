@@ -258,8 +258,7 @@ Status ioctl(int number, unsigned request, Pointer argument) {
 Status ftruncate(int number, int64_t size) {
     return with_node(number, Status::invalid, [&](OpenNode& file) {
         if (size < 0 || !file.is_writable()) return Status::invalid;
-        file.node()->resize(size);
-        return Status::ok;
+        return file.node()->resize(size);
     });
 }
 

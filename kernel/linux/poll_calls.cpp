@@ -94,7 +94,7 @@ Result<int> await_any(Result<Instant> deadline, Pointer mask, Count count) {
 }
 
 Result<int> poll_until(Pointer list, unsigned count, Result<Instant> deadline, Pointer mask) {
-    if (count > static_cast<unsigned>(descriptors().limit.load(Order::relaxed))) {
+    if (count > static_cast<unsigned>(Descriptors::limit())) {
         return Status::invalid;
     }
     return await_any(deadline, mask, [&](Lookout& lookout) -> Result<int> {

@@ -96,7 +96,7 @@ int64_t vfork() {
 // Where there is no such executable, the last part of any path may name an app of the image.
 Result<Program> find_program(const files::Path& path, Arguments& arguments) {
     const Process& process = current_process();
-    if (path.text == own_program) {
+    if (path.text == "/proc/self/exe") {
         return process.executable ? Program{process.app, process.executable, "exe"}
                                   : programs::linked(*process.app);
     }
@@ -138,7 +138,7 @@ Result<family::EndedChild> await_child(family::ChildFilter filter, int options, 
     const Result<family::EndedChild> child =
         family::wait(filter, (options & WNOHANG) != 0 ? Instant{} : never);
     if (child.status() == Status::timed_out) return family::EndedChild{};
-    if (child) WEFT_TRY(put_if_wanted(usage, rusage{.ru_utime = to_timeval(child->cpu_time)}));
+    if (child) WEFT_TRY(put_if_wanted(usage, to_rusage(child->usage)));
     return child;
 }
 

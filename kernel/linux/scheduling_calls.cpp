@@ -1,4 +1,5 @@
-// Policies, priorities and affinity.
+// Policies, priorities and affinity, and barriers on other CPUs.
+#include <linux/membarrier.h>
 #include <sched.h>
 #include <sys/resource.h>
 
@@ -116,6 +117,28 @@ Status setpriority(int which, ThreadId id, int nice) {
     return Status::ok;
 }
 
+Result<int> membarrier(int command, unsigned flags) {
+    constexpr int registrations =
+        MEMBARRIER_CMD_REGISTER_GLOBAL_EXPEDITED | MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED;
+    constexpr int barriers =
+        MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
+    if (flags != 0 || !(command == 0 || std::has_single_bit<unsigned>(command)))
+        return Status::invalid;
+    if (command == MEMBARRIER_CMD_QUERY) return registrations | barriers;
+    Atomic<bool>& is_registered = current_thread().space->expects_barriers;
+    if (command == MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
+        is_registered.store(true, Order::relaxed);
+    if ((command & barriers) == 0)
+        return (command & registrations) != 0 ? Result(0) : Status::invalid;
+    const bool is_private = command == MEMBARRIER_CMD_PRIVATE_EXPEDITED;
+    if (is_private && !is_registered.load(Order::relaxed)) return Status::not_permitted;
+    // A thread that is not running now passes its run queue's lock before it runs again.
+    weft::full_fence();
+    sched::poke_all(is_private ? &current_process().account : nullptr, true);
+    weft::full_fence();
+    return 0;
+}
+
 constexpr Call calls[] = {
     call<sched_yield>(SYS_sched_yield),
     call<sched_get_priority_max>(SYS_sched_get_priority_max),
@@ -130,6 +153,7 @@ constexpr Call calls[] = {
     call<getcpu>(SYS_getcpu),
     call<getpriority>(SYS_getpriority),
     call<setpriority>(SYS_setpriority),
+    call<membarrier>(SYS_membarrier),
 };
 
 }  // namespace

@@ -29,6 +29,17 @@ inline timeval to_timeval(Duration time) {
     return {time.ns / ns_a_second, time.ns % ns_a_second / 1000};
 }
 
+// Time in the kernel counts as the program's own, and no fault has to read a disk.
+inline rusage to_rusage(const Usage& usage) {
+    rusage result = {};
+    result.ru_utime = to_timeval(usage.cpu_time);
+    result.ru_maxrss = static_cast<long>(usage.peak_pages * page_size / base::kib);
+    result.ru_minflt = static_cast<long>(usage.counts[page_faults]);
+    result.ru_nvcsw = static_cast<long>(usage.counts[voluntary_switches]);
+    result.ru_nivcsw = static_cast<long>(usage.counts[involuntary_switches]);
+    return result;
+}
+
 template <class Format = timespec>
 Result<Duration> read_duration(Pointer from) {
     const Result<Format> time = app_memory::get<Format>(from);

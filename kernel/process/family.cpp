@@ -105,11 +105,17 @@ Kinship* first_child(Kinship& parent, News news, const ChildFilter& filter) WEFT
                                                                                    : nullptr;
 }
 
+Usage usage_with_children(Kinship& kin) WEFT_REQUIRES(lock) {
+    Usage usage = usage_of(process_of(kin));
+    usage.add(kin.children_usage);
+    return usage;
+}
+
 EndedChild take_end(Kinship& mine, Kinship& child, bool reap) WEFT_REQUIRES(lock) {
     Process& process = process_of(child);
-    const EndedChild news{process.id, process.status, cpu_time(process) + child.children_cpu_time};
+    const EndedChild news{process.id, process.status, usage_with_children(child)};
     if (reap) {
-        mine.children_cpu_time += news.cpu_time;
+        mine.children_usage.add(news.usage);
         bury(child);
     }
     return news;
@@ -132,7 +138,9 @@ Result<EndedChild> take_news(Kinship& mine, const ChildFilter& filter) WEFT_REQU
         }
         const bool is_stale = process_of(*child).is_ending();
         if (filter.reap || is_stale) set_news(*child, News::none);
-        if (!is_stale) return EndedChild{.id = process_of(*child).id, .change = child->change};
+        if (!is_stale)
+            return EndedChild{
+                process_of(*child).id, {}, usage_with_children(*child), child->change};
     }
 }
 
@@ -167,9 +175,18 @@ void set_group(Process& process, ProcessId group) {
     file(process.kin);
 }
 
-Duration children_cpu_time(Process& process) {
+Usage children_usage(Process& process) {
     const Guard guard(lock);
-    return process.kin.children_cpu_time;
+    return process.kin.children_usage;
+}
+
+Census count() {
+    Census census;
+    for (Ref<Process> p = next_after(ProcessId::none); p; p = next_after(p->id)) {
+        ++census.processes;
+        census.threads += p->living.load(Order::relaxed);
+    }
+    return census;
 }
 
 Result<EndedChild> wait(ChildFilter filter, Instant deadline) {

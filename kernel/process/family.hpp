@@ -15,7 +15,13 @@ Ref<Process> next_after(ProcessId id);
 ProcessId parent_of(Process& process);  // none for the first process and for orphans.
 ProcessId group_of(Process& process);
 void set_group(Process& process, ProcessId group);
-Duration children_cpu_time(Process& process);
+Usage children_usage(Process& process);
+
+// It looks at every process.
+struct Census {
+    size_t processes = 0, threads = 0;
+};
+Census count();
 
 // Whoever holds this sees no process come, change its group or begin to close its files. So a
 // signal to a group, however long it takes, happens at one moment for all members.
@@ -33,7 +39,7 @@ struct ChildFilter {
 struct EndedChild {
     ProcessId id = ProcessId::none;
     ExitStatus status;
-    Duration cpu_time;
+    Usage usage;
     int change = 0;  // If it has not ended, the signal that stopped or continued it.
 };
 

@@ -5,8 +5,10 @@
 
 #include "kernel/common/image.hpp"
 #include "kernel/files/descriptors.hpp"
+#include "kernel/process/limits.hpp"
 #include "kernel/process/signal_state.hpp"
 #include "kernel/process/thread.hpp"
+#include "kernel/process/usage.hpp"
 #include "kernel/space/address_space.hpp"
 
 namespace kernel {
@@ -37,7 +39,7 @@ struct Kinship {
     base::List<Kinship, &Kinship::sibling> children[4];  // By their news.
     base::Tree<Kinship, &Kinship::sorted_sibling, ByNewsAndGroup> sorted_children;
     Atomic<uint32_t> reports;  // Counts children's news, for those who wait without the lock.
-    Duration children_cpu_time;
+    Usage children_usage;      // Of those that it has waited for, and of theirs.
 };
 
 struct Process {
@@ -53,8 +55,8 @@ struct Process {
 
     // These change only in exec and at the very end, when one thread is left.
     const App* app = nullptr;
-    Ref<Node> executable;  // If `app` is image::built. Other processes read it under `lock`.
-    Ref<AddressSpace> space;
+    Ref<Node> executable;     // If `app` is image::built. Other processes read it under `lock`.
+    Ref<AddressSpace> space;  // The same.
     // If its memory began as another process's: the threads that its first is a copy of, through
     // one fork after another. The latest is first, and the earliest are forgotten.
     std::array<ThreadId, 8> forked_by = {};
@@ -79,7 +81,11 @@ struct Process {
     ExitStatus status;           // Written under the lock, and final once it is ending.
     Atomic<bool> borrows_space;  // A vfork child, whose parent waits until this is false.
 
+    Instant started;
+    char last_name[weft::name_capacity] = {};  // Its first thread's, for when that has ended.
     CpuAccount account;
+    size_t earlier_peak_pages WEFT_GUARDED_BY(lock) = 0;  // In the spaces that it had before.
+    ResourceLimits limits;
     Atomic<bool> reported_deadlock;
     bool is_first = false;  // The run ends with it.
     Kinship kin;
@@ -100,5 +106,12 @@ inline Thread& thread_of(Membership& member) {
 
 // The CPU time of all its threads, past and present.
 Duration cpu_time(Process& process);
+// Neither looks at other threads. The caller may hold the family lock.
+Usage usage_of(Process& process);
+Usage usage_of(Thread& thread);
+
+// Null before it has started and after it has ended. Dropping it may be preempted.
+Ref<AddressSpace> space_of(Process& process);
+void replace_space(Process& process, Ref<AddressSpace> space);
 
 }  // namespace kernel

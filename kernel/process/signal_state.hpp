@@ -12,7 +12,6 @@
 namespace kernel::signals {
 
 inline constexpr int last_signal = 64;
-inline constexpr size_t longest_queue = 4096;
 
 // Signal n is bit n - 1.
 using Set = uint64_t;

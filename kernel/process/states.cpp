@@ -46,7 +46,7 @@ bool sweep(Process& process, int count) WEFT_REQUIRES(process.lock) {
 
 void begin_sweep(Process& process) WEFT_REQUIRES(process.lock) {
     process.unswept.store(process.threads.first(), Order::seq_cst);
-    if (sweep(process, swept_at_once)) sched::poke_all(process.account, false);
+    if (sweep(process, swept_at_once)) sched::poke_all(&process.account, false);
 }
 
 void change(Process& process, ProcessState state) WEFT_REQUIRES(process.lock) {
@@ -103,7 +103,7 @@ void settle(Process& process) {
     if (process.state.load(Order::relaxed) == ProcessState::stopping) {
         const uint64_t seen = process.changes;
         process.lock.unlock();
-        sched::poke_all(process.account, true);
+        sched::poke_all(&process.account, true);
         process.lock.lock();
         // A later stop is its own sender's to complete.
         if (process.changes == seen &&

@@ -32,6 +32,9 @@ struct LinuxThread {
     // The last donating mutex that it was refused, as its own or a dead thread's. libc then waits
     // for ever, on a word that says nothing. For reports.
     uintptr_t refused_mutex = 0;
+    // For RLIMIT_RTTIME: Task::waits at the last look, and its CPU time when that last changed.
+    uint64_t waits_seen = UINT64_MAX;
+    Duration busy_since;
 };
 
 // After setpark() an unpark() is remembered, until the next park().

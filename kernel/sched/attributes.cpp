@@ -79,12 +79,13 @@ void poke(Task& task) {
     if (must_notify) queue->notify();
 }
 
-void poke_all(const CpuAccount& account, bool await) {
+void poke_all(const CpuAccount* account, bool await) {
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
         RunQueue& queue = run_queues.of(cpu);
         queue.lock.lock();
-        const bool is_meant =
-            cpu != arch::this_cpu() && queue.account.load(Order::relaxed) == &account;
+        const CpuAccount* running = queue.account.load(Order::relaxed);
+        const bool is_meant = cpu != arch::this_cpu() && running != nullptr &&
+                              (running == account || account == nullptr);
         const bool must_notify = is_meant && queue.demand_attention();
         const uint32_t seen = queue.attended.load(Order::relaxed);
         queue.lock.unlock();
@@ -141,10 +142,24 @@ Duration cpu_time(CpuAccount& account) {
         if (queue.account.load(Order::acquire) != &account) continue;
         const Guard guard(queue.lock);
         if (queue.account.load(Order::relaxed) != &account) continue;
-        const Instant now = arch::now();
-        account.ns.fetch_add((now - std::exchange(queue.charged_at, now)).ns, Order::relaxed);
+        queue.charge(account, arch::now());
     }
     return {account.ns.load(Order::relaxed)};
+}
+
+Counts counts(Task& task) {
+    RunQueue* queue;
+    lock_queue_of(task, queue);
+    const Counts counts = {task.switches[voluntary_switches], task.switches[involuntary_switches],
+                           task.faults.load(Order::relaxed)};
+    queue->lock.unlock();
+    return counts;
+}
+
+void count_fault() {
+    Task& self = current_task();
+    self.faults.store(self.faults.load(Order::relaxed) + 1, Order::relaxed);
+    self.account->counts[page_faults].fetch_add(1, Order::relaxed);
 }
 
 ThreadId runner_on(CpuIndex cpu, const CpuAccount& account) {

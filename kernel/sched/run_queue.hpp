@@ -39,6 +39,9 @@ struct RunQueue {
     // The first task that another CPU could take, and that is not about to run here.
     Task* first_waiting() const WEFT_REQUIRES(lock);
 
+    // Brings the running task's account up to date.
+    void charge(CpuAccount& running_on, Instant now) WEFT_REQUIRES(lock);
+
     // Ends every change, before the lock is released. Returns whether the caller must then
     // notify().
     //
@@ -85,6 +88,7 @@ struct RunQueue {
     bool is_out_of_turn WEFT_GUARDED_BY(lock) = false;
     Instant switched_at WEFT_GUARDED_BY(lock);
     Instant charged_at WEFT_GUARDED_BY(lock);  // Up to when `account` has been charged.
+    uint64_t uncharged_switches[2] WEFT_GUARDED_BY(lock) = {};  // By Counter.
     uint64_t switches WEFT_GUARDED_BY(lock) = 0;
     uint64_t steals WEFT_GUARDED_BY(lock) = 0;
     Task* running = nullptr;           // Only its own CPU writes it, and may read it unlocked.
@@ -186,6 +190,15 @@ inline void RunQueue::follow_priority(Task& task) {
     update_rank(task);
     if (was_queued || running == &task) give_turn(task, Occasion::moved);
     if (was_queued) add(task);
+}
+
+inline void RunQueue::charge(CpuAccount& running_on, Instant now) {
+    running_on.ns.fetch_add((now - std::exchange(charged_at, now)).ns, Order::relaxed);
+    for (const Counter kind : {voluntary_switches, involuntary_switches}) {
+        if (uncharged_switches[kind] == 0) continue;
+        running_on.counts[kind].fetch_add(std::exchange(uncharged_switches[kind], 0),
+                                          Order::relaxed);
+    }
 }
 
 inline Task* RunQueue::best() const {

@@ -4,6 +4,7 @@
 #include "arch/x86/hooks.hpp"
 #include "kernel/memory/tlb.hpp"
 #include "kernel/sched/judging.hpp"
+#include "kernel/sched/load_average.hpp"
 #include "kernel/sched/preemption.hpp"
 #include "kernel/sched/run_queue.hpp"
 #include "kernel/sched/task_memory.hpp"
@@ -60,15 +61,15 @@ bool runs_in_slices(const RunQueue& queue) {
 
 void change_account(RunQueue& queue, const Task& from, const Task& to, Instant now)
     WEFT_REQUIRES(queue.lock) {
-    if (CpuAccount* account = from.account) {
-        account->ns.fetch_add((now - queue.charged_at).ns, Order::relaxed);
-    }
+    if (from.account != nullptr) queue.charge(*from.account, now);
     queue.charged_at = now;
-    queue.account.store(to.account, Order::release);  // Pairs with cpu_time().
+    queue.uncharged_switches[involuntary_switches] = 0;  // An idle task's.
+    queue.account.store(to.account, Order::release);     // Pairs with cpu_time().
 }
 
 // The running task has been put where it belongs. Returns when it runs again.
-[[gnu::always_inline]] inline void switch_to(Task& to, RunQueue& queue, bool slice_is_spent = false)
+[[gnu::always_inline]] inline void switch_to(Task& to, RunQueue& queue, Counter kind,
+                                             bool slice_is_spent = false)
     WEFT_RELEASES(queue.lock) {
     if constexpr (base::checked_build) lock_order::expect_held(1);
     Task& from = *queue.running;
@@ -78,6 +79,8 @@ void change_account(RunQueue& queue, const Task& from, const Task& to, Instant n
     from.cpu_time += now - queue.switched_at;
     from.slice_left = slice_is_spent ? from.slice : queue.slice_end - now;
     queue.switched_at = now;
+    ++from.switches[kind];
+    ++queue.uncharged_switches[kind];
     if (to.account != from.account) change_account(queue, from, to, now);
     queue.slice_end = now + to.slice_left;
     queue.slice_over = queue.is_out_of_turn = false;
@@ -112,7 +115,7 @@ void reschedule(RunQueue& queue, bool rotate, bool leave = false) WEFT_RELEASES(
     self.state.store(ThreadState::ready, Order::relaxed);
     Task& next = queue.take_best();
     if (may_stay && !is_idle) queue.add(self);
-    switch_to(next, queue, rotate);
+    switch_to(next, queue, involuntary_switches, rotate);
 }
 
 // New threads go round the CPUs. But a creator that waits for each before it makes the next would
@@ -216,7 +219,7 @@ void block() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
     if (queue.running->state.load(Order::relaxed) == ThreadState::blocked) {
-        return switch_to(queue.take_best(), queue);
+        return switch_to(queue.take_best(), queue, voluntary_switches);
     }
     queue.lock.unlock();
 }
@@ -265,13 +268,14 @@ void run_now(Task& task) {
         queue.add(self);
     }
     if (const Task* best = queue.best()) task.rank = std::max(task.rank, best->rank);
-    if (&task != &self) return switch_to(task, queue);
+    if (&task != &self) return switch_to(task, queue, involuntary_switches);
     queue.lock.unlock();
 }
 
 void on_timer(Instant now) {
     RunQueue& queue = run_queues.local();
     watchdog::on_timer(queue);
+    load_average::on_timer(now);
     if (timers::are_behind()) queue.attention.store(true, Order::relaxed);
     if (arch::cpu_count() > 1) {
         const Guard guard(queue.lock);
@@ -300,7 +304,7 @@ void exit() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
     queue.running->state.store(ThreadState::dying, Order::relaxed);
-    switch_to(queue.take_best(), queue);
+    switch_to(queue.take_best(), queue, voluntary_switches);
     __builtin_unreachable();
 }
 

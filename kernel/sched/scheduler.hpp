@@ -85,9 +85,10 @@ Priority level_here();
 
 // Makes `task` pass through the kernel soon, if it is running.
 void poke(Task& task);
-// The same for whatever runs on `account`. With `await`, it returns only when those threads have
-// left the application, or the caller is killed; the caller then holds no spinlock.
-void poke_all(const CpuAccount& account, bool await);
+// The same for whatever runs on `account`, or with none on any. With `await`, it returns only when
+// those threads have left the application and passed a full barrier, or the caller is killed; the
+// caller then holds no spinlock.
+void poke_all(const CpuAccount* account, bool await);
 
 // Whether `task`, once ready, would have a CPU at once or in its turn among equals.
 bool would_run(Task& task);
@@ -99,9 +100,13 @@ void unpin(Task& task);
 // For a thread that has not started.
 void pin(Task& task, CpuIndex cpu);
 
-// Neither ever runs backwards. The second costs by the CPUs, and not by the threads.
+// Neither ever runs backwards. The second costs by the CPUs, and not by the threads. It brings the
+// account's counts up to date too.
 Duration cpu_time(Task& task);
 Duration cpu_time(CpuAccount& account);
+Counts counts(Task& task);
+// For the running thread.
+void count_fault();
 // The thread that `cpu` is running on `account`, or ThreadId::none.
 ThreadId runner_on(CpuIndex cpu, const CpuAccount& account);
 weft::CpuInfo cpu_info(CpuIndex cpu);

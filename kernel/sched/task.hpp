@@ -2,6 +2,7 @@
 // and from that process's Thread. Only a CPU's idle task is no more than this.
 #pragma once
 
+#include <array>
 #include <string_view>
 
 #include "arch/x86/context.hpp"
@@ -12,9 +13,14 @@
 
 namespace kernel {
 
-// The CPU time of a group of threads. A CPU adds to it as it turns to a thread of another group.
+// What is counted besides time. A switch is voluntary if the thread blocks, and not if it yields.
+enum Counter : uint8_t { voluntary_switches, involuntary_switches, page_faults, counter_count };
+using Counts = std::array<uint64_t, counter_count>;
+
+// What a group of threads has used. A CPU adds to it as it turns to a thread of another group.
 struct CpuAccount {
     Atomic<int64_t> ns;
+    Atomic<uint64_t> counts[counter_count];
 };
 
 // Why a thread should stop what it is doing.
@@ -58,6 +64,7 @@ struct Task {
     Duration slice;       // The length of its next whole one. Zero if no timer ends them.
     Duration slice_left;
     Duration cpu_time;
+    uint64_t switches[2] = {};  // By Counter.
     CpuSet affinity;
     Use use;
     PassedOver passed_over;
@@ -71,6 +78,7 @@ struct Task {
     Atomic<uint8_t> interruptions;  // See Interruption.
     Atomic<bool> sliced{true};      // False for SCHED_FIFO.
     Atomic<int> nice;
+    Atomic<uint64_t> faults;
     RefCount references;
     CpuIndex imagined_cpu = 0;  // See apparent_cpus.hpp.
     uint64_t imagined_affinity = 0;

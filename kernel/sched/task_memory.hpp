@@ -10,10 +10,11 @@
 
 namespace kernel::task_memory {
 
-namespace detail {
-
 inline constexpr unsigned block_order = base::checked_build ? 2 : 1;
 inline constexpr size_t block_size = page_size << block_order;
+
+namespace detail {
+
 inline constexpr uint64_t canary = 0x5afe'57ac'c0ff'ee00;
 
 inline std::byte* block_of(const Task& task) {
@@ -56,7 +57,7 @@ void destroy(Record& record) {
     heap::free(record.affinity.storage(), detail::affinity_size());
     void* block = detail::block_of(record);
     record.~Record();
-    pages::free(block, detail::block_order);
+    pages::free(block, block_order);
 }
 
 // Panics if the task has run off the end of its kernel stack.

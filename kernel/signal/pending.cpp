@@ -48,8 +48,10 @@ Result<Queued*> enqueue(Process& process, Pending& owner, const Info& info, Time
     const bool is_realtime = info.signal >= first_realtime;
     const bool is_pending = (owner.set.load(Order::relaxed) & set_of(info.signal)) != 0;
     if (is_pending && !is_realtime && info.code != SI_TIMER) return nullptr;
-    // A timer has one entry at most, so it is never refused for the limit.
-    Queued* queued = owner.length < longest_queue || timer != nullptr
+    // A timer has one entry at most, so it is never refused for the limit. Nor is a standard
+    // signal from kill() or the kernel.
+    Queued* queued = owner.length < process.limits.soft(RLIMIT_SIGPENDING) || timer != nullptr ||
+                             (!is_realtime && info.code >= 0)
                          ? heap::make<Queued>(Queued{{}, &owner, info, timer})
                          : nullptr;
     if (queued != nullptr) {

@@ -31,6 +31,11 @@ bool is_ignored(const Action& action, int signal);
 // SIGCHLD for an end, or if `change` is not 0 for the signal that stopped or continued the child.
 Info child_info(ProcessId child, ExitStatus status, int change);
 
+// limits.cpp
+
+// From a timer interrupt, for the thread that it has found running.
+void enforce_time_limits(Thread& thread);
+
 // masks.cpp
 
 // For the running thread.

@@ -108,9 +108,11 @@ void AddressSpace::flush(VirtualRange stale) {
 }
 
 void AddressSpace::free_pages(VirtualRange range) {
-    for_each_page(range, [](uintptr_t, PageEntry& entry) {
+    for_each_page(range, [this](uintptr_t, PageEntry& entry) {
+        lock_.assert_held();
         const PhysicalAddress page = entry.page();
         entry.set({});
+        count_pages(-1);
         pages::disown(page);
         work::spend(250);
     });
@@ -137,6 +139,7 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     const bool allowed =
         access == Access::read ? backing.access != Access::none : includes(backing.access, access);
     if (!allowed || address < backing.guard_end) return FaultOutcome::forbidden;
+    if (backing.is_main_stack && !grow_main_stack(address)) return FaultOutcome::unmapped;
     PageEntry* entry = entry_for(address);
     if (entry == nullptr) return FaultOutcome::no_memory;
     work::spend(700);
@@ -148,6 +151,7 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
         entry->set({});
         flush({address, address + page_size});
         pages::disown(old);
+        count_pages(-1);
     }
     if (entry->empty()) {
         const uint64_t offset = address - backing.origin;
@@ -160,6 +164,7 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
             backing.object ? backing.object->page_at(offset, use) : pages::make_owned(pattern);
         if (!page) return FaultOutcome::no_memory;
         entry->set({*page, {.read = false}});
+        count_pages(1);
     }
 
     PhysicalAddress page = entry->page();
@@ -187,19 +192,32 @@ FaultOutcome AddressSpace::handle_fault_between_changes(uintptr_t address, Acces
     return resolve(address, access);
 }
 
-Status AddressSpace::write(uintptr_t address, const void* from, size_t length) {
+// Calls `move(bytes, done, count)` for each page.
+template <class Move>
+Status AddressSpace::transfer(uintptr_t address, size_t length, Access access, Move move) {
     const Guard guard(lock_);
     for (size_t done = 0, part; done < length; done += part) {
         const uintptr_t at = address + done;
         part = std::min(length - done, page_size - at % page_size);
-        const FaultOutcome outcome = resolve(at, Access::write);
+        const FaultOutcome outcome = resolve(at, access);
         if (outcome == FaultOutcome::no_memory) return Status::no_memory;
         if (outcome != FaultOutcome::resolved) return Status::bad_address;
-        __builtin_memcpy(const_cast<std::byte*>(root_.translate(at)),
-                         static_cast<const char*>(from) + done, part);
+        move(const_cast<std::byte*>(root_.translate(at)), done, part);
         sched::pace(static_cast<int>(part), lock_);
     }
     return Status::ok;
+}
+
+Status AddressSpace::read(void* to, uintptr_t address, size_t length) {
+    return transfer(address, length, Access::read, [=](std::byte* at, size_t done, size_t count) {
+        __builtin_memcpy(static_cast<char*>(to) + done, at, count);
+    });
+}
+
+Status AddressSpace::write(uintptr_t address, const void* from, size_t length) {
+    return transfer(address, length, Access::write, [=](std::byte* at, size_t done, size_t count) {
+        __builtin_memcpy(at, static_cast<const char*>(from) + done, count);
+    });
 }
 
 Result<WaitKey> AddressSpace::shared_key(uintptr_t address) {

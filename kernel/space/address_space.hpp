@@ -1,7 +1,7 @@
 // The memory of one process: its globals, break, stacks and mappings.
 //
 // address_space.cpp has its life and its faults, fork.cpp its copying, mappings.cpp the calls that
-// change it, and stacks.cpp the stacks of native threads.
+// change it, stacks.cpp the stacks, and footprint.cpp its sizes and their limits.
 //
 // A fault takes only the spinlock, since it may come under other spinlocks. A change of the regions
 // takes the mutex as well, and gives up the spinlock whenever it pauses. Across a pause, then,
@@ -21,7 +21,15 @@
 namespace kernel {
 
 // The bits are Linux's PROT_ values.
-enum class Access : uint8_t { none = 0, read = 1, write = 2, read_write = 3, execute = 4, all = 7 };
+enum class Access : uint8_t {
+    none = 0,
+    read = 1,
+    write = 2,
+    read_write = 3,
+    execute = 4,
+    read_execute = 5,
+    all = 7
+};
 
 constexpr bool includes(Access access, Access part) {
     return (static_cast<uint8_t>(access) & static_cast<uint8_t>(part)) != 0;
@@ -31,10 +39,11 @@ constexpr bool includes(Access access, Access part) {
 struct Backing {
     Access access = Access::read_write;
     bool shared = false;
-    bool from_image = false;   // It starts as what the image has at these addresses.
-    Ref<MemoryObject> object;  // If neither this nor that, it starts as zeros.
-    uint64_t origin = 0;       // Where the object's first byte would be mapped.
-    uintptr_t guard_end = 0;   // Below this no access is allowed.
+    bool from_image = false;     // It starts as what the image has at these addresses.
+    bool is_main_stack = false;  // Only the part that it has grown to counts.
+    Ref<MemoryObject> object;    // If neither this nor that, it starts as zeros.
+    uint64_t origin = 0;         // Where the object's first byte would be mapped.
+    uintptr_t guard_end = 0;     // Below this no access is allowed.
 };
 
 struct MapRequest {
@@ -87,8 +96,32 @@ public:
     // Whether the addresses are this process's to use.
     bool may_hold(VirtualRange range) const;
     bool is_mapped(VirtualRange range);
-    // The lowest mapping that ends above `address`. An empty range if there is none.
-    std::pair<VirtualRange, Access> mapping_after(uintptr_t address);
+
+    struct Mapping {
+        enum class Kind : uint8_t { plain, object, heap, main_stack };
+
+        VirtualRange range;
+        Access access = Access::none;
+        bool shared = false;
+        uint64_t offset = 0;
+        Kind kind = Kind::plain;
+    };
+    // The lowest that ends above `address`. An empty range if there is none.
+    Mapping mapping_after(uintptr_t address);
+
+    // In bytes: all that is mapped, the private and writable part but for the main stack, and that.
+    struct Footprint {
+        size_t mapped = 0, data = 0, stack = 0;
+    };
+    Footprint footprint();
+    // These two take no lock.
+    size_t resident_pages() const { return resident_pages_.load(Order::relaxed); }
+    size_t peak_pages() const { return peak_pages_.load(Order::relaxed); }
+    bool is_of_a_file() const { return app_.kind == App::Kind::built; }
+
+    // The room for a POSIX program's first stack, which grows as far as RLIMIT_STACK lets it.
+    static constexpr size_t main_stack_room = 128 * base::gib;
+    Result<VirtualRange> make_main_stack();
 
     // A lazy stack with a guard below it and its top page present. Returned ones are kept for
     // reuse, so the contents are arbitrary.
@@ -96,7 +129,8 @@ public:
     void return_stack(VirtualRange stack);
     void drop_spare_stacks();
 
-    // Copies kernel memory in, whether or not this space is the active one.
+    // These copy between it and kernel memory, whether or not it is the active one.
+    Status read(void* to, uintptr_t address, size_t length);
     Status write(uintptr_t address, const void* from, size_t length);
 
     // The first never blocks, but may see a range that remap() is working on as unmapped. The
@@ -112,7 +146,11 @@ public:
 
     arch::PageTable& root() const { return root_; }
 
-    binaries::Alias alias;  // The loader's to set, before any thread runs here.
+    // The loader's to set, before any thread runs here.
+    binaries::Alias alias;
+    VirtualRange arguments, environment;
+
+    Atomic<bool> expects_barriers;  // It has registered with membarrier(2).
 
 private:
     friend void retain(AddressSpace& space);
@@ -151,6 +189,18 @@ private:
         return is_replaced ? replacement_ : region_at(address);
     }
     bool covers(VirtualRange range) WEFT_LOCKED;
+
+    // Regions come, go and change their access through these, which keep the footprint.
+    void enlist(Region& region) WEFT_LOCKED;
+    void delist(Region& region) WEFT_LOCKED;
+    void set_access(Region& region, Access access) WEFT_LOCKED;
+    void tally(const Region& region, int sign) WEFT_LOCKED;
+    void count_pages(int change) WEFT_LOCKED;
+    // Whether the running process's limits allow that many more bytes, or `range` to hold that.
+    bool may_grow(size_t mapped, size_t data) WEFT_LOCKED;
+    bool may_become(VirtualRange range, const Backing& backing) WEFT_LOCKED;
+    bool grow_main_stack(uintptr_t address) WEFT_LOCKED;
+
     Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
     void erase(Region& region) WEFT_LOCKED;
     void reshape(Region& region, VirtualRange range) WEFT_LOCKED;
@@ -198,6 +248,9 @@ private:
 
     // With no regions. It takes over the view, even if it fails.
     static Result<Ref<AddressSpace>> make(const App& app, arch::PageTable* root, unsigned arena);
+    template <class Move>
+    Status transfer(uintptr_t address, size_t length, Access access, Move move);
+    static bool is_data(const Backing& backing);
     PageEntry* entry_for(uintptr_t address);
     static PageEntry::Rights rights_for(Access access, bool may_write);
 
@@ -214,6 +267,9 @@ private:
     Copy* copy_ WEFT_GUARDED_BY(lock_) = nullptr;
     base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
     uintptr_t break_ WEFT_GUARDED_BY(lock_);
+    VirtualRange main_stack_ WEFT_GUARDED_BY(lock_);  // As far as it has grown.
+    Footprint footprint_ WEFT_GUARDED_BY(lock_);
+    Atomic<size_t> resident_pages_, peak_pages_;  // Written under the spinlock.
     base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
     size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
 };

@@ -21,7 +21,11 @@ public:
         parent_.lock_.assert_held();
         own_child();
         child_.break_ = parent_.break_;
+        child_.expects_barriers.store(parent_.expects_barriers.load(Order::relaxed),
+                                      Order::relaxed);
         child_.alias = parent_.alias;
+        child_.arguments = parent_.arguments;
+        child_.environment = parent_.environment;
         for (Region* region = parent_.first_in(everywhere); region != nullptr;
              region = parent_.first_in({region->range.end, everywhere.end})) {
             if (!region->is_spare_stack) WEFT_TRY(child_.add(region->range, region->backing));
@@ -38,6 +42,10 @@ public:
         }
         parent_.copy_ = nullptr;
         for (const uintptr_t address : taken_back_) share_again(address);
+        // Faults have gone on growing the stack until now.
+        child_.main_stack_ = parent_.main_stack_;
+        child_.footprint_.stack = parent_.footprint_.stack;
+        child_.footprint_.mapped += parent_.footprint_.stack;
         parent_.flush(view::arena(parent_.arena_));
         return status_;
     }
@@ -51,6 +59,7 @@ public:
         if (twin == nullptr || twin->empty()) return;
         pages::disown(twin->page());
         twin->set({});
+        child_.count_pages(-1);
     }
 
 private:
@@ -68,6 +77,8 @@ private:
         if (twin == nullptr || !twin->empty()) return;
         entry.set({entry.page(), rights_for(region.backing.access, false)});
         twin->set(entry);
+        own_child();
+        child_.count_pages(1);
         pages::share(entry.page());
     }
 

@@ -42,13 +42,13 @@ Status AddressSpace::add(VirtualRange range, Backing backing) {
     if (region == nullptr) return Status::no_memory;
     region->range = range;
     region->backing = std::move(backing);
-    regions_.insert(*region);
+    enlist(*region);
     return Status::ok;
 }
 
 void AddressSpace::erase(Region& region) {
     unlist_spare(region);
-    regions_.remove(region);
+    delist(region);
     if (region.backing.object) {  // The last owner frees all its pages.
         lock_.unlock();
         region.backing.object = {};
@@ -60,9 +60,9 @@ void AddressSpace::erase(Region& region) {
 
 void AddressSpace::reshape(Region& region, VirtualRange range) {
     unlist_spare(region);
-    regions_.remove(region);
+    delist(region);
     region.range = range;
-    regions_.insert(region);
+    enlist(region);
 }
 
 Status AddressSpace::split_at(uintptr_t address) {
@@ -84,7 +84,7 @@ void AddressSpace::merge_at(uintptr_t address) {
         return;
     }
     const VirtualRange whole{below->range.begin, above->range.end};
-    regions_.remove(*above);
+    delist(*above);
     heap::destroy(above);
     reshape(*below, whole);
 }
@@ -116,7 +116,7 @@ Status AddressSpace::replace(VirtualRange range, Backing backing) {
     fresh->backing = std::move(backing);
     replacement_ = fresh;
     while (Region* region = first_in(range)) erase(*region);
-    regions_.insert(*fresh);
+    enlist(*fresh);
     discard_pages(range);
     return Status::ok;
 }
@@ -148,7 +148,7 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
     } else if (request.place == Place::exactly && first_in(range) != nullptr) {
         return Status::exists;
     }
-    if (!may_hold(range)) return Status::no_memory;
+    if (!may_hold(range) || !may_become(range, backing)) return Status::no_memory;
     backing.origin = range.begin - request.offset;
     const bool replaces = request.place == Place::replacing && first_in(range) != nullptr;
     WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing)));
@@ -163,11 +163,14 @@ Status AddressSpace::unmap(VirtualRange range) {
 Status AddressSpace::protect(VirtualRange range, Access access) {
     const Change change(*this);
     if (!covers(range)) return Status::no_memory;
+    if (!may_become(range, {.access = access, .shared = region_at(range.begin)->backing.shared})) {
+        return Status::no_memory;
+    }
     WEFT_TRY(split_at(range.begin));
     WEFT_TRY(split_at(range.end));
     for (Region* region = first_in(range); region != nullptr;
          region = first_in({region->range.end, range.end})) {
-        region->backing.access = access;
+        set_access(*region, access);
         pace_region();
     }
     flush(restrict_pages(range, access));
@@ -188,8 +191,10 @@ void AddressSpace::discard_pages(VirtualRange range) {
     const VirtualRange used = restrict_pages(range, Access::none);
     replacement_ = nullptr;
     flush(used);
-    for_each_page(used, [](uintptr_t, PageEntry& entry) {
+    for_each_page(used, [this](uintptr_t, PageEntry& entry) {
+        lock_.assert_held();
         if (entry.rights().read) return;
+        count_pages(-1);
         pages::disown(entry.page());
         entry.set({});
     });
@@ -212,7 +217,7 @@ Status AddressSpace::move_pages(VirtualRange old, VirtualRange fresh, Backing ba
         entry_for(at + shift)->set(entry);
         entry.set({});
     });
-    region_at(fresh.begin)->backing.access = access;
+    set_access(*region_at(fresh.begin), access);
     return remove(old);
 }
 
@@ -232,7 +237,9 @@ Result<uintptr_t> AddressSpace::remap(VirtualRange old, size_t length, bool may_
     if (first == nullptr || !covers(old)) return Status::bad_address;
     const Backing backing = first->backing;
     if (backing.from_image || backing.guard_end != 0) return Status::invalid;
-    if (length > old.size() && !backing.object && !could_ever_fit(length - old.size())) {
+    const size_t more = length - std::min(length, old.size());
+    if ((!backing.object && !could_ever_fit(more)) ||
+        !may_grow(more, is_data(backing) ? more : 0)) {
         return Status::no_memory;
     }
     if (length < old.size()) {
@@ -261,7 +268,7 @@ Result<uintptr_t> AddressSpace::change_break(uintptr_t address) {
     if (new_end < old_end) WEFT_TRY(remove({new_end, old_end}));
     if (new_end > old_end) {
         if (!could_ever_fit(new_end - view::arena(arena_).begin) ||
-            first_in({old_end, new_end}) != nullptr) {
+            first_in({old_end, new_end}) != nullptr || !may_become({old_end, new_end}, {})) {
             return Status::no_memory;
         }
         WEFT_TRY(add({old_end, new_end}, {}));
@@ -283,14 +290,6 @@ Result<uintptr_t> AddressSpace::set_break(uintptr_t address) {
 bool AddressSpace::is_mapped(VirtualRange range) {
     const Change change(*this);
     return covers(range);
-}
-
-std::pair<VirtualRange, Access> AddressSpace::mapping_after(uintptr_t address) {
-    const Guard guard(lock_);
-    const Region* region = first_in({address, UINTPTR_MAX});
-    if (region == nullptr) return {};
-    return {{std::max(region->range.begin, region->backing.guard_end), region->range.end},
-            region->backing.access};
 }
 
 }  // namespace kernel

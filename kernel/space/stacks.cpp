@@ -1,5 +1,6 @@
 // The stacks that the kernel makes for applications. A stack and its guard are one region.
 #include "kernel/space/address_space.hpp"
+#include "kernel/space/hooks.hpp"
 
 namespace kernel {
 namespace {
@@ -11,6 +12,28 @@ constexpr size_t most_spares = 256;
 constexpr size_t spares_after_trimming = 32;
 
 }  // namespace
+
+Result<VirtualRange> AddressSpace::make_main_stack() {
+    const Change change(*this);
+    const uintptr_t begin = regions_.find_room(main_stack_room);
+    if (begin == 0) return Status::no_memory;
+    const VirtualRange room{begin + guard_size, begin + main_stack_room};
+    WEFT_TRY(add({begin, room.end}, {.is_main_stack = true, .guard_end = room.begin}));
+    main_stack_ = {room.end, room.end};
+    return room;
+}
+
+// As on Linux, the limit counts at the moment of growth, and what has been reached stays.
+bool AddressSpace::grow_main_stack(uintptr_t address) {
+    if (address >= main_stack_.begin) return true;
+    const size_t more = main_stack_.begin - address;
+    if (main_stack_.end - address > hooks::soft_limit(RLIMIT_STACK) || !may_grow(more, 0))
+        return false;
+    main_stack_.begin = address;
+    footprint_.mapped += more;
+    footprint_.stack += more;
+    return true;
+}
 
 Result<VirtualRange> AddressSpace::take_stack(size_t size) {
     if (size > view::arena_size) return Status::no_memory;
@@ -61,7 +84,7 @@ void AddressSpace::trim_spare_stacks(size_t kept) {
     size_t left = spare_count_;
     for (Region& spare : spare_stacks_) {
         if (left-- == kept) break;
-        spare.backing.access = Access::none;  // Or a stray access could bring a page back.
+        set_access(spare, Access::none);  // Or a stray access could bring a page back.
         restrict_pages(spare.range, Access::none);
         pace_region();
     }

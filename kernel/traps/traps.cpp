@@ -68,6 +68,7 @@ FaultOutcome resolve_page_fault(const arch::Frame& frame, uintptr_t address) {
         return in_image ? FaultOutcome::forbidden : FaultOutcome::unmapped;
     }
     if (memory::is_nearly_gone() && !thread.process->is_first) return FaultOutcome::no_memory;
+    sched::count_fault();
     const FaultOutcome outcome = thread.space->handle_fault(address, access_of(frame));
     const bool may_wait = !frame.from_kernel() && (frame.rflags & arch::flags::interrupts) != 0;
     if (outcome == FaultOutcome::resolved || !may_wait) return outcome;
@@ -141,7 +142,9 @@ using namespace kernel;
 void on_timer() {
     const Instant time = now();
     timers::on_interrupt(time);
-    if (current_task_if_any() != nullptr) sched::on_timer(time);
+    if (current_task_if_any() == nullptr) return;
+    sched::on_timer(time);
+    if (!current_task().is_idle()) signals::enforce_time_limits(current_thread());
 }
 
 void on_exception(Frame& frame, uintptr_t address) {

@@ -4,6 +4,7 @@
 #include "kernel/watch/calls.hpp"
 
 #include <linux/futex.h>
+#include <linux/membarrier.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
@@ -97,6 +98,20 @@ void after_mapping(Watched& self, uintptr_t begin, size_t size, bool is_shared) 
                     std::max(maybe_shared.end, end)};
 }
 
+// Every other thread has passed a barrier, at the point where it stands. So all that it did before
+// comes before what the caller does next, and the other way round.
+void after_fencing_all(Watched& self) {
+    stores::drain_all();
+    for (Watched* other = youngest; other != nullptr && running() != nullptr;
+         other = other->older) {
+        if (other != &self && !other->is_joined) other->learn_from(self);
+    }
+    for (Watched* other = youngest; other != nullptr && running() != nullptr;
+         other = other->older) {
+        if (other != &self && !other->is_joined) self.learn_from(*other);
+    }
+}
+
 enum class Effect : uint8_t {
     none,
     reads,
@@ -113,6 +128,7 @@ enum class Effect : uint8_t {
     changes_range,
     takes_word,
     gives_word,
+    fences_all,
 };
 
 Effect effect_of_futex(uint64_t operation) {
@@ -123,6 +139,12 @@ Effect effect_of_futex(uint64_t operation) {
         case FUTEX_UNLOCK_PI: return Effect::gives_word;
         default: return Effect::none;
     }
+}
+
+Effect effect_of_membarrier(uint64_t command) {
+    constexpr uint64_t barriers =
+        MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
+    return (command & barriers) != 0 ? Effect::fences_all : Effect::none;
 }
 
 Effect effect_of(const arch::Frame& frame) {
@@ -145,12 +167,14 @@ Effect effect_of(const arch::Frame& frame) {
         case SYS_epoll_pwait: case SYS_epoll_pwait2:
             return Effect::polls;
         case SYS_stat: case SYS_lstat: case SYS_access: case SYS_faccessat: case SYS_faccessat2:
-        case SYS_getdents64: case SYS_readlink: case SYS_readlinkat:
+        case SYS_getdents64: case SYS_readlink: case SYS_readlinkat: case SYS_chdir:
             return Effect::looks_at_files;
         case SYS_creat: case SYS_mkdir: case SYS_mkdirat: case SYS_rmdir: case SYS_link:
         case SYS_linkat: case SYS_unlink: case SYS_unlinkat: case SYS_rename: case SYS_renameat:
         case SYS_truncate: case SYS_chmod: case SYS_fchmodat:
-        case SYS_symlink: case SYS_symlinkat:
+        case SYS_symlink: case SYS_symlinkat: case SYS_renameat2: case SYS_mknod: case SYS_mknodat:
+        case SYS_utimensat: case SYS_utimes: case SYS_utime: case SYS_futimesat: case SYS_fchmod:
+        case SYS_chown: case SYS_lchown: case SYS_fchown: case SYS_fchownat:
             return Effect::changes_files;
         case SYS_kill: case SYS_tkill: case SYS_tgkill: case SYS_rt_sigqueueinfo:
         case SYS_rt_tgsigqueueinfo: case SYS_rt_sigaction: case SYS_alarm: case SYS_setitimer:
@@ -169,6 +193,9 @@ Effect effect_of(const arch::Frame& frame) {
         case SYS_newfstatat:
             return (frame.r10 & AT_EMPTY_PATH) != 0 ? Effect::reads : Effect::looks_at_files;
         case SYS_flock: return Effect::locks_file;
+        case SYS_statx:
+            return (frame.rdx & AT_EMPTY_PATH) != 0 ? Effect::reads : Effect::looks_at_files;
+        case SYS_membarrier: return effect_of_membarrier(frame.rdi);
         case SYS_fcntl:
             return frame.rsi == F_SETLK || frame.rsi == F_SETLKW ? Effect::locks_file : Effect::none;
         case SYS_futex: return effect_of_futex(frame.rsi);
@@ -213,6 +240,7 @@ void after(Watched& self, Effect effect, uint64_t object, int64_t result) {
         case Effect::looks_at_files:
         case Effect::changes_files: return words.acquire(self, word_for_object(&file_system));
         case Effect::awaits_news: return result >= 0 ? self.acquire(news) : void();
+        case Effect::fences_all: return result == 0 ? after_fencing_all(self) : void();
         case Effect::takes_word:
             return result == 0 ? words.acquire(self, word_of(self, object), 4) : void();
         default: return;

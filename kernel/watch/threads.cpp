@@ -1,6 +1,5 @@
 #include <sys/syscall.h>
 
-#include "kernel/lifecycle/loader.hpp"
 #include "kernel/process/process.hpp"
 #include "kernel/space/app_memory.hpp"
 #include "kernel/watch/calls.hpp"
@@ -27,9 +26,12 @@ void enter_space(Watched& self, const Thread& thread) {
     if (spaces + 1 == most_spaces) give_up();
 }
 
-void begin_program(Watched& self, const arch::Frame& frame) {
+void begin_program(Watched& self, const Thread& thread, const arch::Frame& frame) {
     self.notes = {.call = &origins::root()};
-    self.stack = {frame.rsp - loader::main_stack_size, frame.rsp};
+    const bool may_grow = thread.process->app->kind != App::Kind::native;
+    self.stack = {
+        frame.rsp - (may_grow ? AddressSpace::main_stack_room / 2 : ResourceLimits::default_stack),
+        frame.rsp};
     self.locals = {};
 }
 
@@ -115,7 +117,7 @@ void on_launch(Thread& thread, Thread* creator) {
         self.notes = weft_view.own;
         self.stack = parent->stack;
     } else {
-        begin_program(self, thread.context.frame());
+        begin_program(self, thread, thread.context.frame());
     }
     words.at(word_for(static_cast<uintptr_t>(thread.id))).owner = &self;
     // A child of vfork() has its parent's.
@@ -162,7 +164,7 @@ void on_leaving(const arch::Frame& frame) {
     if (!is_on) return;
     Watched& self = *shown;
     if (self.space != current_thread().space) {
-        begin_program(self, frame);
+        begin_program(self, current_thread(), frame);
         weft_view.own = self.notes;
         if (current_process().is_first) heap::forget_quarantine();
         enter_space(self, current_thread());

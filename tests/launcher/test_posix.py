@@ -30,6 +30,26 @@ class SameAsLinux(Case):
     def test_sockets_and_descriptors(self):
         self.compare([BUILD / "libdescriptors.a"], [["--smp", 2, "--checked"]])
 
+    def test_attributes_and_resources(self):
+        self.compare([BUILD / "libattributes.a"], [["--smp", 1, "--checked"]])
+        self.compare([BUILD / "libresources.a"], [["--smp", 3, "--checked"]])
+
+    def test_proc_and_sys(self):
+        self.compare([BUILD / "libproc.a"], [["--smp", 3, "--checked"]])
+
+    def test_topology(self):
+        for machine, expected in (
+            (["--smp", "8,sockets=2,cores=2,threads=2"], "8 CPUs; the last is core 1 of 2 in package 1: 6-7 c0 4-7 f0"),
+            (["--smp", 5, "--seed", 1], "5 CPUs; the last is core 4 of 5 in package 0: 4 10 0-4 1f"),
+        ):
+            with self.subTest(machine=machine):
+                self.assertEqual(self.boot(BUILD / "libproc.a", *machine, "--", "topology").out, expected + "\n")
+
+    def test_load_average(self):
+        # One sample of 6 makes 6 * (1 - e^(-5/60)), and an idle minute leaves 1/e of that.
+        run = self.boot(BUILD / "libproc.a", "--virtual-time", "--", "load")
+        self.assertEqual(run.out, "0.48 0.10 0.03 1/1\n0.18 0.08 0.03 1/1\n")
+
     def test_races(self):
         self.compare([BUILD / "libraces.a"], [["--smp", cpus, "--checked"] for cpus in (1, 2, 3, 4)])
 

@@ -84,6 +84,7 @@ private:
         int flags = one_in(2) ? O_CREAT : maybe(O_DIRECTORY);
         if (flags == O_CREAT) flags |= maybe(O_EXCL, 4);
         for (const int flag : {O_WRONLY, O_NOFOLLOW, O_TRUNC, O_APPEND}) flags |= maybe(flag);
+        if ((flags & O_CREAT) == 0) flags |= maybe(O_PATH, 4);
         const int file = openat(start, path, flags, 0644);
         if (!note("open", flags, file)) return;
         note("write", 0, write(file, "text", 4));
@@ -92,6 +93,15 @@ private:
         describe(status);
         if (S_ISDIR(status.st_mode) && status.st_ino != top.st_ino) dup2(file, folder_);
         close(file);
+    }
+
+    // Versions of Linux differ in whether a slash or a folder in the way is the first objection.
+    void move(const Name& from, const Name& to) {
+        const int flags = one_in(4) ? RENAME_EXCHANGE : maybe(RENAME_NOREPLACE);
+        const int result =
+            renameat2(from.start, from.path.c_str(), to.start, to.path.c_str(), flags);
+        if (result < 0 && (from.path.back() == '/' || to.path.back() == '/')) errno = EINVAL;
+        note("rename", flags, result);
     }
 
     void step() {
@@ -114,12 +124,7 @@ private:
                     note("link", flags, linkat(start, path, to.start, to.path.c_str(), flags)));
             }
             case 5:
-            case 6: {
-                const Name to = name();
-                const int flags = 0;
-                return void(
-                    note("rename", flags, renameat(start, path, to.start, to.path.c_str())));
-            }
+            case 6: return move({start, text}, name());
             case 7: return void(note("unlink", 0, unlinkat(start, path, 0)));
             case 8: return void(note("rmdir", 0, unlinkat(start, path, AT_REMOVEDIR)));
             case 9: {

@@ -24,6 +24,7 @@ enum class [[nodiscard]] Status : int {
     bad_address = 14,
     busy = 16,
     exists = 17,
+    other_file_system = 18,
     no_device = 19,
     not_a_directory = 20,
     is_a_directory = 21,
@@ -69,6 +70,7 @@ constexpr const char* describe(Status status) {
         case Status::bad_address: return "bad address";
         case Status::busy: return "busy";
         case Status::exists: return "exists already";
+        case Status::other_file_system: return "in another file system";
         case Status::no_device: return "no such device";
         case Status::not_a_directory: return "not a directory";
         case Status::is_a_directory: return "is a directory";
