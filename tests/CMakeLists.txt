@@ -16,7 +16,7 @@ include(sweeps/tests.cmake)
 
 # Programs for the tests below. Their objects are linked both for the host and into images.
 foreach(source posix/threads posix/signals posix/memory posix/files posix/registers posix/xz posix/sqlite
-        posix/googletest posix/races programs/realtime programs/feedback_races programs/command
+        posix/given_files posix/googletest posix/races programs/realtime programs/feedback_races programs/command
         programs/starved programs/long_calls programs/flat_costs programs/lost_timer
         programs/preempted_calls programs/signal_timers programs/lottery
         posix/events posix/descriptors

@@ -14,7 +14,7 @@ struct Extent {
 };
 
 struct Header {
-    Extent program;         // The path of the executable to run, if there is one.
+    Extent program, name;   // The executable to run, if there is one, and its first argument.
     Extent files;           // Each comes after the folders that it lies in.
     Extent binaries, code;  // See binaries.hpp.
 };

@@ -135,7 +135,8 @@ const App& first_app() {
 void start_first() {
     const std::string_view path = archive::bytes_of(archive::header().program).text();
     const bool is_built = options.app.empty() && !path.empty();
-    const std::string_view name = is_built ? path : first_app().name;
+    const std::string_view name =
+        is_built ? archive::bytes_of(archive::header().name).text() : first_app().name;
     Arguments arguments;
     const Result<Program> program =
         is_built ? programs::open({files::root(), path}, arguments) : programs::linked(first_app());

@@ -13,7 +13,7 @@ from weft.elf import PAGE
 from weft.guest_files import GuestFiles
 from weft.sdk import Sdk
 
-HEADER = struct.Struct("<8I")
+HEADER = struct.Struct("<10I")
 FILE = struct.Struct("<4IqQ")
 BINARY = struct.Struct("<6I?7xQQq")
 CODE = struct.Struct("<QQQ")
@@ -41,7 +41,7 @@ def put_file(output: BinaryIO, source: Path) -> Extent:
     return start, output.tell() - start
 
 
-def write(sdk: Sdk, image: Path, files: GuestFiles, binaries: list[Binary], program: str) -> None:
+def write(sdk: Sdk, image: Path, files: GuestFiles, binaries: list[Binary], program: str, name: str) -> None:
     with open(beside(image), "wb") as output:
         output.write(bytes(HEADER.size))
         contents = {path: put_file(output, source) for path, source in files.regular_files().items()}
@@ -67,7 +67,7 @@ def write(sdk: Sdk, image: Path, files: GuestFiles, binaries: list[Binary], prog
             for it in binaries
         ]
         code_rows = [CODE.pack(*piece) for it in binaries for piece in code_roles.pieces_of(sdk, it)]
-        parts = [os.fsencode(program), *map(b"".join, (file_rows, binary_rows, code_rows))]
+        parts = [os.fsencode(program), os.fsencode(name), *map(b"".join, (file_rows, binary_rows, code_rows))]
         header = HEADER.pack(*(number for part in parts for number in put(output, part)))
         output.seek(0)
         output.write(header)

@@ -31,6 +31,9 @@ class Entry:
     def is_folder(self) -> bool:
         return stat.S_ISDIR(self.mode)
 
+    def has_source_of(self, other: "Entry") -> bool:
+        return bool(self.source and other.source and self.source.resolve() == other.source.resolve())
+
 
 class GuestFiles:
     """Paths are absolute."""
@@ -82,7 +85,7 @@ class GuestFiles:
         if known is None:
             self.entries[path] = entry
             self.spend(0 if stat.S_ISREG(entry.mode) else PAGE)
-        elif not (known.is_folder and entry.is_folder):
+        elif not (known.is_folder and entry.is_folder) and not known.has_source_of(entry):
             others = known.source or "a folder"
             raise Failure(f"{entry.source or 'a folder'} and {others} would both be {path} in the image")
 

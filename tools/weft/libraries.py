@@ -76,12 +76,10 @@ class Libraries:
                 files.add_link(in_guest(self.default, name), path)
 
     def add_program(self, path: str, program: Elf) -> None:
-        """All that it needs must be there."""
-        known = self.files.find(path)
-        if known is None or known.source is None or not known.source.samefile(program.path):
-            self.files.add_file(path, program.path, 0o111)
-        self.binaries[self.files.resolve(path)] = program
-        if missing := self.complete(self.files.resolve(path), self.preloads if program.interpreter else []):
+        """All that it needs must be there. `path` has no link in it."""
+        self.files.add_file(path, program.path, 0o111)
+        self.binaries[path] = program
+        if missing := self.complete(path, self.preloads if program.interpreter else []):
             raise Failure(
                 f"{missing[0]}; install it, name its folder in LD_LIBRARY_PATH, or pass it with --file"
             )

@@ -80,20 +80,20 @@ def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
     is_app = chosen_app(sdk, options) is not None
     executable = None if is_app else built.chosen_executable(options)
     is_dynamic = not is_app and executable is None and compiling.needs_dynamic_link(sdk, options)
-    path = ""  # The executable's, and also its first argument.
+    name = (options.name or options.inputs[0]) if executable else name_of(options) if is_dynamic else ""
+    path = files.resolve(in_guest(name)) if name else ""
     if executable:
-        path = options.name or options.inputs[0]
-        libraries.add_program(in_guest(path), executable)
-    start = binaries.image_start(libraries.binaries, files.resolve(in_guest(path)), options)
+        libraries.add_program(path, executable)
+    start = binaries.image_start(libraries.binaries, path, options)
     if executable or is_dynamic:
         link.link_image(sdk, image, dict(sdk.apps()), [], options.checked, start)
     else:
         link_program(sdk, options, image, start)
     if is_dynamic:
-        path = name_of(options) if files.find(in_guest(name_of(options))) is None else "/bin/" + name_of(options)
-        libraries.add_program(in_guest(path), link_dynamic(sdk, options, image))
+        path = path if files.find(path) is None else files.resolve(in_guest("/usr/local/bin", name))
+        libraries.add_program(path, link_dynamic(sdk, options, image))
     libraries.complete_the_rest()
-    placed = binaries.place_all(libraries.binaries, files.resolve(in_guest(path)), Elf(image))
+    placed = binaries.place_all(libraries.binaries, path, Elf(image))
     binaries.save(placed, image)
-    archive.write(sdk, image, files, placed, path)
+    archive.write(sdk, image, files, placed, path, name)
     return image
