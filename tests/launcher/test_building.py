@@ -51,7 +51,7 @@ class Building(Case):
         self.write("b/same.c", "int second(void) { return 2; }")
         self.write("unused.c", "int nowhere(void); int unused(void) { return nowhere(); }")
         self.write("object.c", "int from_object(void) { return 3; }")
-        self.write("whole.c", "extern int registered; __attribute__((constructor)) void f() { registered++; }")
+        self.write("whole.c", "extern int registered; __attribute__((constructor)) void f() {registered++;}")
         for stem in ("a/same", "b/same", "unused", "object", "whole"):
             fat = ["-ffat-lto-objects"] * (stem == "whole")
             self.call("gcc", "-O2", "-flto", *fat, "-c", f"{stem}.c", "-o", f"{stem}.o")
@@ -59,12 +59,14 @@ class Building(Case):
         self.call("gcc-ar", "qcs", "whole.a", "whole.o")
         self.write("libscript.so", "/* GROUP(no) */ INPUT(-lutil)")
         result = self.boot(
-            *("-x", "c", "main.txt", "-x", "none", "object.o", "@flags", "-flto=auto", "-rdynamic", *HARDENING),
+            *("-x", "c", "main.txt", "-x", "none", "object.o", "@flags", "-flto=auto", "-rdynamic"),
+            *HARDENING,
             *("-L.", "-lscript", "-Xlinker", "--whole-archive", "whole.a", "-Wl,--no-whole-archive"),
             **with_variables(CC="env gcc -std=gnu99", CXX="not needed"),
         )
         self.assertEqual(result.out, "1 199901 42 2 3 1\n")
-        self.assertInOrder((self.folder / "main.d").read_text(), "^main.o: main.txt", r"\nmy\\ include/answer.h:")
+        rules = (self.folder / "main.d").read_text()
+        self.assertInOrder(rules, "^main.o: main.txt", r"\nmy\\ include/answer.h:")
 
     def test_a_compiler_is_known_by_what_it_says(self):
         self.write("race.c", RACE)
@@ -81,8 +83,8 @@ class Building(Case):
         ]:
             with self.subTest(is_native=is_native, command=words[0]):
                 self.write("fork.cpp", FORK[is_native])
-                words += [source, source.with_suffix(".s"), "fork.cpp", "--timeout", PATIENCE, *["--native"] * is_native]
-                self.weft(*words, **with_variables(**variables))
+                words += [source, source.with_suffix(".s"), "fork.cpp", *["--native"] * is_native]
+                self.weft(*words, "--timeout", PATIENCE, **with_variables(**variables))
 
     def test_a_library_that_is_only_shared(self):
         self.write("inner.c", "int inner(void) { return 5; }")
@@ -97,7 +99,7 @@ class Building(Case):
         # With this the library is static too, but then lacks what the shared one brings.
         self.call("gcc", "-c", "outer.c")
         self.call("ar", "qcs", "libouter.a", "outer.o")
-        self.boot("main.cpp", "-louter", "--smp", 3, status=53, **with_variables(LIBRARY_PATH=str(self.folder)))
+        self.boot("main.cpp", "-louter", "--smp", 3, status=53, **with_variables(LIBRARY_PATH="."))
         for flag in ("-static", "--native"):
             result = self.boot("main.cpp", "-L.", "-linner", flag, status=125)
             self.assertRegex(result.err, "libinner.so is a shared library, and .* takes only static ones")
@@ -108,6 +110,17 @@ class Building(Case):
         self.write("a.h", "")
         self.weft("iso", "a.c", "b.c", "-MMD", "-o", "out.iso")
         self.assertEqual((self.folder / "out.d").read_text(), "out.iso: a.c a.h\nout.iso: b.c\n")
+
+    def test_coverage(self):
+        self.write("main.c", "int f(void);\nint main(void) {\n  return f() - f();\n}\n")
+        self.write("no code.c", "int datum;\n")
+        self.write("lib/f.c", "int f(void) {\n  return 1;\n}\n")
+        self.call("gcc", "--coverage", "-c", "lib/f.c", "-o", "lib/f.o")
+        for _ in range(2):
+            result = self.boot("main.c", "no code.c", "lib/f.o", "--coverage", "-O0", **with_variables())
+            self.assertEqual(result.err, "")
+        self.assertInOrder(self.call("gcov", "-t", "main.c").out, r" 1: +3:  return f")
+        self.assertInOrder(self.call("gcov", "-t", "lib/f.c").out, r" 4: +2:  return 1")
 
     def test_a_missing_instruction(self):
         self.write(
@@ -155,7 +168,7 @@ class Building(Case):
                 self.assertRegex(result.err.splitlines()[-1], message)
 
     def test_weft_itself_is_built_with_clang(self):
-        self.call("cmake", "-S", ROOT, "-B", ".", "-G", "Ninja", "-DWEFT_TESTS=OFF", **with_variables(CXX="g++"))
+        self.call("cmake", "-S", ROOT, "-G", "Ninja", "-DWEFT_TESTS=OFF", **with_variables(CXX="g++"))
         self.assertIn("clang++", (self.folder / "sdk/compiler").read_text())
 
 

@@ -3,6 +3,8 @@
 The objects lie in a temporary folder. These go to the current one, where `cc -c` would put them.
 """
 
+import os
+import re
 from pathlib import Path
 
 from weft import compilers
@@ -12,13 +14,16 @@ from weft.options import Options
 from weft.sdk import Sdk
 
 DEPENDENCY_FLAGS = {"-MD", "-MMD"}
+COUNTS_ENDING = b".gcda\0"
 
 
-def stems(sources: dict[int, Path]) -> dict[int, str]:
-    """A source's own, unless an earlier one has that."""
+def stems(options: Options) -> dict[int, str]:
+    """By the index of a source: its own, unless an earlier one has that."""
     result: dict[int, str] = {}
-    for index, source in sources.items():
-        result[index] = f"{source.stem}-{index}" if source.stem in result.values() else source.stem
+    for index, name in enumerate(options.inputs):
+        if options.language_of(index):
+            stem = Path(name).stem
+            result[index] = f"{stem}-{index}" if stem in result.values() else stem
     return result
 
 
@@ -59,6 +64,29 @@ def has_coverage(given: list[str]) -> bool:
 def counts_coverage(options: Options) -> bool:
     given = options.compile_flags
     return has_coverage(given) or any(flag.startswith("-fprofile-generate") for flag in given)
+
+
+def counts_named_in(file: Path) -> list[Path]:
+    """Where an object or archive will write counts. Only a place with the compiler's notes is believed."""
+    parts = file.read_bytes().split(COUNTS_ENDING)[:-1] if file.is_file() else []
+    names = [re.sub(rb"(?s)^[^/]*", b"", part.rpartition(b"\0")[2]) for part in parts]
+    return [Path(os.fsdecode(name + b".gcda")) for name in names if os.path.isfile(name + b".gcno")]
+
+
+def ask_for_counts(options: Options) -> None:
+    """Has them brought back from the guest, where the program writes them by the host's paths."""
+    if not counts_coverage(options):
+        return
+    fresh = stems(options)
+    files = [Path(f"{stem}.gcda").absolute() for stem in fresh.values()]
+    for index, name in enumerate(options.inputs):
+        for file in counts_named_in(Path(name)) if index not in fresh else []:
+            files.append(file)
+            if file.is_file():  # What is not compiled anew adds to its earlier counts.
+                options.files.setdefault(os.path.normpath(file), file)
+    taken = {Path(host or Path(guest).name).absolute() for guest, host in options.gets}
+    options.gets_if_there = [str(file) for file in dict.fromkeys(files) if file not in taken]
+    options.gets += [(name, name) for name in options.gets_if_there]
 
 
 def coverage_runtimes(sdk: Sdk, undefined: list[str]) -> list[Word]:

@@ -37,11 +37,13 @@ FOR_WHOLE_PROGRAM = re.compile(
     r"|-fopenmp|--?coverage|-fprofile-arcs|-rdynamic|-(no-)?pie|-s"
 )
 NO_PROGRAM = "stops before there is a program to run; use cc for that step, and give Weft the result"
+OWN_LAYOUT = "lays out the executable, and an image has a layout of its own; link with cc, and run that"
+LINKERS_LAYOUT = re.compile(r"-e|--entry(=.*)?|-Ttext.*|--image-base.*")
 REFUSALS = {
     r"-[cSE]|-MM?|-fsyntax-only|-r": NO_PROGRAM,
     r"--?shared": "makes a library, and Weft runs programs; build it with cc, and name it beside the program",
     r"-m(16|32|x32)": "is for another architecture, and Weft runs only x86-64 programs",
-    r"-T.*|-e": "lays out the executable, and an image has a layout of its own; link with cc, and run that",
+    r"-T.*|-e": OWN_LAYOUT,
     r"-pg?": "needs the start-up code of a profiled executable; link with cc, and run that",
     r"-": "would take a source from standard input, which is the program's; give a file",
 }
@@ -79,10 +81,10 @@ def words_of(variable: str) -> list[str]:
     return split(os.environ.get(variable, ""), variable)
 
 
-def refuse_if_senseless(word: str, where: str = "") -> None:
+def refuse_if_senseless(word: str) -> None:
     for pattern, reason in REFUSALS.items():
         if re.fullmatch(pattern, word):
-            raise Failure(f"{word}{where} {reason}")
+            raise Failure(f"{word} {reason}")
 
 
 class Reader:
@@ -150,6 +152,8 @@ class Reader:
     def add_for_linker(self, words: list[str]) -> None:
         flags = self.options.link_flags
         for word in filter(None, words):
+            if LINKERS_LAYOUT.fullmatch(word):
+                raise Failure(f"the linker's {word} {OWN_LAYOUT}")
             if flags[-1:] in (["-L"], ["-l"]):
                 flags[-1] += word
             elif not LINKERS_WITHOUT_EFFECT.fullmatch(word):

@@ -29,9 +29,8 @@ def check_input(path: Path, language: Optional[str]) -> None:
         if start.startswith((b"\xff\xfe", b"\xfe\xff")):
             raise Failure(f"{path} is saved as UTF-16, which compilers do not read; save it as UTF-8")
     elif start.startswith(link_inputs.ELF):
-        is_library = link_inputs.is_shared(path) and ".so" in path.suffixes
-        if start[link_inputs.E_TYPE] != link_inputs.ELF_OBJECT and not is_library:
-            raise Failure(f"{path} is a linked executable, which runs alone; its arguments go after --")
+        if start[link_inputs.E_TYPE] not in (link_inputs.ELF_OBJECT, link_inputs.ELF_SHARED):
+            raise Failure(f"{path} is neither an object nor a library")
     elif not start.startswith((*link_inputs.ARCHIVES, link_inputs.BITCODE)) and path.suffix != ".a":
         if not link_inputs.named_by_script(path):
             raise Failure(f"{path} is not a source ({' '.join(cc_flags.LANGUAGES)}), an object or a library")
@@ -138,7 +137,7 @@ def compile_objects(sdk: Sdk, options: Options, folder: Path) -> list[Path]:
     sources = sources_of(options)
     for language in sources.values():  # Any refusal comes once, and before the work.
         compilers.choose(sdk, language, options.compile_flags)
-    stems = by_products.stems({index: Path(options.inputs[index]) for index in sources})
+    stems = by_products.stems(options)
 
     def compile_one(index: int) -> Path:
         source, output = Path(options.inputs[index]), object_for(options, index, folder)
@@ -146,7 +145,7 @@ def compile_objects(sdk: Sdk, options: Options, folder: Path) -> list[Path]:
 
     with ThreadPoolExecutor(cores()) as pool:
         compiled = list(pool.map(compile_one, sources))
-    by_products.write_dependencies(options, dict(zip(compiled, (stems[index] for index in sources))))
+    by_products.write_dependencies(options, dict(zip(compiled, stems.values())))
     indices = [index for index in range(len(options.inputs)) if is_object(options, index)]
     return gcc_lto.convert_objects([object_for(options, index, folder) for index in indices], folder)
 
@@ -206,7 +205,8 @@ def needs_dynamic_link(sdk: Sdk, options: Options) -> bool:
     may_load = bool(EXPORTS_SYMBOLS.intersection(options.link_flags)) or any(
         ".so" in Path(guest).suffixes for guest in options.files
     )
-    if not may_load and not search.may_lack_dependencies():
+    may_be_huge = any(flag in ("-mcmodel=medium", "-mcmodel=large") for flag in options.compile_flags)
+    if not may_load and not may_be_huge and not search.may_lack_dependencies():
         return False
     # Only the code can tell. Whatever is wrong with it, the real build will say.
     with tempfile.TemporaryDirectory(prefix="weft-") as folder, contextlib.redirect_stderr(io.StringIO()):
@@ -217,4 +217,4 @@ def needs_dynamic_link(sdk: Sdk, options: Options) -> bool:
         files = [word for word in inputs if isinstance(word, Path)]
         if may_load and NEEDS_LOADER.intersection(link.symbols(sdk, files, "--undefined-only")):
             return True
-        return link.lacks_symbols(sdk, Path(folder) / "trial", inputs)
+        return not link.would_link_statically(sdk, Path(folder) / "trial", inputs)

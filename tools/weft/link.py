@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Optional, Sequence
 
 from weft import link_hints, sections
+from weft.elf import Elf
 from weft.host import Failure, ToolFailure, Word, call, say
 from weft.sdk import Sdk
 from weft.sections import E_SHENTSIZE, E_SHOFF
@@ -25,6 +26,7 @@ KERNEL_EXPORTS = [
 
 SECTION_HEADER_SIZE = sections.HEADER.size
 DYNAMIC_BASE = 1 << 30  # Clear of the image, and within reach of a call to the kernel.
+LARGEST_IN_IMAGE = 15 << 27  # With the kernel, all of it lies within the first 2 GiB.
 # LLD leaves the constructors and destructors of old where nothing runs them. GNU's linker does this.
 CONSTRUCTORS = "KEEP({0}(SORT_BY_INIT_PRIORITY(.{1}.*) SORT_BY_INIT_PRIORITY(.{2}.*))) KEEP({0}(.{1} .{2}))"
 
@@ -195,6 +197,7 @@ def link_dynamic(sdk: Sdk, output: Path, image_elf: Path, inputs: Sequence[Word]
     ]
     for new, old in (("init_array", "ctors"), ("fini_array", "dtors")):
         lines.append(f"OVERWRITE_SECTIONS {{ .{new} : {{ {CONSTRUCTORS.format('*', new, old)} }} }}")
+    lines.append("SECTIONS { .lbss : { *(.lbss .lbss.*) } } INSERT AFTER .bss;")  # Out of the others' way.
     script = output.with_name(output.name + ".ld")
     script.write_text("\n".join(lines) + "\n")
     # The older kind of run path serves the libraries' own needs too.
@@ -203,15 +206,17 @@ def link_dynamic(sdk: Sdk, output: Path, image_elf: Path, inputs: Sequence[Word]
     run_linker(command, "cannot link the program")
 
 
-def lacks_symbols(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> bool:
-    """Whether a static link would, other than the kernel's."""
-    command = [*driver(sdk), "-static", "-pthread", "-Wl,--error-limit=0", *inputs, "-o", output]
+def would_link_statically(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> bool:
+    """Only for want of symbols or of room is the answer no. Other errors are the same either way."""
+    command = [*driver(sdk), "-static", "-pthread", "-Wl,--error-limit=0,--noinhibit-exec", *inputs]
     try:
-        call(command, "cannot link")
-    except ToolFailure as error:
-        missing = link_hints.UNDEFINED.findall(error.output)
-        return not all(name.startswith(("weft_", "weft::", "__tsan_")) for name in missing)
-    return False
+        warnings = call([*command, "-o", output], "cannot link")
+    except ToolFailure:
+        return True
+    missing = link_hints.UNDEFINED.findall(warnings)
+    return all(name.startswith(("weft_", "weft::", "__tsan_")) for name in missing) and (
+        Elf(output).end < LARGEST_IN_IMAGE
+    )
 
 
 def make_bootable(sdk: Sdk, elf: Path, output: Path) -> None:

@@ -37,5 +37,5 @@ def hint(output: str) -> Optional[str]:
     if duplicates := DUPLICATE.findall(output):
         return f"more than one file defines {some_of(duplicates)}"
     if re.search(r"relocation R_X86_64_\w+ out of range", output):
-        return "the program's code and globals must lie in the first 2 GiB; allocate the largest arrays"
+        return "the globals do not fit in the first 2 GiB; build with GCC and -mcmodel=medium, and no -static"
     return None

@@ -15,7 +15,7 @@ COMMANDS = {
     "iso": ("[APP | FILES...] -o FILE [-- ARGS]", "make an image for CD or USB, BIOS or UEFI"),
     "explore": ("[APP | FILES...] [-- ARGS]", "try many seeded schedules, and stop at the first failure"),
     "debug": ("[APP | FILES...] [-- ARGS]", "run under gdb, stopped at main"),
-    "locks": ("[HEADERS...] [-o FILE] [-- ARGS]", "sweep the lock lab, with your locks too, and write a page of charts"),
+    "locks": ("[HEADERS...] [-o FILE] [-- ARGS]", "judge the library's locks and yours, in a page of charts"),
     "bench": ("[-o FILE]", "measure thread operations beside Linux"),
     "test": ("[-- CTEST_ARGS]", "run Weft's own tests"),
     "lint": ("", "run the formatters' checks and the linters"),

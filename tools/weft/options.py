@@ -21,6 +21,7 @@ class Options(cc_flags.BuildOptions):
     environment: dict[str, str] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
     gets: list[tuple[str, Optional[str]]] = field(default_factory=list)  # GUEST and HOST.
+    gets_if_there: list[str] = field(default_factory=list)  # Of those, what may be missing.
     cases: list[str] = field(default_factory=list)
     name: Optional[str] = None
     native: bool = False
@@ -318,7 +319,7 @@ def parse(command: str, words: list[str]) -> Options:
             raise Failure("explore makes many runs, and --get goes with one: weft run --seed N --get ...")
         elif compiles and (more := reader.response_file(word)) is not None:
             rest.extendleft(reversed(more))
-        elif not (compiles and reader.take(word, value_of)):
+        elif f"-{name}" in flags or not (compiles and reader.take(word, value_of)):  # -usb is not -u sb.
             known = [*flags, *(["-I -D -L -l -O -std= -f -W"] if compiles else [])]
             raise Failure(
                 f"unknown option '{word}'; the options of {command} are: {' '.join(known) or 'none'}"

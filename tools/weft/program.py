@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 from typing import Optional
 
-from weft import archive, binaries, built, compiling, link
+from weft import archive, binaries, built, compiling, link, link_inputs
 from weft.elf import Elf
 from weft.guest_files import GuestFiles
 from weft.host import Failure, Word
@@ -43,7 +43,8 @@ def own_files(sdk: Sdk, options: Options, folder: Path) -> list[Path]:
     """The objects and archives that build_image() has made the program of."""
     if (app := chosen_app(sdk, options)) is not None:
         return [sdk.apps(hooked=options.seed is not None)[app]]
-    return [compiling.object_for(options, index, folder) for index in range(len(options.inputs))]
+    files = [compiling.object_for(options, index, folder) for index in range(len(options.inputs))]
+    return [file for file in files if not link_inputs.named_by_script(file)]
 
 
 def link_program(sdk: Sdk, options: Options, image: Path, start: int) -> None:

@@ -56,7 +56,8 @@ def skip(item: Item) -> Steps:
 
 
 class Receiver:
-    def __init__(self, destinations: Sequence[Destination]) -> None:
+    def __init__(self, destinations: Sequence[Destination], may_be_missing: Sequence[str] = ()) -> None:
+        self.may_be_missing = may_be_missing
         self.awaited = list(destinations)
         self.remarks: list[str] = []
         self.unsaid = 0
@@ -135,7 +136,8 @@ class Receiver:
         while self.awaited:
             item = yield
             if item.kind == MISSING:
-                self.remark(b"", f"in the guest: {printable(item.text[:200])}")
+                if self.awaited[0].guest not in self.may_be_missing:
+                    self.remark(b"", f"in the guest: {printable(item.text[:200])}")
             elif item.kind == OTHER:
                 self.remark(b"", "in the guest it is neither a file nor a folder")
             else:

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Callable, Iterator, Optional
 
-from weft import framing, iso, program, sdk, trace, verdicts
+from weft import by_products, framing, iso, program, sdk, trace, verdicts
 from weft.destinations import destinations
 from weft.display import Display
 from weft.host import STATUS_FAILURE, Failure, check_writable, say
@@ -62,7 +62,8 @@ class Run:
         self.options = options
         self.folder = folder
         self.expectations = verdicts.read_expectations(options.check) if options.check else None
-        self.receiver = Receiver(destinations(options.gets))
+        by_products.ask_for_counts(options)
+        self.receiver = Receiver(destinations(options.gets), options.gets_if_there)
         self.kit = sdk.find(options.checked, hooked=options.seed is not None)
         self.display = Display(self.kit, folder / "weft.elf", keep_log=bool(options.check or options.junit))
         self.output: Output = []  # Only with a seed.
