@@ -148,10 +148,10 @@ Ref<Node> root() {
     return Ref(root_node);
 }
 
-Status mount(const generated::Entry& top) {
+Status mount(const generated::Source& top) {
     const Result<Ref<Node>> node = generated::make_top(top);
     const Guard guard(names_lock);
-    return node ? attach({.directory = root(), .name = top.name}, *node) : node.status();
+    return node ? attach({.directory = root(), .name = top.entry->name}, *node) : node.status();
 }
 
 Result<Ref<Node>> look_up(const Path& path, LastLink last_link) {

@@ -10,7 +10,7 @@ namespace kernel::files {
 void init();
 Ref<Node> root();
 // Makes a tree of generated files appear in the root, under its own name.
-Status mount(const generated::Entry& top);
+Status mount(const generated::Source& top);
 
 struct Path {
     Ref<Node> start;  // For a relative one.

@@ -60,8 +60,8 @@ void Text::print_list(std::string_view pattern, base::FormatArguments arguments)
     add(piece);
 }
 
-Result<Ref<Node>> make_top(const Entry& entry) {
-    return make({.entry = &entry}, 1, entry.name);
+Result<Ref<Node>> make_top(const Source& source) {
+    return make(source, 1, source.entry->name);
 }
 
 Result<Ref<Node>> child(Node& directory, std::string_view name) {
@@ -69,7 +69,8 @@ Result<Ref<Node>> child(Node& directory, std::string_view name) {
         Subject subject = directory.source.subject;
         sched::pace(100);
         if (!matches(entry, name, subject)) continue;
-        Result<Ref<Node>> node = make({&entry, subject}, directory.number, name);
+        Result<Ref<Node>> node =
+            make({&entry, subject, directory.source.magic}, directory.number, name);
         WEFT_TRY(node.status());
         (*node)->parent = Ref(&directory);
         (*node)->links.store(1, Order::relaxed);

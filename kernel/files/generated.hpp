@@ -76,10 +76,11 @@ struct Entry {
 struct Source {
     const Entry* entry = nullptr;
     Subject subject;
+    uint32_t magic = 0;  // What statfs(2) calls the type of its tree.
 };
 
 // The node for the top of a tree.
-Result<Ref<Node>> make_top(const Entry& entry);
+Result<Ref<Node>> make_top(const Source& source);
 
 // Null if there is none.
 Result<Ref<Node>> child(Node& directory, std::string_view name);

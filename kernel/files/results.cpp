@@ -43,6 +43,7 @@ void send_item(Heading heading, std::initializer_list<std::string_view> texts = 
 // Leaves a folder open for its entries.
 void send_node(const Node& node, std::string_view name) {
     const auto mode = static_cast<uint16_t>(node.mode.load(Order::relaxed) & ACCESSPERMS);
+    if (node.is_generated()) return send_item({.kind = Kind::other}, {name});
     if (node.is_directory()) return send_item({.kind = Kind::folder, .mode = mode}, {name});
     if (node.is_link()) return send_item({.kind = Kind::link}, {name, {"", 1}, node.target()});
     if (!node.contents) return send_item({.kind = Kind::other}, {name});
@@ -92,6 +93,7 @@ Result<const Node*> find(const Node& top, std::string_view path) {
     for (int links = 0, depth = 0; !path.empty() || depth != 0;) {
         if (path.empty()) path = unfinished[--depth];
         if (!at->is_directory()) return Status::not_a_directory;
+        if (at->is_generated()) return Status::not_supported;
         const Node* next = child_of(*at, base::take_until(path, '/'));
         if (next == nullptr) return Status::not_found;
         if (!next->is_link()) {

@@ -93,7 +93,7 @@ Status put_file_system(const Result<Ref<Node>>& node, Pointer out) {
     if ((*node)->stream) {
         status.f_type = S_ISFIFO((*node)->stream->mode()) ? PIPEFS_MAGIC : ANON_INODE_FS_MAGIC;
     } else if ((*node)->is_generated()) {
-        status.f_type = PROC_SUPER_MAGIC;
+        status.f_type = (*node)->source.magic;
     } else {
         status.f_type = TMPFS_MAGIC;
         status.f_blocks = memory::total_pages();

@@ -225,6 +225,7 @@ constexpr Call calls[] = {
     call<getpgid>(SYS_getpgid),
     call<getpgrp>(SYS_getpgrp),
     call<setpgid>(SYS_setpgid),
+    call<getpgid>(SYS_getsid),
     call<setsid>(SYS_setsid),
 };
 

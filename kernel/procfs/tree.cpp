@@ -1,4 +1,6 @@
 // The names in /proc and /sys, from the leaves up.
+#include <linux/magic.h>
+
 #include "kernel/files/file_system.hpp"
 #include "kernel/procfs/procfs.hpp"
 #include "kernel/procfs/texts.hpp"
@@ -25,6 +27,10 @@ void show_zero(Text& text, const Subject&) {
     text.add("0\n");
 }
 
+void show_mounts(Text& text, const Subject&) {
+    text.add("tmpfs / tmpfs rw,relatime 0 0\nproc /proc proc rw 0 0\nsysfs /sys sysfs rw 0 0\n");
+}
+
 template <Among among>
 void show_list(Text& text, const Subject& subject) {
     show_cpu_list(text, among, subject.number);
@@ -48,6 +54,7 @@ constexpr Entry in_process[] = {
     folder("fd", in_fd),
     {"limits", show_limits},
     {"maps", show_maps},
+    {"mounts", show_mounts},
     {"stat", show_stat},
     {"statm", show_statm},
     {"status", show_status},
@@ -64,6 +71,7 @@ constexpr Entry in_proc[] = {
     {"cpuinfo", show_cpu_info},
     {"loadavg", show_load},
     {"meminfo", show_memory},
+    {"mounts", show_mounts},
     link("self", show_self, follow_self),
     {"stat", show_activity},
     folder("sys", in_settings),
@@ -102,7 +110,7 @@ constexpr Entry in_system[] = {folder("cpu", in_cpu), folder("node", in_node)};
 constexpr Entry in_devices[] = {folder("system", in_system)};
 constexpr Entry in_sys[] = {folder("devices", in_devices)};
 
-constexpr Entry tops[] = {folder("proc", in_proc), folder("sys", in_sys)};
+constexpr Entry proc = folder("proc", in_proc), sys = folder("sys", in_sys);
 
 constexpr std::pair<const char*, const char*> shortcuts[] = {{"dev/fd", "/proc/self/fd"},
                                                              {"dev/stdin", "/proc/self/fd/0"},
@@ -112,7 +120,8 @@ constexpr std::pair<const char*, const char*> shortcuts[] = {{"dev/fd", "/proc/s
 }  // namespace
 
 void init() {
-    for (const Entry& top : tops) WEFT_CHECK(files::mount(top) == Status::ok);
+    WEFT_CHECK(files::mount({.entry = &proc, .magic = PROC_SUPER_MAGIC}) == Status::ok);
+    WEFT_CHECK(files::mount({.entry = &sys, .magic = SYSFS_MAGIC}) == Status::ok);
     for (const auto& [path, target] : shortcuts) {
         WEFT_CHECK(files::symlink({files::root(), path}, target) == Status::ok);
     }

@@ -28,6 +28,7 @@ void enter_space(Watched& self, const Thread& thread) {
 
 void begin_program(Watched& self, const Thread& thread, const arch::Frame& frame) {
     self.notes = {.call = &origins::root()};
+    // Half of the room is sure to lie below any arguments.
     const bool may_grow = thread.process->app->kind != App::Kind::native;
     self.stack = {
         frame.rsp - (may_grow ? AddressSpace::main_stack_room / 2 : ResourceLimits::default_stack),

@@ -49,6 +49,39 @@ int main(void) {
     for (int i = 0; i < 3; ++i) pthread_join(threads[i], 0);
 }
 """
+# Dekker's entry, in which only one side pays for a barrier. It guards plain data.
+LOPSIDED = """
+#include <assert.h>
+#include <linux/membarrier.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+#define GET(word) atomic_load_explicit(&word, memory_order_relaxed)
+#define SET(word, value) atomic_store_explicit(&word, value, memory_order_relaxed)
+atomic_int reading, writing;
+int data, copy;
+void* reader(void* unused) {
+    SET(reading, 1);
+    atomic_signal_fence(memory_order_seq_cst);
+    if (!GET(writing)) copy = data;
+    atomic_signal_fence(memory_order_seq_cst);
+    SET(reading, 0);
+    return unused;
+}
+int main(void) {
+    pthread_t thread;
+    assert(syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0);
+    pthread_create(&thread, 0, reader, 0);
+    SET(writing, 1);
+    syscall(SYS_membarrier, COMMAND, 0, 0);
+    while (GET(reading)) continue;
+    syscall(SYS_membarrier, COMMAND, 0, 0);
+    data = 1;
+    pthread_join(thread, 0);
+    assert(copy == 0);
+}
+"""
 
 
 class MemoryModels(Case):
@@ -77,6 +110,13 @@ class MemoryModels(Case):
         lab = ["lock_counter", "--memory-model", "tso", "--runs", 100, "--", 2, 3, "--each", "--lock"]
         self.explore(*lab, "peterson-unfenced", status=1)
         self.explore(*lab, "peterson")
+
+    def test_membarrier_fences_the_other_side(self):
+        self.write("lopsided.c", LOPSIDED)
+        for model in ("c++", "tso"):
+            words = ["lopsided.c", "--memory-model", model, "--jobs", 1, "--runs", 300]
+            self.explore(*words, "-DCOMMAND=MEMBARRIER_CMD_PRIVATE_EXPEDITED")
+        self.assertIn("data race on data", self.explore(*words, "-DCOMMAND=MEMBARRIER_CMD_QUERY", status=134).err)
 
     def test_a_store_that_has_arrived_stays(self):
         self.explore(self.write("writers.c", TWO_WRITERS), "--memory-model", "tso", "--runs", 3000)

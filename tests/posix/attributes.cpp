@@ -2,7 +2,9 @@
 // random.
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
@@ -147,6 +149,8 @@ void file_systems() {
     EXPECT(by_name.f_blocks == by_file.f_blocks && by_name.f_namemax == 255);
     EXPECT(by_name.f_bavail > 0 && by_name.f_bavail < by_name.f_blocks);
     EXPECT(statvfs("/proc/self", &by_name) == 0 && by_name.f_blocks == 0);
+    struct statfs sys = {};
+    EXPECT(statfs("/sys/devices", &sys) == 0 && sys.f_type == SYSFS_MAGIC);
     EXPECT_ERROR(ENOENT, statvfs("missing", &by_name));
     EXPECT_ERROR(EXDEV, link("/proc/uptime", "uptime"));
 }

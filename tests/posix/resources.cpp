@@ -3,6 +3,7 @@
 #include <linux/membarrier.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/utsname.h>
 
 #include <atomic>
 #include <cstdlib>
@@ -280,6 +281,29 @@ void barriers() {
     }
 }
 
+// In ring 0 a program can hold off the interrupt, and so see that the caller waits for it.
+void barriers_interrupt() {
+    utsname system{};
+    EXPECT(uname(&system) == 0 && membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0);
+    if (strcmp(system.sysname, "Weft") != 0 || std::thread::hardware_concurrency() == 1) return;
+    pin(0);
+    for (const int command : {MEMBARRIER_CMD_PRIVATE_EXPEDITED, MEMBARRIER_CMD_GLOBAL}) {
+        enum { starting, deaf, asked, listening };
+        std::atomic<int> stage = starting;
+        const std::jthread other([&] {
+            pin(1);
+            asm volatile("cli");
+            for (stage = deaf; stage != asked;) continue;
+            for (int i = 0; i < 10'000'000; ++i) asm volatile("");
+            stage = listening;
+            asm volatile("sti");
+        });
+        while (stage != deaf) sched_yield();
+        stage = asked;
+        EXPECT(membarrier(command) == 0 && stage == listening);
+    }
+}
+
 }  // namespace
 
 int main(int count, char** arguments) {
@@ -292,6 +316,6 @@ int main(int count, char** arguments) {
          CASE(alone<descriptors>), CASE(alone<addresses>), CASE(alone<data>),
          CASE(alone<file_size>), CASE(alone<cpu_time>), CASE(alone<realtime_without_a_wait>),
          CASE(alone<pending_signals>), CASE(alone<counting_switches>), CASE(alone<counting_memory>),
-         CASE(alone<counting_children>), CASE(alone<barriers>)},
+         CASE(alone<counting_children>), CASE(alone<barriers>), CASE(alone<barriers_interrupt>)},
         count == 2 ? arguments[1] : nullptr);
 }
