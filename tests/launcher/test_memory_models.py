@@ -116,7 +116,8 @@ class MemoryModels(Case):
         for model in ("c++", "tso"):
             words = ["lopsided.c", "--memory-model", model, "--jobs", 1, "--runs", 300]
             self.explore(*words, "-DCOMMAND=MEMBARRIER_CMD_PRIVATE_EXPEDITED")
-        self.assertIn("data race on data", self.explore(*words, "-DCOMMAND=MEMBARRIER_CMD_QUERY", status=134).err)
+        found = self.explore(*words, "-DCOMMAND=MEMBARRIER_CMD_QUERY", status=134)
+        self.assertIn("data race on data", found.err)
 
     def test_a_store_that_has_arrived_stays(self):
         self.explore(self.write("writers.c", TWO_WRITERS), "--memory-model", "tso", "--runs", 3000)

@@ -38,12 +38,13 @@ class SameAsLinux(Case):
         self.compare([BUILD / "libproc.a"], [["--smp", 3, "--checked"]])
 
     def test_topology(self):
-        for machine, expected in (
-            (["--smp", "8,sockets=2,cores=2,threads=2"], "8 CPUs; the last is core 1 of 2 in package 1: 6-7 c0 4-7 f0"),
-            (["--smp", 5, "--seed", 1], "5 CPUs; the last is core 4 of 5 in package 0: 4 10 0-4 1f"),
+        for machine, cpus, place in (
+            (["8,sockets=2,cores=2,threads=2"], 8, "core 1 of 2 in package 1: 6-7 c0 4-7 f0"),
+            ([5, "--seed", 1], 5, "core 4 of 5 in package 0: 4 10 0-4 1f"),
         ):
             with self.subTest(machine=machine):
-                self.assertEqual(self.boot(BUILD / "libproc.a", *machine, "--", "topology").out, expected + "\n")
+                run = self.boot(BUILD / "libproc.a", "--smp", *machine, "--", "topology")
+                self.assertEqual(run.out, f"{cpus} CPUs; the last is {place}\n")
 
     def test_load_average(self):
         # One sample of 6 makes 6 * (1 - e^(-5/60)), and an idle minute leaves 1/e of that.
