@@ -95,6 +95,8 @@ add_weft_test(litmus_oracle COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/litmus/
 set(long "${CMAKE_CURRENT_SOURCE_DIR}/long")
 add_weft_test(libstdcxx COMMAND python3 "${long}/libstdcxx.py" CONFIGURATIONS long)
 add_weft_test(event_loops COMMAND python3 "${long}/event_loops.py" CONFIGURATIONS long)
+add_weft_test(building-further COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/launcher/test_building.py" Further
+    CONFIGURATIONS long)
 add_weft_test(pages COMMAND python3 "${long}/pages.py" CONFIGURATIONS long)
 add_weft_test(built-long COMMAND python3 "${long}/built.py" CONFIGURATIONS long)
 foreach(part models features)

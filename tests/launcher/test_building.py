@@ -42,7 +42,14 @@ def with_variables(**variables):
     return {"env": {**os.environ, "CC": "", "CXX": "", **variables}}
 
 
-class Building(Case):
+class BuildCase(Case):
+    def check_own_sections(self, *words, **variables):
+        self.write("fork.cpp", FORK["--native" in words])
+        sources = [ROOT / f"tests/programs/own_sections.{ending}" for ending in "cs"]
+        self.weft(*words, *sources, "fork.cpp", "--timeout", PATIENCE, **with_variables(**variables))
+
+
+class Building(BuildCase):
     def test_gcc_with_a_makefiles_flags(self):
         self.write("main.txt", NESTED)
         self.write("my include/answer.h", "#define ANSWER 42\n")
@@ -68,23 +75,9 @@ class Building(Case):
         rules = (self.folder / "main.d").read_text()
         self.assertInOrder(rules, "^main.o: main.txt", r"\nmy\\ include/answer.h:")
 
-    def test_a_compiler_is_known_by_what_it_says(self):
-        self.write("race.c", RACE)
-        self.write("clang", '#!/bin/sh\nexec gcc "$@"\n').chmod(0o755)
-        result = self.boot("race.c", "-flto", status=66, **with_variables(CC="./clang -fsanitize=thread"))
-        self.assertInOrder(result.err, "race", "shared")
-
     def test_own_sections(self):
-        source = ROOT / "tests/programs/own_sections.c"
-        for is_native, words, variables in [
-            (False, ["explore", "--runs", 3, "--jobs", 1, *HARDENING], {}),
-            (True, ["explore", "--runs", 3, "--jobs", 1, *HARDENING], {"CC": "gcc", "CXX": "g++"}),
-            (False, ["run", "-flto=thin"], {}),
-        ]:
-            with self.subTest(is_native=is_native, command=words[0]):
-                self.write("fork.cpp", FORK[is_native])
-                words += [source, source.with_suffix(".s"), "fork.cpp", *["--native"] * is_native]
-                self.weft(*words, "--timeout", PATIENCE, **with_variables(**variables))
+        self.check_own_sections("explore", "--runs", 3, "--jobs", 1, *HARDENING)
+        self.check_own_sections("run", "--native", *HARDENING, CC="gcc", CXX="g++")
 
     def test_a_library_that_is_only_shared(self):
         self.write("inner.c", "int inner(void) { return 5; }")
@@ -103,13 +96,6 @@ class Building(Case):
         for flag in ("-static", "--native"):
             result = self.boot("main.cpp", "-L.", "-linner", flag, status=125)
             self.assertRegex(result.err, "libinner.so is a shared library, and .* takes only static ones")
-
-    def test_an_image_is_the_target_of_its_dependencies(self):
-        self.write("a.c", '#include "a.h"\nint main(void) {}')
-        self.write("b.c", "")
-        self.write("a.h", "")
-        self.weft("iso", "a.c", "b.c", "-MMD", "-o", "out.iso")
-        self.assertEqual((self.folder / "out.d").read_text(), "out.iso: a.c a.h\nout.iso: b.c\n")
 
     def test_coverage(self):
         self.write("main.c", "int f(void);\nint main(void) {\n  return f() - f();\n}\n")
@@ -167,9 +153,45 @@ class Building(Case):
                 result = self.call(WEFT, "run", *words.split(), status=125, **with_variables(**variables))
                 self.assertRegex(result.err.splitlines()[-1], message)
 
+
+class Further(BuildCase):
+    """For `weft test --long`."""
+
+    def test_own_sections(self):
+        self.check_own_sections("explore", "--native", "--runs", 3, "--jobs", 1, CC="gcc", CXX="g++")
+        self.check_own_sections("run", "-flto=thin")
+        self.check_own_sections("run", "-Wl,--no-as-needed", "-l:libm.so.6")
+
+    def test_globals_beyond_two_gibibytes(self):
+        self.write("a.c", "char a[3L << 30]; int main(int n, char** v) { return a[sizeof a - n] += 5; }")
+        self.boot("a.c", "-mcmodel=medium", "--mem", "4G", status=5, **with_variables(CC="gcc"))
+
+    def test_a_plugin_calls_back(self):
+        self.write("plugin.c", "int callback(void); int f(void) { return callback(); }")
+        self.write(
+            "main.c",
+            "#include <dlfcn.h>\nint callback(void) { return 7; }\n"
+            'int main(void) { return ((int (*)(void))dlsym(dlopen("./p.so", RTLD_NOW), "f"))(); }',
+        )
+        self.call("gcc", "-shared", "-fPIC", "plugin.c", "-o", "p.so")
+        self.boot("main.c", "-rdynamic", "--file", "p.so", status=7)
+
+    def test_a_compiler_is_known_by_what_it_says(self):
+        self.write("race.c", RACE)
+        self.write("clang", '#!/bin/sh\nexec gcc "$@"\n').chmod(0o755)
+        result = self.boot("race.c", "-flto", status=66, **with_variables(CC="./clang -fsanitize=thread"))
+        self.assertInOrder(result.err, "race", "shared")
+
+    def test_an_image_is_the_target_of_its_dependencies(self):
+        self.write("a.c", '#include "a.h"\nint main(void) {}')
+        self.write("b.c", "")
+        self.write("a.h", "")
+        self.weft("iso", "a.c", "b.c", "-MMD", "-o", "out.iso")
+        self.assertEqual((self.folder / "out.d").read_text(), "out.iso: a.c a.h\nout.iso: b.c\n")
+
     def test_weft_itself_is_built_with_clang(self):
         self.call("cmake", "-S", ROOT, "-G", "Ninja", "-DWEFT_TESTS=OFF", **with_variables(CXX="g++"))
         self.assertIn("clang++", (self.folder / "sdk/compiler").read_text())
 
 
-unittest.main()
+unittest.main(defaultTest="Building")

@@ -1,5 +1,5 @@
-// Sections that a program names itself, as a POSIX program or a native app. Every run, and a child of
-// fork(), must begin with what the link has put there.
+// Sections that a program names itself, as a POSIX program or a native app. Every run, and a child
+// of fork(), must begin with what the link has put there.
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -58,7 +58,9 @@ def build(targets: list[str], with_tests: bool = False) -> None:
             say("building Weft, which takes a minute or two the first time")
         if is_new or (with_tests and not (folder / "CTestTestfile.cmake").exists()):
             settings = [f"-DWEFT_TESTS={with_tests}", *(["-G", "Ninja"] if is_new else [])]
-            call(["cmake", "-S", HOME, "-B", folder, *settings], "cannot configure Weft")
+            # A Makefile's flags are for the user's program, and would be kept for the kernel.
+            clean = ["env", "-u", "CXXFLAGS", "-u", "ASMFLAGS", "-u", "LDFLAGS"]
+            call([*clean, "cmake", "-S", HOME, "-B", folder, *settings], "cannot configure Weft")
         call(["cmake", "--build", folder, "--target", *targets], "cannot build Weft")
 
 
