@@ -40,13 +40,16 @@ void send_item(Heading heading, std::initializer_list<std::string_view> texts = 
     for (const std::string_view text : texts) send(text);
 }
 
+bool has_entries(const Node& node) {
+    return node.is_directory() && !node.is_generated();
+}
+
 // Leaves a folder open for its entries.
 void send_node(const Node& node, std::string_view name) {
     const auto mode = static_cast<uint16_t>(node.mode.load(Order::relaxed) & ACCESSPERMS);
-    if (node.is_generated()) return send_item({.kind = Kind::other}, {name});
-    if (node.is_directory()) return send_item({.kind = Kind::folder, .mode = mode}, {name});
+    if (has_entries(node)) return send_item({.kind = Kind::folder, .mode = mode}, {name});
     if (node.is_link()) return send_item({.kind = Kind::link}, {name, {"", 1}, node.target()});
-    if (!node.contents) return send_item({.kind = Kind::other}, {name});
+    if (!node.contents || node.is_generated()) return send_item({.kind = Kind::other}, {name});
     send_item({.kind = Kind::file, .mode = mode, .number = node.contents->size()}, {name});
     node.contents->for_each_piece_after_stop([](uint64_t offset, std::string_view bytes) {
         send_item({.kind = Kind::bytes, .number = offset}, {bytes});
@@ -57,7 +60,7 @@ void send_node(const Node& node, std::string_view name) {
 // A folder's one name leads back up, so no depth needs any stack.
 void send_tree(const Node& top) {
     send_node(top, {});
-    if (!top.is_directory()) return;
+    if (!has_entries(top)) return;
     const Node* folder = &top;
     for (DirectoryEntry* entry = top.by_name.first();;) {
         if (entry == nullptr) {
@@ -67,7 +70,7 @@ void send_tree(const Node& top) {
             folder = entry->directory;
         } else {
             send_node(*entry->node, entry->name);
-            if (entry->node->is_directory()) {
+            if (has_entries(*entry->node)) {
                 folder = entry->node.get();
                 entry = folder->by_name.first();
                 continue;
@@ -85,7 +88,7 @@ const Node* child_of(const Node& folder, std::string_view name) {
     return entry != nullptr && entry->name == name ? entry->node.get() : nullptr;
 }
 
-// Unlike walk(), it never pauses, allocates or asks another subsystem.
+// Unlike walk(), it never pauses, allocates or locks. So it goes no further than a generated node.
 Result<const Node*> find(const Node& top, std::string_view path) {
     constexpr int most_links = 40;
     constinit static std::string_view unfinished[most_links];
@@ -93,9 +96,9 @@ Result<const Node*> find(const Node& top, std::string_view path) {
     for (int links = 0, depth = 0; !path.empty() || depth != 0;) {
         if (path.empty()) path = unfinished[--depth];
         if (!at->is_directory()) return Status::not_a_directory;
-        if (at->is_generated()) return Status::not_supported;
         const Node* next = child_of(*at, base::take_until(path, '/'));
         if (next == nullptr) return Status::not_found;
+        if (next->is_generated()) return next;
         if (!next->is_link()) {
             at = next;
             continue;

@@ -100,9 +100,9 @@ class FromAGuest(Case):
 
     def test_what_is_not_there_fails_the_run(self):
         kept = self.write("lost", "kept")
-        wishes = gets("lost", "result/below", "/dev/null", "result")
+        wishes = gets("lost", "result/below", "/dev/null", "/proc/self/status", "result")
         log = self.boot(PROGRAM, *wishes, "--junit", "r.xml", "--", "small", 0, status=125).err
-        self.assertInOrder(log, "--get lost: in the guest: not found", "not a directory", "neither a file")
+        self.assertInOrder(log, "--get lost: in the guest: not found", "not a directory", *["special"] * 2)
         self.assertEqual((kept.read_text(), (self.folder / "result").read_text()), ("kept", "so far"))
         self.assertIn('failure message="--get lost', (self.folder / "r.xml").read_text())
 

@@ -12,6 +12,7 @@ from weft.host import say
 HEADING = struct.Struct("<cxHIQ")
 FOLDER, FILE, BYTES, END, LINK, OTHER, MISSING = b"d", b"f", b"b", b"e", b"l", b"o", b"m"
 LONGEST_TEXT = 1 << 16
+IS_SPECIAL = "it is a special file, or a part of /proc or /sys"
 MOST_REMARKS = 20
 MOST_NAMES_SHOWN = 12
 
@@ -139,7 +140,7 @@ class Receiver:
                 if self.awaited[0].guest not in self.may_be_missing:
                     self.remark(b"", f"in the guest: {printable(item.text[:200])}")
             elif item.kind == OTHER:
-                self.remark(b"", "in the guest it is neither a file nor a folder")
+                self.remark(b"", f"in the guest {IS_SPECIAL}")
             else:
                 require(item.kind in (FOLDER, FILE))
                 yield from self.take_top(item, self.awaited[0])
@@ -183,7 +184,7 @@ class Receiver:
                     self.take_link(cursor, name, target)
                 else:
                     require(item.kind == OTHER)
-                    self.remark(name, "{} is left out: it is neither a file nor a folder", is_failure=False)
+                    self.remark(name, "{} is left out: " + IS_SPECIAL, is_failure=False)
             except OSError as error:
                 self.cannot_write(name, error)
                 cursor.discard()
