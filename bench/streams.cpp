@@ -29,6 +29,6 @@ int main(int argc, char** argv) {
         moved += count;
     }
     const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
-    fprintf(stderr, "%s: %ld bytes, %.0f MB/s\n", what.c_str(), moved,
+    fprintf(stderr, "%s: %ld bytes, %.1f MB/s\n", what.c_str(), moved,
             static_cast<double>(moved) / 1e6 / time.count());
 }

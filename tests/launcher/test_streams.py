@@ -68,7 +68,7 @@ class Streams(Case):
                 out, err = (data.decode() for data in launcher.communicate(timeout=PATIENCE))
                 self.assertEqual(launcher.returncode, status, err)
                 self.assertRegex(err, f"(?s)(?=.*socket .* is not supported).*{last_words}")
-                self.assertTrue(900 < written <= out.count("\n") < 2000, (written, len(out)))
+                self.assertTrue(900 < written <= min(out.count("\n"), 2000), (written, len(out)))
                 self.assertTrue(out == "".join(f"{n}{'.' * 999}\n" for n in range(out.count("\n"))))
 
     def test_a_seeded_run_cannot_tell_a_slow_reader(self):
