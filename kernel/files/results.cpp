@@ -46,9 +46,10 @@ bool has_entries(const Node& node) {
 
 // Leaves a folder open for its entries.
 void send_node(const Node& node, std::string_view name) {
+    constexpr char zero = 0;
     const auto mode = static_cast<uint16_t>(node.mode.load(Order::relaxed) & ACCESSPERMS);
     if (has_entries(node)) return send_item({.kind = Kind::folder, .mode = mode}, {name});
-    if (node.is_link()) return send_item({.kind = Kind::link}, {name, {"", 1}, node.target()});
+    if (node.is_link()) return send_item({.kind = Kind::link}, {name, {&zero, 1}, node.target()});
     if (!node.contents || node.is_generated()) return send_item({.kind = Kind::other}, {name});
     send_item({.kind = Kind::file, .mode = mode, .number = node.contents->size()}, {name});
     node.contents->for_each_piece_after_stop([](uint64_t offset, std::string_view bytes) {

@@ -32,8 +32,9 @@ void make_tree() {
     EXPECT(symlink("../tool", "out/sub/inside") == 0 && symlink("../../a:b", "out/sub/up") == 0);
     EXPECT(symlink("/tmp", "out/absolute") == 0 && symlink("out/sub", "shortcut") == 0);
     EXPECT(symlink("loop", "loop") == 0 && link("/dev/null", "out/device") == 0);
-    for (int depth = 0; depth < 3000; ++depth)
+    for (int depth = 0; depth < 3000; ++depth) {
         EXPECT(mkdir("deep", 0755) == 0 && chdir("deep") == 0);
+    }
     make("bottom", "reached");
 }
 

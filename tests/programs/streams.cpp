@@ -46,8 +46,9 @@ void stall(const std::string& ending) {
     static std::atomic<int> lines;
     static std::atomic<pid_t> writer;
     std::thread([] {
-        for (writer = gettid();; ++lines)
+        for (writer = gettid();; ++lines) {
             put(1, std::to_string(lines) + std::string(999, '.') + "\n");
+        }
     }).detach();
     const auto is_held_up = [] {
         return writer != 0 && weft::thread_info(weft::ThreadId{writer.load()})->waits_for ==
