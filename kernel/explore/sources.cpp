@@ -13,6 +13,7 @@
 #include "kernel/explore/stepping.hpp"
 #include "kernel/explore/turns.hpp"
 #include "kernel/process/hooks.hpp"
+#include "kernel/signal/timer_file.hpp"
 #include "kernel/space/app_memory.hpp"
 #include "kernel/watch/watch.hpp"
 
@@ -26,9 +27,19 @@ uintptr_t address_of(Function* function) {
     return reinterpret_cast<uintptr_t>(function);
 }
 
-// Nearly every call whose result is above zero has counted bytes, or made something.
-bool has_transferred(uint64_t call, int64_t result) {
-    return result > 0 && call != no_call && call != SYS_time && call != SYS_futex;
+// Nearly every call whose result is above zero has counted bytes, or made something. But an event
+// loop that only hears its timers is doing no more than one that sleeps.
+bool has_transferred(uint64_t call, const arch::Frame& frame) {
+    if (static_cast<int64_t>(frame.rax) <= 0) return false;
+    // clang-format off
+    switch (call) {
+        case no_call: case SYS_time: case SYS_futex: case SYS_poll: case SYS_ppoll: case SYS_select:
+        case SYS_pselect6: case SYS_epoll_wait: case SYS_epoll_pwait: case SYS_epoll_pwait2:
+            return false;
+        case SYS_read: return !current_process().descriptors.holds<signals::TimerFile>(static_cast<int>(frame.rdi));
+        default: return true;
+    }
+    // clang-format on
 }
 
 // The gate has the call in RDI, and what it acts on, if anything, in RSI.
@@ -103,7 +114,7 @@ void on_return(arch::Frame& frame) {
                                 nullptr);
     }
     if (call != no_call && call != SYS_futex) hangs::on_call();
-    if (has_transferred(call, static_cast<int64_t>(frame.rax))) hangs::on_transfer();
+    if (has_transferred(call, frame)) hangs::on_transfer();
     turns::wait(self);
 }
 

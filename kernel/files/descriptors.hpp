@@ -27,6 +27,12 @@ public:
     Status copy_from(Descriptors& parent);
 
     Result<Ref<File>> get(int number);
+    // Whether `number` is open, on a file of the kind T.
+    template <class T>
+    bool holds(int number) {
+        const Result<Ref<File>> file = get(number);
+        return file && (*file)->as<T>() != nullptr;
+    }
     std::optional<int> first_from(int lowest);
     // With the machine stopped: the lowest number from `lowest` on that is open for reading, or for
     // writing, on a File::medium().

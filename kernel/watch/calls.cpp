@@ -67,8 +67,7 @@ void after_reading(Watched& self, int64_t count) {
 }
 
 bool is_signal_file(uint64_t descriptor) {
-    const Result<Ref<File>> file = current_process().descriptors.get(static_cast<int>(descriptor));
-    return file && (*file)->as<signals::SignalFile>() != nullptr;
+    return current_process().descriptors.holds<signals::SignalFile>(static_cast<int>(descriptor));
 }
 
 // The target's readers come after the source's writers.
