@@ -36,8 +36,9 @@ void Descriptors::replace(Slot& slot, Slot fresh) {
         slot = fresh;
     }
     if (!file) return;
-    if (fresh.file == nullptr)
+    if (fresh.file == nullptr) {
         taken_below_ = std::min(taken_below_, static_cast<int>(&slot - slots_.data()));
+    }
     if (file->node() != nullptr) record_locks::drop_all(*file->node(), this);
     sched::pace(500);
 }

@@ -90,12 +90,14 @@ bool holds(const Ref<Node>& outer, const Node& directory) WEFT_REQUIRES(names_lo
 // The refusals are in Linux's order.
 Status may_rename(const Place& from, const Place& to, IfTaken if_taken) WEFT_REQUIRES(names_lock) {
     const bool exchanges = if_taken == IfTaken::exchange;
-    if (from.directory->is_generated() != to.directory->is_generated())
+    if (from.directory->is_generated() != to.directory->is_generated()) {
         return Status::other_file_system;
+    }
     if (!from.is_plain()) return Status::busy;
     if (!to.is_plain()) return if_taken == IfTaken::refuse ? Status::exists : Status::busy;
-    if (!from.node || to.directory->is_removed() || (exchanges && !to.node))
+    if (!from.node || to.directory->is_removed() || (exchanges && !to.node)) {
         return Status::not_found;
+    }
     if (to.node && if_taken == IfTaken::refuse) return Status::exists;
     if ((from.has_slash && !from.node->is_directory()) ||
         (to.has_slash && !(exchanges ? to : from).node->is_directory())) {
@@ -257,8 +259,9 @@ Result<std::string_view> path_of(Node& node, std::span<char> buffer) {
 }
 
 bool list(Node& directory, uint64_t position, Listed& listed) {
-    if (directory.is_generated() && position >= 2)
+    if (directory.is_generated() && position >= 2) {
         return list_generated(directory, position, listed);
+    }
     const Guard guard(names_lock);
     const Node* node = position == 1 && directory.parent ? directory.parent.get() : &directory;
     std::string_view name = position == 0 ? "." : "..";

@@ -151,8 +151,9 @@ struct stat Node::describe() const {
 }
 
 Result<size_t> Node::read_link(AppBuffer& to) {
-    if (!is_generated())
+    if (!is_generated()) {
         return to.outcome(to.give(target().data(), std::min(target().size(), to.left())));
+    }
     const Guard guard(lock);
     uint64_t offset = 0;
     return read(to, offset);
@@ -160,8 +161,9 @@ Result<size_t> Node::read_link(AppBuffer& to) {
 
 Result<size_t> Node::read(AppBuffer& to, uint64_t& offset) {
     // A reader that goes on from where it was gets the rest of the same text.
-    if (is_generated() && (offset == 0 || contents->size() == 0))
+    if (is_generated() && (offset == 0 || contents->size() == 0)) {
         WEFT_TRY(generated::refresh(*this));
+    }
     const size_t length =
         std::min(to.left(), contents->size() - std::min(offset, contents->size()));
     const uint64_t start = offset;

@@ -41,8 +41,9 @@ Result<Mapped> map_program(AddressSpace& space, const Program& program) {
 // A native app's has a fixed size, and so shares its page tables with those of its other threads.
 Result<VirtualRange> make_stack(AddressSpace& space, const App& app, const Arguments& arguments) {
     const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
-    if (app.kind == App::Kind::native)
+    if (app.kind == App::Kind::native) {
         return space.take_stack(ResourceLimits::default_stack + argument_room);
+    }
     if (argument_room + page_size > hooks::soft_limit(RLIMIT_STACK)) return Status::too_big;
     return space.make_main_stack();
 }

@@ -44,8 +44,9 @@ Result<Pointer> mmap(Pointer address, size_t length, int protection, int flags, 
         (request.shared && (protection & PROT_WRITE) != 0 && !file.is_writable())) {
         return Status::access_denied;
     }
-    if (file.node() != nullptr && !file.node()->is_generated())
+    if (file.node() != nullptr && !file.node()->is_generated()) {
         request.object = file.node()->contents.get();
+    }
     if (request.object == nullptr && !file.is_endless()) return Status::no_device;
     request.offset = request.object != nullptr ? offset : 0;
     // The flag has no effect on Linux any more, but glibc's dynamic linker still passes it.

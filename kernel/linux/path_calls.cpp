@@ -35,8 +35,9 @@ Status mkdirat(int directory, Pointer name, mode_t mode) {
 }
 
 Status mknodat(int directory, Pointer name, mode_t mode) {
-    if ((mode & S_IFMT) != 0 && !S_ISREG(mode))
+    if ((mode & S_IFMT) != 0 && !S_ISREG(mode)) {
         return unsupported("a named pipe, socket or device");
+    }
     const PathArgument path(directory, name);
     WEFT_TRY(path.status());
     return files::create(*path, S_IFREG | permitted(mode), true).status();

@@ -122,14 +122,17 @@ Result<int> membarrier(int command, unsigned flags) {
         MEMBARRIER_CMD_REGISTER_GLOBAL_EXPEDITED | MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED;
     constexpr int barriers =
         MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
-    if (flags != 0 || !(command == 0 || std::has_single_bit<unsigned>(command)))
+    if (flags != 0 || !(command == 0 || std::has_single_bit<unsigned>(command))) {
         return Status::invalid;
+    }
     if (command == MEMBARRIER_CMD_QUERY) return registrations | barriers;
     Atomic<bool>& is_registered = current_thread().space->expects_barriers;
-    if (command == MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
+    if (command == MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) {
         is_registered.store(true, Order::relaxed);
-    if ((command & barriers) == 0)
+    }
+    if ((command & barriers) == 0) {
         return (command & registrations) != 0 ? Result(0) : Status::invalid;
+    }
     const bool is_private = command == MEMBARRIER_CMD_PRIVATE_EXPEDITED;
     if (is_private && !is_registered.load(Order::relaxed)) return Status::not_permitted;
     // A thread that is not running now passes its run queue's lock before it runs again.

@@ -21,8 +21,9 @@ rlimit ResourceLimits::of_first_process(int resource) {
 
 void inherit_limits(Process& process, Process* parent) {
     if (parent == nullptr) {
-        for (int i = 0; i < RLIMIT_NLIMITS; ++i)
+        for (int i = 0; i < RLIMIT_NLIMITS; ++i) {
             process.limits.set(i, ResourceLimits::of_first_process(i));
+        }
         return;
     }
     const Guard guard(parent->lock);

@@ -28,8 +28,9 @@ Duration cpu_time(Process& process) {
 
 Usage usage_of(Process& process) {
     Usage usage{.cpu_time = cpu_time(process)};
-    for (size_t i = 0; i < counter_count; ++i)
+    for (size_t i = 0; i < counter_count; ++i) {
         usage.counts[i] = process.account.counts[i].load(Order::relaxed);
+    }
     const Guard guard(process.lock);
     usage.peak_pages = peak_pages(process);
     return usage;

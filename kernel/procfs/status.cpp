@@ -32,7 +32,8 @@ struct Look {
     }
 
     const char* state() const {
-        if (!thread) return "Z (zombie)";
+        const bool is_unborn = process->living.load(Order::relaxed) == 0 && !process->is_ending();
+        if (!thread) return is_unborn ? "R (running)" : "Z (zombie)";
         if (process->is_stopped()) return "T (stopped)";
         const bool sleeps = thread->state.load(Order::relaxed) == ThreadState::blocked;
         return sleeps ? "S (sleeping)" : "R (running)";

@@ -27,8 +27,9 @@ Result<VirtualRange> AddressSpace::make_main_stack() {
 bool AddressSpace::grow_main_stack(uintptr_t address) {
     if (address >= main_stack_.begin) return true;
     const size_t more = main_stack_.begin - address;
-    if (main_stack_.end - address > hooks::soft_limit(RLIMIT_STACK) || !may_grow(more, 0))
+    if (main_stack_.end - address > hooks::soft_limit(RLIMIT_STACK) || !may_grow(more, 0)) {
         return false;
+    }
     main_stack_.begin = address;
     footprint_.mapped += more;
     footprint_.stack += more;

@@ -171,7 +171,7 @@ void owners() {
 }  // namespace
 
 int main() {
-    char folder[] = "/tmp/weft-test-XXXXXX";
+    char folder[] = "/dev/shm/weft-test-XXXXXX";
     EXPECT(mkdtemp(folder) != nullptr && chdir(folder) == 0);
     run_cases({CASE(forty_links), CASE(texts_of_links), CASE(path_descriptors),
                CASE(naming_a_temporary_file), CASE(setting_times), CASE(changes_move_times),

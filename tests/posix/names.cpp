@@ -31,8 +31,9 @@ public:
     std::string run() {
         for (int i = 0; i < steps; ++i) step();
         std::vector<std::string> left;
-        for (const auto& entry : fs::recursive_directory_iterator("."))
+        for (const auto& entry : fs::recursive_directory_iterator(".")) {
             left.push_back(entry.path());
+        }
         std::sort(left.begin(), left.end());
         for (const std::string& path : left) look(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW);
         return transcript_;
@@ -138,7 +139,7 @@ private:
     }
 
     std::mt19937 random_;
-    std::string top_ = "/tmp/weft-names-XXXXXX";
+    std::string top_ = "/dev/shm/weft-names-XXXXXX";
     int folder_;  // Never the top. It stays open while it is moved or removed.
     std::string transcript_;
 };

@@ -89,9 +89,10 @@ void stack() {
                                                               {RLIM_INFINITY, 24 * mib}}) {
             const pid_t child = in_child([&, soft = soft, depth = depth] {
                 limit(RLIMIT_STACK, soft);
-                if (over_exec)
+                if (over_exec) {
                     execl("/proc/self/exe", "again", "dive", std::to_string(depth).c_str(),
                           nullptr);
+                }
                 exit_on_overflow();
                 EXPECT(main_stack_size() <= soft && (main_stack_size() > depth) == (depth < soft));
                 dive(depth);
