@@ -27,6 +27,12 @@ uintptr_t address_of(Function* function) {
     return reinterpret_cast<uintptr_t>(function);
 }
 
+// The expiry of a timerfd ends a wait as any file's readiness does, so only its reading shows it.
+bool has_read_timer(uint64_t call, const arch::Frame& frame) {
+    return call == SYS_read && static_cast<int64_t>(frame.rax) > 0 &&
+           current_process().descriptors.holds<signals::TimerFile>(static_cast<int>(frame.rdi));
+}
+
 // Nearly every call whose result is above zero has counted bytes, or made something. But an event
 // loop that only hears its timers is doing no more than one that sleeps.
 bool has_transferred(uint64_t call, const arch::Frame& frame) {
@@ -36,7 +42,7 @@ bool has_transferred(uint64_t call, const arch::Frame& frame) {
         case no_call: case SYS_time: case SYS_futex: case SYS_poll: case SYS_ppoll: case SYS_select:
         case SYS_pselect6: case SYS_epoll_wait: case SYS_epoll_pwait: case SYS_epoll_pwait2:
             return false;
-        case SYS_read: return !current_process().descriptors.holds<signals::TimerFile>(static_cast<int>(frame.rdi));
+        case SYS_read: return !has_read_timer(call, frame);
         default: return true;
     }
     // clang-format on
@@ -115,6 +121,7 @@ void on_return(arch::Frame& frame) {
     }
     if (call != no_call && call != SYS_futex) hangs::on_call();
     if (has_transferred(call, frame)) hangs::on_transfer();
+    if (has_read_timer(call, frame)) hangs::on_tick();
     turns::wait(self);
 }
 

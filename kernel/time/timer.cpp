@@ -130,6 +130,7 @@ void start_heartbeat() {
 void await_interrupt() {
     const Instant armed = armed_on(arch::this_cpu());
     if (skips_waits && armed != never) {
+        arch::excuse_stretch();  // The leap is no work.
         arch::skip_clock(std::max(armed - arch::now(), Duration{}));
         return arch::hooks::on_timer();
     }
