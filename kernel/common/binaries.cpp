@@ -63,7 +63,10 @@ std::optional<unwind::Rule> unwind_rule(uintptr_t address) {
     const std::optional<unwind::Rule> rule = unwind::rule_at(
         index, reinterpret_cast<uintptr_t>(index) + (address - binary->place.begin));
     if (rule || !binary->keeps_frame_pointers) return rule;
-    return unwind::Rule{.from_frame_pointer = true, .offset = 16, .saved_frame_pointer = -16};
+    return unwind::Rule{.from_frame_pointer = true,
+                        .offset = 16,
+                        .saved_frame_pointer = -16,
+                        .is_outermost = role_at(address) == Role::outermost};
 }
 
 uintptr_t end_of_globals() {

@@ -33,11 +33,12 @@ struct Alias {
     uintptr_t bias = 0;
 };
 
-// Whose a piece of code is. kernel/futex/library_code.hpp says what those after `library` are.
+// Whose a piece of code is. kernel/futex/library_code.hpp says what those from `inner_lock` on are.
 enum class Role : uint64_t {
     none,
     program,
     library,
+    outermost,  // It has changed stacks, and the frames beyond it are no longer its callers'.
     inner_lock,
     mutex,
     rwlock,

@@ -64,6 +64,13 @@ class SameAsTheHost(Case):
             self.call("go", "build", *flags, PROGRAMS / "workers.go")
             self.compare("./workers")
 
+    def test_go_in_reports_and_under_a_seed(self):
+        self.call("go", "build", PROGRAMS / "workers.go")
+        report = self.weft("run", "./workers", "--timeout", 20, "--", "spin", status=124).err
+        self.assertRegex(report, r"runs thread \d+ .*\nweft:   at main.spin \(\S*workers.go:\d+\)")
+        self.assertEqual(len(re.findall(r"thread \d+ at workers.go", report)), 1, report)
+        self.assertIn("no failure in 5", self.weft("explore", "./workers", "--runs", 5, "--", "nil").err)
+
     def test_libraries_that_are_only_shared(self):
         for library in ("-ltbb", "-lmimalloc"):
             words = [ROOT / "tests/long/programs/shared_only.cpp", f"-DWITH_{library[2:].upper()}", library]

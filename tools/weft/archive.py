@@ -61,7 +61,7 @@ def write(sdk: Sdk, image: Path, files: GuestFiles, binaries: list[Binary], prog
                 *paths[it.path],
                 *contents[it.path],
                 *put(output, eh_frame.index(it.elf, align(output, 8) - contents[it.path][0])),
-                it.elf.section(".go.buildinfo") is not None,
+                it.elf.is_go,
                 *(it.place.start, it.place.stop, it.bias),
             )
             for it in binaries

@@ -21,6 +21,7 @@ class Role(enum.IntEnum):
 
     PROGRAM = 1
     LIBRARY = enum.auto()
+    OUTERMOST = enum.auto()
     INNER_LOCK = enum.auto()
     MUTEX = enum.auto()
     RWLOCK = enum.auto()
@@ -51,6 +52,7 @@ ROLES = {
     Role.FUTURE: r"_ZNSt28__atomic_futex_unsigned_base\d+_M_futex_wait\w+",
 }
 NAMED_ROLE = re.compile("|".join(rf"(?P<{role.name}>(?:{rule})(?:\..*)?)" for role, rule in ROLES.items()))
+LEAVES_A_GOROUTINE = re.compile(r"runtime\.(mcall|morestack)(\.abi0)?")
 STATIC_LIBRARIES = ["libc.a", "libstdc++.a", "libgcc.a", "libgcc_eh.a"]
 BRANCH = re.compile(rb"(?=(?:[\xe8\xe9]|\x0f[\x80-\x8f])(....))", re.DOTALL)
 
@@ -127,6 +129,9 @@ def exceptions(sdk: Sdk, binary: Binary) -> list[Piece]:
     elif any("__libc_setup_tls" in names for names in elf.function_names.values()):
         roles = dict.fromkeys(linked_in(sdk, elf, starts), Role.LIBRARY)
         roles |= {start: role for start, role in named_roles(elf, sizes, starts) if start in roles}
+    for start, names in elf.function_names.items() if elf.is_go else ():
+        if start in sizes and any(LEAVES_A_GOROUTINE.fullmatch(name) for name in names):
+            roles[start] = Role.OUTERMOST
     if elf.entry in sizes and (elf.interpreter or roles):
         roles[elf.entry] = Role.LIBRARY
     for stubs in stub_sections(elf):

@@ -167,6 +167,10 @@ class Elf:
         is_marked = bool(self.dynamic.get(DT_FLAGS_1, [0])[0] & DF_1_PIE)
         return self.is_fixed or is_marked or (self.interpreter is not None and DT_SONAME not in self.dynamic)
 
+    @property
+    def is_go(self) -> bool:
+        return self.section(".go.buildinfo") is not None
+
     @functools.cached_property
     def sections(self) -> list[Section]:
         headers = list(self.records(SECTION, self.section_table, self.section_count * SECTION.size))

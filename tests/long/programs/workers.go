@@ -105,9 +105,22 @@ func recoverFromNil() {
 	fmt.Println(nothing.size())
 }
 
+func spin() {
+	for {
+	}
+}
+
 func main() {
 	if len(os.Args) > 1 {
-		fmt.Print("child of ", os.Args[1])
+		switch os.Args[1] {
+		case "spin":
+			go spin()
+			time.Sleep(time.Hour)
+		case "nil":
+			recoverFromNil()
+		default:
+			fmt.Print("child of ", os.Args[1])
+		}
 		return
 	}
 	collectAmongSpinners()
