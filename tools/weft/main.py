@@ -30,7 +30,7 @@ def print_help(command: str) -> None:
     for flag in options.flags_of(command) if command else options.FLAGS:
         print(f"  {flag.name + ' ' + flag.value:22} {flag.help}")
     print(
-        "\nFILES are C and C++ sources, objects and libraries, with the flags of cc; CC and CXX count.\n"
+        "\nFILES are one Linux executable, or sources, objects and libraries with the flags of cc.\n"
         "The exit status is the program's; 123 for a deadlock, 124 for a timeout, and 125 for a\n"
         "failed build or boot or a kernel panic."
     )
