@@ -42,7 +42,9 @@ class Loading(Built):
                 self.compare(program, program, options=["--smp", cpus])
 
     def test_sources_start_an_executable(self):
-        self.write("start.c", "#include <unistd.h>\nint main(int n, char** v) { execv(v[1], v + 1); return 9; }\n")
+        self.write(
+            "start.c", "#include <unistd.h>\nint main(int n, char** v) { execv(v[1], v + 1); return 9; }\n"
+        )
         output = self.boot("start.c", "--file", "bin", "--file", "lib", "--", LOADERS[1], "--echo", "a b")
         self.assertEqual(output.out, "[--echo]\n[a b]\n")
 

@@ -14,14 +14,29 @@ class Folders(Case):
             self.write(f"data/pages/{number}", "x" * (3 * 4096 + 100))
         for size in (0, 1, 4095, 4096, 4097):
             self.write(f"data/sizes/{size}", bytes(range(256)) * (size // 256) + b"\x10" * (size % 256))
-        for name in ("a b, c:d", "line\nend", "-rf", ".hidden", os.fsdecode(b"\xff\xe9"), "n" * 255, "d/" * 60 + "e"):
+        for name in (
+            "a b, c:d",
+            "line\nend",
+            "-rf",
+            ".hidden",
+            os.fsdecode(b"\xff\xe9"),
+            "n" * 255,
+            "d/" * 60 + "e",
+        ):
             self.write(f"data/{name}", os.fsencode(name))
         self.write("data/tool", "").chmod(0o750)
         (self.folder / "data/empty").mkdir(0o700)
-        for name, target in (("near", "sizes/1"), ("up", ".."), ("nowhere", "/no/such"), ("itself", "gone/itself")):
+        for name, target in (
+            ("near", "sizes/1"),
+            ("up", ".."),
+            ("nowhere", "/no/such"),
+            ("itself", "gone/itself"),
+        ):
             (self.folder / "data" / name).symlink_to(target)
         # Each of several seeded runs must find the files as they were given.
-        self.assertIn("no failure in 3", self.weft("explore", PROGRAM, "--file", "data", "--runs", 3, "--jobs", 1).err)
+        self.assertIn(
+            "no failure in 3", self.weft("explore", PROGRAM, "--file", "data", "--runs", 3, "--jobs", 1).err
+        )
         output = self.boot(PROGRAM, "--file", "data/", "--checked", "--smp", 3)
         self.call("g++", "-static", PROGRAM, "-o", "native")
         self.assertEqual(output.stdout, self.call("./native").stdout)

@@ -40,7 +40,9 @@ class SameAsTheHost(Case):
 
     def test_a_file_in_and_its_result_out(self):
         source = self.write("data/text", self.text(50_000))
-        self.assertEqual(self.boot("/usr/bin/xz", "--file", "data", "--get", "data:out", "--", "-T4", "data/text").err, "")
+        self.assertEqual(
+            self.boot("/usr/bin/xz", "--file", "data", "--get", "data:out", "--", "-T4", "data/text").err, ""
+        )
         self.assertEqual(self.call("xz", "-dc", "out/text.xz").stdout, source.read_bytes())
 
     def test_sort(self):

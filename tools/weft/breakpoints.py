@@ -232,7 +232,11 @@ class Scan:
                 yield each, WITHOUT_OPERAND["mfence"]
             elif (target := self.code.callee(each)) is not None:
                 is_far = len(each.code) >= (5 if each.mnemonic in ("call", "jmp") else 6)
-                if is_far and self.code.is_library(target) and (call := CALLS.get(self.effect_of_call(target))):
+                if (
+                    is_far
+                    and self.code.is_library(target)
+                    and (call := CALLS.get(self.effect_of_call(target)))
+                ):
                     yield each, call
             elif (
                 access := self.access_of(each, each.is_inline_assembly or not has_access_hooks)
@@ -272,7 +276,9 @@ def add_sites(scan: Scan, table: Table, sites: list[tuple[Instruction, Access]])
                 table.unseen_code = body[0].address
         else:
             sites += found
-            table.callees |= {each.address: to for each, _ in found if (to := scan.code.callee(each)) is not None}
+            table.callees |= {
+                each.address: to for each, _ in found if (to := scan.code.callee(each)) is not None
+            }
     table.has_hooks |= scan.has_hooks
     table.unseen_code = table.unseen_code or scan.unmarked_assembly
 

@@ -43,7 +43,8 @@ def refuse_sanitizer_runtime(program: Elf) -> None:
             flag = BY_SOURCE.get(match[1])
             raise Failure(
                 f"{program.path} is linked with a sanitizer's runtime, which needs Linux's own layout of "
-                f"memory: build it without" + (f", or give Weft its sources and -fsanitize={flag}" if flag else "")
+                f"memory: build it without"
+                + (f", or give Weft its sources and -fsanitize={flag}" if flag else "")
             )
 
 

@@ -64,7 +64,9 @@ class BuiltCode(Code):
                 runs.append([begin, end])
             runs[-1][1] = end
         for begin, end in runs:
-            yield from (body for body in self.functions(begin, end) if body and not self.is_library(body[0].address))
+            yield from (
+                body for body in self.functions(begin, end) if body and not self.is_library(body[0].address)
+            )
 
     def callee(self, instruction: Instruction) -> Optional[int]:
         if instruction.target is None and instruction.mnemonic in ("call", "jmp"):
@@ -82,7 +84,8 @@ class BuiltCode(Code):
         return address in self.imports or any(
             address - self.bias in segment.addresses
             for segment in self.binary.elf.segments
-            if segment.kind == elf.PT_GNU_RELRO or (segment.kind == elf.PT_LOAD and not segment.flags & elf.PF_W)
+            if segment.kind == elf.PT_GNU_RELRO
+            or (segment.kind == elf.PT_LOAD and not segment.flags & elf.PF_W)
         )
 
 

@@ -65,7 +65,9 @@ class Piece(NamedTuple):
 
 def function_sizes(elf: Elf) -> dict[int, int]:
     sizes = {it.begin: it.size for it in eh_frame.descriptions(elf)}
-    return sizes | {it.address: it.size for it in elf.symbols if it.is_defined and it.kind == STT_FUNC and it.size}
+    return sizes | {
+        it.address: it.size for it in elf.symbols if it.is_defined and it.kind == STT_FUNC and it.size
+    }
 
 
 def stub_sections(elf: Elf) -> list[Section]:
@@ -74,7 +76,9 @@ def stub_sections(elf: Elf) -> list[Section]:
 
 @functools.cache
 def names_in_static_libraries(nm: str) -> frozenset[str]:
-    paths = [Path(call(["g++", f"-print-file-name={name}"], "cannot run g++").strip()) for name in STATIC_LIBRARIES]
+    paths = [
+        Path(call(["g++", f"-print-file-name={name}"], "cannot run g++").strip()) for name in STATIC_LIBRARIES
+    ]
     paths += paths[0].parent.glob("libm-*.a")
     present = [path for path in paths if path.is_file()]
     words = ["--defined-only", "--quiet", "--no-sort", "--format=just-symbols"]
@@ -137,8 +141,12 @@ def exceptions(sdk: Sdk, binary: Binary) -> list[Piece]:
     for stubs in stub_sections(elf):
         roles[stubs.address], sizes[stubs.address] = Role.LIBRARY, stubs.size
     # The padding up to the next function goes with each, so that neighbours merge.
-    following = {start: after for start, after in zip(starts, starts[1:]) if 0 <= after - start - sizes[start] < 64}
-    return sorted(Piece(start, following.get(start, start + sizes[start]), role) for start, role in roles.items())
+    following = {
+        start: after for start, after in zip(starts, starts[1:]) if 0 <= after - start - sizes[start] < 64
+    }
+    return sorted(
+        Piece(start, following.get(start, start + sizes[start]), role) for start, role in roles.items()
+    )
 
 
 def pieces_of(sdk: Sdk, binary: Binary) -> list[Piece]:

@@ -91,6 +91,8 @@ class Dwarf:
     def function_at(self, file: SymbolFile, code: int) -> Optional[Die]:
         """The one with the frame, and not one that is inlined in it."""
         inner = self.dump(file, f"--lookup={code}")[-1:]
-        around = [die for it in inner for die in self.dump(file, f"--debug-info={it.offset}", "--show-parents")]
+        around = [
+            die for it in inner for die in self.dump(file, f"--debug-info={it.offset}", "--show-parents")
+        ]
         functions = [die for die in around if die.tag == "subprogram"]
         return self.at(file, functions[-1].offset) if functions else None

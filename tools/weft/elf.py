@@ -76,7 +76,9 @@ class Elf:
         with open(path, "rb") as file:
             self.check_identity(file.read(HEADER.size))
             self.data = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
-        self.kind, _, self.entry, table, self.section_table, size, count, *sections = HEADER.unpack_from(self.data)
+        self.kind, _, self.entry, table, self.section_table, size, count, *sections = HEADER.unpack_from(
+            self.data
+        )
         section_size, self.section_count, self.section_names = sections
         self.check_length(max(table + count * size, self.section_table + self.section_count * section_size))
         if self.kind not in (ET_EXEC, ET_DYN):

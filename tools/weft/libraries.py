@@ -19,7 +19,14 @@ from weft.host import Failure, call, say
 from weft.options import Options
 
 USUAL_LINKER = "/lib64/ld-linux-x86-64.so.2"
-USUAL_FOLDERS = ["/lib/x86_64-linux-gnu", "/usr/lib/x86_64-linux-gnu", "/lib64", "/usr/lib64", "/lib", "/usr/lib"]
+USUAL_FOLDERS = [
+    "/lib/x86_64-linux-gnu",
+    "/usr/lib/x86_64-linux-gnu",
+    "/lib64",
+    "/usr/lib64",
+    "/lib",
+    "/usr/lib",
+]
 ORIGIN = re.compile(r"\$ORIGIN\b|\$\{ORIGIN\}")
 # glibc opens this one by itself, to unwind a thread that exits or is cancelled.
 UNWINDER, GLIBC = "libgcc_s.so.1", "libc.so.6"
@@ -64,12 +71,16 @@ class Libraries:
         self.default = os.path.dirname(os.path.realpath(USUAL_LINKER))
         guests = options.environment.get("LD_LIBRARY_PATH", "").split(":")
         hosts = os.environ.get("LD_LIBRARY_PATH", "").split(":")
-        self.from_environment = [Folder(it, it) for it in guests if it] + [Folder(it, None) for it in hosts if it]
+        self.from_environment = [Folder(it, it) for it in guests if it] + [
+            Folder(it, None) for it in hosts if it
+        ]
         self.preloads = options.environment.get("LD_PRELOAD", "").replace(":", " ").split()
         for path, host in files.regular_files().items():
             if binary := elf.read_if_fit(host):
                 self.binaries[path] = binary
-        self.given = {posixpath.basename(path): path for path, it in self.binaries.items() if not it.is_executable}
+        self.given = {
+            posixpath.basename(path): path for path, it in self.binaries.items() if not it.is_executable
+        }
         # So that dlopen() finds a library by its name alone, as it finds one that is installed.
         for name, path in self.given.items():
             if path in options.files and files.find(in_guest(self.default, name)) is None:

@@ -101,7 +101,9 @@ class SymbolFile:
             line = os.path.normpath(where.rpartition(":")[0])
             # With their debug packages the system's libraries have lines, which would pass for the user's.
             has_line = not line.endswith(":0") and not (binary and binary.is_of_the_system)
-            frames.append(Frame(nameless if function == "??" else readable(function), line if has_line else ""))
+            frames.append(
+                Frame(nameless if function == "??" else readable(function), line if has_line else "")
+            )
         return frames
 
     def variable(self, address: int) -> Optional[str]:
@@ -124,7 +126,9 @@ class Symbols:
 
     @functools.cached_property
     def others(self) -> list[SymbolFile]:
-        return [SymbolFile(self.image.sdk, it.elf.path.absolute(), it) for it in binaries.of_image(self.image.elf)]
+        return [
+            SymbolFile(self.image.sdk, it.elf.path.absolute(), it) for it in binaries.of_image(self.image.elf)
+        ]
 
     def file_at(self, address: int) -> SymbolFile:
         return next((it for it in self.others if it.binary and address in it.binary.place), self.image)

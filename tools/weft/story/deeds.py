@@ -153,7 +153,9 @@ class Deeds:
             return []
         names = [name.removeprefix("__wrap_") for name in self.image.names.get(target or entry.left, [])]
         if mangled := [name for name in names if name.startswith("_Z")]:
-            names = [plain_name(self.symbols.variable(target or entry.left) or self.symbols.demangled(mangled[0]))]
+            names = [
+                plain_name(self.symbols.variable(target or entry.left) or self.symbols.demangled(mangled[0]))
+            ]
         return sorted(names, key=lambda name: (name.startswith("_"), len(name), name))
 
     def meaning(self, entry: Entry) -> tuple[list[Frame], Verb, str]:
