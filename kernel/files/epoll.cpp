@@ -230,8 +230,9 @@ Result<int> Epoll::await(AppBuffer& to, Instant deadline) {
     Result<int> count = 0;
     bool is_idle = false;
     const auto set_idle = [&](bool now) {
-        if (std::exchange(is_idle, now) != now)
+        if (std::exchange(is_idle, now) != now) {
             idle_waiters_.fetch_add(now ? 1 : -1, Order::seq_cst);
+        }
     };
     const auto look = [&](WaitTerms& terms) {
         set_idle(false);

@@ -212,8 +212,9 @@ Result<int> epoll_until(int number, Pointer out, int most, Result<Instant> deadl
     if (mask != 0 && mask_size != sizeof(signals::Set)) return Status::invalid;
     WEFT_TRY(set_mask_if_given(mask));
     return with_kind<Epoll>(number, Status::invalid, [&](Epoll& set) -> Result<int> {
-        if (most <= 0 || static_cast<size_t>(most) > INT_MAX / sizeof(epoll_event))
+        if (most <= 0 || static_cast<size_t>(most) > INT_MAX / sizeof(epoll_event)) {
             return Status::invalid;
+        }
         AppBuffer to(out, most * sizeof(epoll_event));
         return set.await(to, *deadline);
     });

@@ -334,8 +334,9 @@ void kernel::hooks::before_linux_call(const arch::Frame& frame) {
     if (self == nullptr) return;
     uint64_t object = frame.detail == SYS_dup2 || frame.detail == SYS_dup3 ? frame.rsi : frame.rdi;
     if (frame.detail == SYS_sendfile) before_copying(*self, frame.rsi);
-    if (frame.detail == SYS_copy_file_range)
+    if (frame.detail == SYS_copy_file_range) {
         before_copying(*self, std::exchange(object, frame.rdx));
+    }
     before(*self, effect_of(frame), object, frame.rsi);
 }
 

@@ -128,8 +128,9 @@ void messages_of_many_senders_stay_whole() {
         const Crowd senders(3, [&] {
             const int name = ++names;
             const std::string message(name * 9001, static_cast<char>(name));
-            for (int i = 0; i < 20; ++i)
+            for (int i = 0; i < 20; ++i) {
                 EXPECT(send(pair[0], message.data(), message.size(), 0) > 0);
+            }
         });
         std::string got(300'000, 0);
         for (int i = 0; i < 60; ++i) {

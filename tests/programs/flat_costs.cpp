@@ -154,8 +154,9 @@ long event_among_waiters(int threads) {
     static const int bell = eventfd(0, 0), answer = eventfd(0, 0), shared = epoll_create1(0);
     static std::atomic<int> waiting;
     const auto serve = [](int set) {
-        for (epoll_event event{}; ++waiting, epoll_wait(set, &event, 1, -1) == 1;)
+        for (epoll_event event{}; ++waiting, epoll_wait(set, &event, 1, -1) == 1;) {
             eventfd_write(answer, 1);
+        }
     };
     if (kind != Waiters::with_exclusive_entries) add_to(shared, bell, EPOLLIN | EPOLLET);
     new Crowd(threads, [=] {

@@ -136,8 +136,9 @@ void many_watchers() {
     for (int i = 0; i < many; ++i) {
         const int set = epoll_create1(0);
         epoll_event request{EPOLLIN, {}};
-        for (const int file : {bell, timer, signals})
+        for (const int file : {bell, timer, signals}) {
             EXPECT(epoll_ctl(set, EPOLL_CTL_ADD, file, &request) == 0);
+        }
         EXPECT(epoll_ctl(outer, EPOLL_CTL_ADD, set, &request) == 0);
         list.push_back({set, POLLIN, 0});
     }

@@ -77,8 +77,9 @@ void close_bell(Draft& draft) {
 
 Outcome perform_ring(const Bell& bell, uint64_t count, bool awaits_expiry) {
     const int file = board->bells[bell.id][1];
-    if (bell.kind != Kind::timer)
+    if (bell.kind != Kind::timer) {
         return result(std::min<long>(write(file, &count, sizeof count), 0));
+    }
     const itimerspec setting{{}, to_timespec(count * 100 * microsecond)};
     pollfd expiry{file, POLLIN};
     if (timerfd_settime(file, 0, &setting, nullptr) != 0) return result(-1);
@@ -172,9 +173,9 @@ Outcome perform_wait(int set, int milliseconds) {
     // On Linux even a stop interrupts it.
     const int count =
         TEMP_FAILURE_RETRY(epoll_wait(board->sets[set], events, most_bells + 1, milliseconds));
-    std::vector<std::string> names;
+    std::vector<std::string> names(std::max(count, 0));
     for (int i = 0; i < count; ++i) {
-        names.push_back(events[i].events == EPOLLIN ? say(+events[i].data.fd) : "other events");
+        names[i] = events[i].events == EPOLLIN ? say(+events[i].data.fd) : "other events";
     }
     std::sort(names.begin(), names.end());
     return count >= 0 ? list(names) : result(count);
