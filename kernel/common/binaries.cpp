@@ -40,7 +40,7 @@ const Binary* with_contents(const void* first_byte) {
 base::Bytes bytes_at(uintptr_t address) {
     const Binary* binary = at(address);
     if (binary == nullptr) return {};
-    const base::Bytes file = archive::bytes_of(binary->contents);
+    const base::Bytes file = archive::bytes_of(binary->runnable);
     const auto header = file.get<Elf64_Ehdr>(0);
     for (size_t i = 0; i < header.e_phnum; ++i) {
         const auto segment = file.get<Elf64_Phdr>(header.e_phoff + i * sizeof(Elf64_Phdr));

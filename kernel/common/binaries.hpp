@@ -13,6 +13,8 @@ namespace kernel::binaries {
 
 struct Binary {
     archive::Extent path, contents;
+    // What is loaded at its place: `contents`, or a copy that a seeded run may put breakpoints in.
+    archive::Extent runnable;
     archive::Extent unwind_index;  // Like .eh_frame_hdr, but functions count from `place`.
     bool keeps_frame_pointers;     // As Go does, which has no call frame information.
     VirtualRange place;

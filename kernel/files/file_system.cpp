@@ -45,10 +45,12 @@ Status add_entry(const Place& place, const Ref<Node>& node) WEFT_REQUIRES(names_
 }
 
 void remove_entry(DirectoryEntry& entry) WEFT_REQUIRES(names_lock) {
-    const StopHoldOff hold_off;
-    point(entry, {});
-    entry.directory->by_name.remove(entry);
-    entry.directory->by_age.remove(entry);
+    {
+        const StopHoldOff hold_off;
+        point(entry, {});
+        entry.directory->by_name.remove(entry);
+        entry.directory->by_age.remove(entry);
+    }
     const size_t size = sizeof entry + entry.name.size();
     entry.~DirectoryEntry();
     heap::free(&entry, size);
@@ -177,6 +179,18 @@ Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive, LastLink
     if (place->node) return place->node;
     Result<Ref<Node>> node = Node::create(mode);
     WEFT_TRY(node ? attach(*place, *node) : node.status());
+    return node;
+}
+
+Result<Ref<Node>> cover(const Path& path, mode_t mode) {
+    const Guard guard(names_lock);
+    const Result<Place> place = walk(path, Follow::never);
+    WEFT_TRY(place.status());
+    Result<Ref<Node>> node = Node::create(mode);
+    WEFT_TRY(node.status());
+    if (S_ISDIR(mode) && place->node->is_directory()) (*node)->covered = place->node;
+    if (place->entry != nullptr) remove_entry(*place->entry);
+    WEFT_TRY(attach(*place, *node));
     return node;
 }
 

@@ -25,6 +25,8 @@ Result<Ref<Node>> look_up(const Path& path, LastLink last_link = LastLink::follo
 // With `exclusive`, whatever has the name already is an error, and otherwise the result.
 Result<Ref<Node>> create(const Path& path, mode_t mode, bool exclusive,
                          LastLink last_link = LastLink::follow);
+// For start-up: puts a new node in the place of a generated one, whose directory is not generated.
+Result<Ref<Node>> cover(const Path& path, mode_t mode);
 Status link(const Path& path, const Ref<Node>& node);
 Status symlink(const Path& path, std::string_view target);
 Status remove(const Path& path, bool directory);

@@ -34,16 +34,15 @@ Status look_in(Place& place) WEFT_REQUIRES(names_lock) {
         return Status::ok;
     }
     if (place.name.size() > NAME_MAX) return Status::name_too_long;
-    if (directory.is_generated()) {
-        Result<Ref<Node>> child = generated::child(directory, place.name);
-        place.node = std::move(*child);
-        return child.status();
-    }
     DirectoryEntry* entry = directory.by_name.first_where(
         [&](const DirectoryEntry& e) { return e.name >= place.name; });
     if (entry != nullptr && entry->name == place.name) place.entry = entry;
     place.node = place.entry != nullptr ? entry->node : Ref<Node>();
-    return Status::ok;
+    Node* generator = directory.is_generated() ? &directory : directory.covered.get();
+    if (place.node || generator == nullptr) return Status::ok;
+    Result<Ref<Node>> child = generated::child(*generator, place.name);
+    place.node = std::move(*child);
+    return child.status();
 }
 
 }  // namespace

@@ -23,18 +23,18 @@ Status map_segment(AddressSpace& space, MemoryObject& contents, const Elf64_Phdr
     const uintptr_t file_end = segment.p_vaddr + bias + segment.p_filesz;
     const uintptr_t zeros = segment.p_filesz != 0 ? base::align_up(file_end, page_size) : begin;
     const uintptr_t end = segment.p_vaddr + bias + segment.p_memsz;
-    const auto map = [&](uintptr_t from, uintptr_t to, MemoryObject* object) {
-        if (from >= to) return Status::ok;
-        return space
-            .map({.length = to - from,
-                  .access = access_of(segment),
-                  .place = Place::replacing,
-                  .address = from,
-                  .object = object,
-                  .offset = object != nullptr ? base::align_down(segment.p_offset, page_size) : 0})
-            .status();
+    const auto request = [&](uintptr_t from, uintptr_t to) {
+        return MapRequest{.length = to - from,
+                          .access = access_of(segment),
+                          .place = Place::replacing,
+                          .address = from};
     };
-    WEFT_TRY(map(begin, zeros, &contents));
+    if (begin < zeros) {
+        MapRequest from_file = request(begin, zeros);
+        from_file.object = &contents;
+        from_file.offset = base::align_down(segment.p_offset, page_size);
+        WEFT_TRY(map_binary(space, from_file).status());
+    }
     if (end > file_end && (segment.p_flags & PF_W) != 0) {
         // The file goes on with something else in the page where the zeroed variables begin.
         static constexpr std::byte blank[256] = {};
@@ -42,7 +42,7 @@ Status map_segment(AddressSpace& space, MemoryObject& contents, const Elf64_Phdr
             WEFT_TRY(space.write(at, blank, std::min(zeros - at, sizeof blank)));
         }
     }
-    return map(zeros, end, nullptr);
+    return zeros < end ? space.map(request(zeros, end)).status() : Status::ok;
 }
 
 // One file's headers, read once so that a write to it cannot undo their checks.
@@ -106,15 +106,16 @@ private:
                 extent.begin, extent.end);
             return Status::no_memory;
         }
+        const binaries::Binary* known = binaries::with_contents(contents_.original());
+        const uintptr_t place = known != nullptr ? known->place.begin : 0;
         const Result<uintptr_t> begin =
             space.map({.length = extent.size(),
                        .access = Access::none,
                        .place = is_fixed ? Place::exactly : Place::anywhere,
-                       .address = is_fixed ? extent.begin : place_of(contents_)});
+                       .address = is_fixed ? extent.begin : place});
         WEFT_TRY(begin.status());
         bias = *begin - extent.begin;
         if (is_fixed) {
-            const binaries::Binary* known = binaries::with_contents(contents_.original());
             space.alias = {extent, known != nullptr ? known->bias : binaries::Alias::unknown};
         }
         return Status::ok;
@@ -127,9 +128,20 @@ private:
 
 }  // namespace
 
-uintptr_t place_of(MemoryObject& contents) {
-    const binaries::Binary* known = binaries::with_contents(contents.original());
-    return known != nullptr ? known->place.begin : 0;
+Result<uintptr_t> map_binary(AddressSpace& space, const MapRequest& request) {
+    const binaries::Binary* known = binaries::with_contents(request.object->original());
+    if (known == nullptr || request.shared) return space.map(request);
+    MapRequest own = request;
+    if (own.place == Place::anywhere) own.place = Place::exactly;
+    if (own.address == 0) own.address = known->place.begin;
+    // Breakpoints mean nothing anywhere else.
+    if (!known->place.contains(own.address)) return space.map(request);
+    const Result<Ref<MemoryObject>> pages = MemoryObject::create(0);
+    WEFT_TRY(pages.status());
+    (*pages)->lend(archive::bytes_of(known->runnable), true);
+    own.object = pages->get();
+    const Result<uintptr_t> begin = space.map(own);
+    return begin.status() == Status::exists ? space.map(request) : begin;
 }
 
 Result<Mapped> map_executable(AddressSpace& space, Node& file, Ref<Node> directory) {

@@ -19,7 +19,8 @@ struct Mapped {
 // Into a fresh space of image::built. A relative path of the linker counts from `directory`.
 Result<Mapped> map_executable(AddressSpace& space, Node& file, Ref<Node> directory);
 
-// Where the launcher expects the position-independent binary with these contents, or 0.
-uintptr_t place_of(MemoryObject& contents);
+// For a private mapping of a part of a binary that is to run. One that has a place goes there, if
+// the request leaves that open, and its pages are then the boot module's own.
+Result<uintptr_t> map_binary(AddressSpace& space, const MapRequest& request);
 
 }  // namespace kernel::loader

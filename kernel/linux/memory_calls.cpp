@@ -51,8 +51,7 @@ Result<Pointer> mmap(Pointer address, size_t length, int protection, int flags, 
     request.offset = request.object != nullptr ? offset : 0;
     // The flag has no effect on Linux any more, but glibc's dynamic linker still passes it.
     const bool loads_library = (flags & MAP_DENYWRITE) != 0 && request.object != nullptr;
-    if (loads_library && address == 0) request.address = loader::place_of(*request.object);
-    return space().map(request);
+    return loads_library ? loader::map_binary(space(), request) : space().map(request);
 }
 
 Status munmap(Pointer address, size_t length) {

@@ -159,9 +159,8 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
             return FaultOutcome::past_end_of_object;
         }
         const void* pattern = backing.from_image ? arch::to_virtual({address}) : nullptr;
-        const auto use = backing.shared ? MemoryObject::Use::sharing : MemoryObject::Use::a_look;
         const Result<PhysicalAddress> page =
-            backing.object ? backing.object->page_at(offset, use) : pages::make_owned(pattern);
+            backing.object ? backing.object->page_at(offset) : pages::make_owned(pattern);
         if (!page) return FaultOutcome::no_memory;
         entry->set({*page, {.read = false}});
         count_pages(1);

@@ -39,14 +39,13 @@ void MemoryObject::resize(uint64_t size) {
     }
 }
 
-void MemoryObject::lend(base::Bytes bytes) {
+void MemoryObject::lend(base::Bytes bytes, bool never_written) {
     if (bytes.empty()) return;
     const Guard guard(lock_);
     lent_ = {bytes.text().data(), base::align_up(bytes.size(), page_size)};
-    const PhysicalAddress begin = arch::to_physical(bytes.text().data());
-    pages::adopt_for_good({begin, begin + lent_.size()});
     size_.store(bytes.size(), Order::relaxed);
     is_original_ = true;
+    is_never_written_ = never_written;
 }
 
 const void* MemoryObject::original() {
@@ -61,7 +60,7 @@ Result<PhysicalAddress> MemoryObject::page_at(uint64_t offset, Use use) {
     if (page == nullptr || page->offset != offset) {
         const std::string_view lent = lent_.part(offset, page_size).text();
         const bool is_whole = lent.size() == page_size;
-        if (is_whole && use == Use::a_look) {
+        if (is_whole && (use == Use::a_look || is_never_written_)) {
             pages::share(arch::to_physical(lent.data()));
             return arch::to_physical(lent.data());
         }

@@ -18,8 +18,9 @@ public:
     void resize(uint64_t size);
 
     // Makes an empty one begin as `bytes` of the boot module, which start on a page boundary and
-    // are followed by zeros up to the next. A page is copied only when it is first written.
-    void lend(base::Bytes bytes);
+    // are followed by zeros up to the next. A page is copied when it is first written or mapped.
+    // For one that is `never_written`, it is not even copied to be shared.
+    void lend(base::Bytes bytes, bool never_written = false);
     // Where those begin, if nothing may have changed since. Otherwise null.
     const void* original();
 
@@ -55,6 +56,7 @@ private:
     base::Tree<Page, &Page::link, Lower> pages_ WEFT_GUARDED_BY(lock_);
     base::Bytes lent_ WEFT_GUARDED_BY(lock_);  // It shows wherever `pages_` has none.
     bool is_original_ WEFT_GUARDED_BY(lock_) = false;
+    bool is_never_written_ WEFT_GUARDED_BY(lock_) = false;
 };
 
 void retain(MemoryObject& object);

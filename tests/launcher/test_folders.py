@@ -53,6 +53,13 @@ class Folders(Case):
         image = (self.folder / "weft.iso").read_bytes()
         self.assertTrue(b"for the image" in image and b"not for the image" not in image)
 
+    def test_files_take_the_place_of_those_in_proc_and_sys(self):
+        self.write("root/proc/cpuinfo", "given\n")
+        self.write("root/sys/devices/system/own.h", "own\n")
+        paths = ["/proc/cpuinfo", "/sys/devices/system/own.h", "/sys/devices/system/cpu/online", "/proc/self/comm"]
+        output = self.boot("/bin/cat", "--file", "root:/", "--smp", 3, "--checked", "--", *paths)
+        self.assertEqual(output.out, "given\nown\n0-2\ncat\n")
+
     def test_refusals(self):
         for name in ("one/a", "two/a", "many/0"):
             self.write(name, "")

@@ -36,7 +36,7 @@ class SameAsTheHost(Case):
             ("/usr/bin/pigz", "-p4", "-n"),
         ):
             packed = self.compare(program, *arguments, stdin=text)
-            self.assertEqual(self.compare(program, "-d", arguments[0], stdin=packed, cpus=[4]), text)
+            self.assertEqual(self.compare(program, "-d", stdin=packed, cpus=[4]), text)
 
     def test_a_file_in_and_its_result_out(self):
         source = self.write("data/text", self.text(50_000))

@@ -48,7 +48,8 @@ void private_mapping() {
            bytes[4 * page - 1] == 0);
     bytes[0] = bytes[page] = 'p';
     EXPECT(byte_at(file, 0) == 'x' && byte_at(file, page) == 'x' && munmap(bytes, size) == 0);
-    EXPECT(map(file, PROT_READ, MAP_PRIVATE)[page] == 'x');
+    const volatile char* watched = map(file, PROT_READ, MAP_PRIVATE);
+    EXPECT(watched[page] == 'x' && pwrite(file, "w", 1, page) == 1 && watched[page] == 'w');
 }
 
 void shared_mapping() {

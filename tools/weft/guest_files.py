@@ -36,7 +36,7 @@ class Entry:
 
 
 class GuestFiles:
-    """Paths are absolute."""
+    """Paths are absolute, but for those of resolve(), find() and pave(), which may count from the root."""
 
     def __init__(self, options: Options) -> None:
         self.limit = limit_for(options)
@@ -95,6 +95,13 @@ class GuestFiles:
             raise Failure(f"cannot read {host}: permission denied")
         self.add(path, Entry(status.st_mode | more_mode, status.st_mtime_ns, host))
         self.spend(align_up(status.st_size or 1, PAGE))
+
+    def pave(self, path: str) -> None:
+        """Adds the folders that `path` only passes through on its way to a `..`."""
+        parts = path.split("/")
+        for folder in ("/".join(parts[:index]) for index, part in enumerate(parts) if part == ".."):
+            if self.find(folder) is None:
+                self.add(self.resolve(folder), Entry(stat.S_IFDIR | 0o755))
 
     def add_link(self, path: str, target: str) -> None:
         self.add(path, Entry(stat.S_IFLNK | 0o777, target=target))

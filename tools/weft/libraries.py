@@ -128,22 +128,23 @@ class Libraries:
     def candidates(self, name: str, folders: list[Folder]) -> Iterator[tuple[Optional[str], str]]:
         """Where the host may have it, and where the guest then would."""
         if "/" in name:
-            yield name, in_guest(name)
+            yield name, name
             return
         for host, guest in folders:
-            yield host and os.path.join(host, name), in_guest(guest or self.default, name)
+            yield host and os.path.join(host, name), posixpath.join(guest or self.default, name)
         for host in [host_cache().get(name), *(os.path.join(folder, name) for folder in USUAL_FOLDERS)]:
-            yield host, in_guest(self.default, name)
+            yield host, posixpath.join(self.default, name)
 
     def provide(self, name: str, folders: list[Folder]) -> Optional[str]:
         for host, guest in self.candidates(name, folders):
-            if self.files.resolve(guest) in self.binaries:
-                return self.files.resolve(guest)
-            binary = elf.read_if_fit(Path(host)) if host else None
-            if binary is not None and self.files.find(guest) is None:
-                self.files.add_file(self.files.resolve(guest), binary.path)
-                self.binaries[self.files.resolve(guest)] = binary
-                return self.files.resolve(guest)
+            path = self.files.resolve(guest)
+            binary = elf.read_if_fit(Path(host)) if host and self.files.find(path) is None else None
+            if binary is not None:
+                self.files.add_file(path, binary.path)
+                self.binaries[path] = binary
+            if path in self.binaries:
+                self.files.pave(guest)
+                return path
         if name in self.given:
             self.files.add_link(in_guest(self.default, name), self.given[name])
         return self.given.get(name)

@@ -85,6 +85,7 @@ def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
     path = files.resolve(in_guest(name)) if name else ""
     if executable:
         libraries.add_program(path, executable)
+        files.pave(name)
     start = binaries.image_start(libraries.binaries, path, options)
     if executable or is_dynamic:
         link.link_image(sdk, image, dict(sdk.apps()), [], options.checked, start)
@@ -96,5 +97,5 @@ def build_image(sdk: Sdk, options: Options, folder: Path) -> Path:
     libraries.complete_the_rest()
     placed = binaries.place_all(libraries.binaries, path, Elf(image))
     binaries.save(placed, image)
-    archive.write(sdk, image, files, placed, path, name)
+    archive.write(sdk, image, files, placed, path, name, options.seed is not None and path != "")
     return image

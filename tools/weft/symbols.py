@@ -12,6 +12,7 @@ from typing import Optional
 
 from weft import binaries
 from weft.binaries import Binary
+from weft.elf import Elf
 from weft.host import Failure, call
 from weft.sdk import Sdk
 
@@ -92,9 +93,16 @@ class SymbolFile:
     def symbolizer(self) -> Symbolizer:
         return Symbolizer(self.sdk, self.elf)
 
+    @functools.cached_property
+    def extent(self) -> range:
+        elf = self.binary.elf if self.binary else Elf(self.elf)
+        return range(elf.begin, elf.end)
+
     def frames(self, address: int) -> list[Frame]:
         own, binary = address - self.bias, self.binary
         nameless = f"{os.path.basename(binary.path)}+{own:#x}" if binary else hex(own)
+        if own not in self.extent:  # The symbolizer would give it to the last symbol.
+            return [Frame(nameless, "")]
         lines = self.symbolizer.ask(hex(own))
         frames = []
         for function, where in zip(lines[::2], lines[1::2]):
