@@ -133,6 +133,12 @@ bool readable() {
     return taken < arrived || has_ended;
 }
 
+bool is_exhausted() {
+    if (comes_by_ring()) return rings::is_exhausted();
+    const Guard guard(lock);
+    return has_ended && taken == (options.input ? options.input->size() : arrived);
+}
+
 }  // namespace kernel::console
 
 void kernel::hooks::on_input_wait() {

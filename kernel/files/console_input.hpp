@@ -17,5 +17,7 @@ inline constinit readiness::Watchers input_watchers;
 // yet.
 Result<size_t> read(std::span<char> buffer);
 bool readable();
+// Whether the input has ended, and all of it has been taken.
+bool is_exhausted();
 
 }  // namespace kernel::console

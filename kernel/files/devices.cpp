@@ -34,6 +34,9 @@ public:
             const Result<size_t> count =
                 with_piece(to.left(), page_size,
                            [&](std::span<char> piece) { return read_through(piece, to); });
+            // One who waits for edges would never hear of an end that came with the last bytes.
+            if (count && *count != 0 && console::is_exhausted())
+                console::input_watchers.announce(POLLHUP);
             if (count.status() != Status::try_again || is_nonblocking()) return count;
             WEFT_TRY(readiness::await(console::input_watchers, POLLIN,
                                       {.what = "input", .deadline = deadline, .for_input = true},
@@ -49,13 +52,19 @@ public:
     }
 
     int readiness() override {
-        return is_writable() ? POLLOUT : (console::readable() ? POLLIN : 0);
+        if (is_writable()) return POLLOUT;
+        if (!console::readable()) return 0;
+        return POLLIN | (console::is_exhausted() && !is_terminal() ? POLLHUP : 0);
     }
     readiness::Watchers* watchers() override {
         constinit static readiness::Watchers of_output;  // Which is always ready.
         return is_readable() ? &console::input_watchers : &of_output;
     }
-    bool is_console_input() const override { return is_readable(); }
+    bool is_console_input() const override { return is_readable() && !console::is_exhausted(); }
+    Result<Ref<File>> reopen(int wanted) override {
+        return make_file<ConsoleStream>(
+            (flags.load(Order::relaxed) & O_ACCMODE) | (wanted & O_NONBLOCK), number_);
+    }
     bool is_terminal() const override { return (options.terminals >> number_ & 1) != 0; }
     mode_t mode() const override { return (is_terminal() ? S_IFCHR : S_IFIFO) | 0600; }
 

@@ -75,9 +75,8 @@ uint32_t Epoll::look_at(EpollEntry& entry) {
     sched::pace(cost_of_an_entry);
     File& file = *entry.key.file;
     const uint32_t wanted = entry.request.events;
-    const uint32_t ready = readiness::with_synonyms(file.readiness());
     note_input(entry, (wanted & readiness::readable) != 0 && file.is_console_input());
-    return ready & (wanted | readiness::unmaskable);
+    return readiness::with_synonyms(file.readiness()) & (wanted | readiness::unmaskable);
 }
 
 void Epoll::arm(EpollEntry& entry, const epoll_event& request) {
@@ -242,9 +241,11 @@ Result<int> Epoll::await(AppBuffer& to, Instant deadline) {
         return !is_idle;
     };
     waiters_.fetch_add(1, Order::seq_cst);
-    const Status status = readiness::await(watchers_, POLLIN | next_turn,
-                                           {.what = "epoll", .deadline = deadline}, look, true);
+    const WaitTerms terms{.what = "epoll", .deadline = deadline, .kind = WaitTerms::Kind::in_relay};
+    const Status status = readiness::await(watchers_, POLLIN | next_turn, terms, look, true);
     set_idle(false);
+    // An exclusive entry may have kept a change from other sets for this thread's sake.
+    if (status == Status::timed_out && count_changed() != 0) count = collect(to);
     if (waiters_.fetch_sub(1, Order::seq_cst) > 1) {
         const Guard guard(lock_);  // Or a look might have the last entry off the list just now.
         if (count_changed() != 0) watchers_.announce(next_turn);

@@ -33,7 +33,10 @@ public:
     // POLL bits. Whoever sets one announces that to watchers(), which is null if they never change.
     virtual int readiness() { return POLLIN | POLLOUT; }
     virtual readiness::Watchers* watchers() { return nullptr; }
+    // Whether something outside the machine can still make it readable. Ask before readiness().
     virtual bool is_console_input() const { return false; }
+    // For /proc/PID/fd/N: the same stream with flags of its own, or else this very file.
+    virtual Result<Ref<File>> reopen(int /*flags*/) { return Ref(this); }
     // For FIONREAD.
     virtual Result<size_t> bytes_to_read() { return Status::not_a_terminal; }
     virtual bool has_timeout(bool /*for_writing*/) { return false; }

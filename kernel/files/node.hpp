@@ -93,7 +93,7 @@ struct Node {
     // The rest is under files::names_lock.
     base::List<DirectoryEntry, &DirectoryEntry::alias> names;
     bool awaits_name = false;  // Of O_TMPFILE. No other node that has none can get one.
-    Ref<Node> covered;  // A generated directory, whose names show where this one has none.
+    Ref<Node> covered;         // A generated directory, whose names show where this one has none.
     Ref<Node> parent;          // Of a generated node, and of a directory even once it is removed.
     base::Tree<DirectoryEntry, &DirectoryEntry::by_name, DirectoryEntry::Alphabetical> by_name;
     base::Tree<DirectoryEntry, &DirectoryEntry::by_age, DirectoryEntry::Older> by_age;

@@ -41,7 +41,7 @@ Result<Ref<File>> open(const Path& path, int flags, mode_t mode) {
     if ((flags & O_DIRECTORY) != 0 && !node.is_directory()) return Status::not_a_directory;
     if ((flags & O_PATH) != 0) return open_handle(*found);
     if (node.is_link()) return Status::link_loop;
-    if (node.stream) return node.stream;
+    if (node.stream) return node.stream->reopen(flags);
     if (!node.is_directory() && !node.is_regular()) {
         return from(*found, open_device(node.device, flags));
     }

@@ -57,8 +57,8 @@ struct Pipe {
     readiness::Watchers watchers;  // Of both ends.
     size_t taken WEFT_GUARDED_BY(lock) = 0;
     size_t written WEFT_GUARDED_BY(lock) = 0;
-    bool has_reader WEFT_GUARDED_BY(lock) = true;
-    bool has_writer WEFT_GUARDED_BY(lock) = true;
+    size_t readers WEFT_GUARDED_BY(lock) = 1;
+    size_t writers WEFT_GUARDED_BY(lock) = 1;
     char* pages[pipe_pages] = {};  // Allocated as they are first written.
 };
 
@@ -76,8 +76,17 @@ public:
     ~PipeEnd() {
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
-        (is_readable() ? pipe.has_reader : pipe.has_writer) = false;
+        if (--(is_readable() ? pipe.readers : pipe.writers) != 0) return;
         pipe.announce(is_readable() ? POLLERR : POLLHUP);
+    }
+
+    Result<Ref<File>> reopen(int wanted) override {
+        if ((wanted & O_ACCMODE) == O_RDWR) return File::reopen(wanted);
+        Pipe& pipe = *pipe_;
+        const Guard guard(pipe.lock);
+        Result<Ref<File>> end = make_file<PipeEnd>(wanted, pipe_);
+        if (end) ++((*end)->is_readable() ? pipe.readers : pipe.writers);
+        return end;
     }
 
     const void* medium() const override { return pipe_.get(); }
@@ -86,7 +95,7 @@ public:
         if (!is_readable()) return Status::bad_descriptor;
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
-        while (pipe.held() == 0 && pipe.has_writer && to.left() != 0) {
+        while (pipe.held() == 0 && pipe.writers != 0 && to.left() != 0) {
             WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(POLLIN, deadline));
         }
         const bool had_room = pipe.has_room();
@@ -107,8 +116,9 @@ public:
     int readiness() override {
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
-        if (is_readable()) return (pipe.held() != 0 ? POLLIN : 0) | (pipe.has_writer ? 0 : POLLHUP);
-        return (pipe.has_room() ? POLLOUT : 0) | (pipe.has_reader ? 0 : POLLERR);
+        if (is_readable())
+            return (pipe.held() != 0 ? POLLIN : 0) | (pipe.writers != 0 ? 0 : POLLHUP);
+        return (pipe.has_room() ? POLLOUT : 0) | (pipe.readers != 0 ? 0 : POLLERR);
     }
 
     Result<size_t> bytes_to_read() override {
@@ -127,7 +137,7 @@ private:
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
         while (from.left() != 0) {
-            if (!pipe.has_reader) return Status::broken_pipe;
+            if (pipe.readers == 0) return Status::broken_pipe;
             const size_t room = capacity - pipe.held();
             if (room < least_room) {
                 WEFT_TRY(is_nonblocking() ? Status::try_again : pipe.await(POLLOUT, never));

@@ -109,6 +109,8 @@ public:
             // Files may change during every look, and then the thread never blocks.
             WEFT_TRY(wait::may_go_on(terms));
             WEFT_TRY(wait::until({this}, terms, [&] { return is_roused_.load(Order::seq_cst); }));
+            // A thread that is stopped must not take what it was woken for.
+            if (current_waiter().has(Interruption::stop)) return Status::interrupted;
         }
     }
 

@@ -20,7 +20,8 @@ Status make(const archive::File& file) {
     const bool is_folder = S_ISDIR(file.mode);
     const mode_t mode = (is_folder ? S_IFDIR : S_IFREG) | (file.mode & 0777);
     Result<Ref<Node>> node = look_up(path_of(file), LastLink::keep);
-    node = node && (*node)->is_generated() ? cover(path_of(file), mode) : create(path_of(file), mode, !is_folder);
+    node = node && (*node)->is_generated() ? cover(path_of(file), mode)
+                                           : create(path_of(file), mode, !is_folder);
     WEFT_TRY(node.status());
     if (is_folder) return (*node)->is_directory() ? Status::ok : Status::not_a_directory;
     (*node)->contents->lend(contents);

@@ -26,9 +26,8 @@ public:
         const Result<Ref<File>> file = descriptors().get(number);
         if (!file) return POLLNVAL;
         if (is_posting_) WEFT_TRY(watch(*file, wanted));
-        const int found = readiness::with_synonyms((*file)->readiness()) & wanted;
         terms_.for_input |= (*file)->is_console_input();
-        return found;
+        return readiness::with_synonyms((*file)->readiness()) & (wanted | POLLNVAL);
     }
 
     // Until `count()`, which looks at every file, finds something ready or fails. A timeout is 0.
@@ -37,6 +36,8 @@ public:
         terms_.deadline = deadline;
         Result<int> ready = count();
         if (!ready || *ready != 0) return ready;
+        // Even with no time to wait, the call's own mask lets a signal in.
+        if (current_thread().has(Interruption::signal)) return Status::interrupted;
         Status status = wait::may_go_on(terms_);
         is_posting_ = true;
         const auto look = [&](WaitTerms& terms) {
@@ -127,11 +128,20 @@ Result<int> ppoll(Pointer list, unsigned count, Pointer timeout, Pointer mask) {
 
 Result<int> select_until(int count, const Pointer (&sets)[3], Result<Instant> deadline,
                          Pointer mask) {
-    if (count < 0 || count > FD_SETSIZE) return Status::invalid;
+    if (count < 0) return Status::invalid;
+    // Programs pass their limit of descriptors with sets of the usual size.
+    if (count > FD_SETSIZE)
+        count =
+            descriptors().first_from(FD_SETSIZE) ? std::min(count, Descriptors::most) : FD_SETSIZE;
     constexpr int conditions[] = {POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI};
     const size_t bytes = base::align_up(count, 64) / 8;
-    uint8_t asked[3][FD_SETSIZE / 8] = {}, found[3][FD_SETSIZE / 8] = {};
+    const heap::Buffer room(6 * bytes + 1);
+    if (!room) return Status::no_memory;
+    char *asked[3], *found[3];
     for (int set = 0; set < 3; ++set) {
+        asked[set] = room.data() + 2 * bytes * set;
+        found[set] = asked[set] + bytes;
+        std::fill_n(asked[set], 2 * bytes, 0);
         if (sets[set] != 0) WEFT_TRY(app_memory::read(asked[set], sets[set], bytes));
     }
     const Result<int> result = await_any(deadline, mask, [&](Lookout& lookout) -> Result<int> {
@@ -143,7 +153,7 @@ Result<int> select_until(int count, const Pointer (&sets)[3], Result<Instant> de
             const Result<int> state = lookout.look_at(number, conditions[set]);
             WEFT_TRY(*state != POLLNVAL ? state.status() : Status::bad_descriptor);
             if (*state == 0) continue;
-            found[set][number / 8] |= 1 << number % 8;
+            found[set][number / 8] |= static_cast<char>(1 << number % 8);
             ++ready;
         }
         return ready;

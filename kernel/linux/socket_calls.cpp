@@ -37,6 +37,12 @@ Status socketpair(int family, int type_and_flags, int protocol, Pointer out) {
     return Status::invalid;
 }
 
+// libc tries to reach its cache of users and hosts like this, and does well without.
+Status socket(int family, int type) {
+    const bool is_probe = family == AF_UNIX && type == (SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK);
+    return is_probe ? Status::not_implemented : unsupported("");
+}
+
 // As much of `value` as the length at `length_at` allows. Returns how much that was.
 template <class T>
 Result<socklen_t> put_part(Pointer out, Pointer length_at, const T& value) {
@@ -195,6 +201,7 @@ Status setsockopt(int number, int level, int name, Pointer from, int length) {
 }
 
 constexpr Call calls[] = {
+    call<socket>(SYS_socket),
     call<socketpair>(SYS_socketpair),
     call<sendto>(SYS_sendto),
     call<recvfrom>(SYS_recvfrom),

@@ -109,6 +109,11 @@ weft::Result<size_t> take(std::span<char> buffer) {
 }
 
 // The launcher marks the end after it has counted the last byte.
+bool is_exhausted() {
+    return shared->input_has_ended.load(Order::acquire) != 0 &&
+           shared->input_written.load(Order::relaxed) == shared->input_taken.load(Order::relaxed);
+}
+
 bool can_take() {
     return shared->input_has_ended.load(Order::acquire) != 0 ||
            shared->input_written.load(Order::relaxed) != shared->input_taken.load(Order::relaxed);

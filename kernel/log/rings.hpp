@@ -31,5 +31,6 @@ bool put(char channel, std::string_view piece, size_t longest_backlog);
 // As console::read(). One CPU at a time may call it.
 weft::Result<size_t> take(std::span<char> buffer);
 bool can_take();
+bool is_exhausted();
 
 }  // namespace kernel::console::rings

@@ -15,6 +15,7 @@ struct WaitQueue;
 struct WaitTerms {
     enum class Kind : uint8_t {
         ordinary,     // A kill ends it, and a thread that is stopped goes no further than its end.
+        in_relay,     // One that is stopped goes on, since it must first pass its turn to another.
         kernel_lock,  // Neither: the holder will be done soon, and others may be waiting in turn.
         stop,         // The wait to be continued.
     };

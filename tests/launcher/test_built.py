@@ -49,13 +49,24 @@ class Loading(Built):
         self.assertEqual(output.out, "[--echo]\n[a b]\n")
 
     def test_a_seeded_run_leaves_its_files_as_they_are(self):
-        options = ["--seed", 1, "--file", "lib", "--env", "LD_LIBRARY_PATH=lib", "--get", "lib/libown.so:back"]
+        options = [
+            "--seed",
+            1,
+            "--file",
+            "lib",
+            "--env",
+            "LD_LIBRARY_PATH=lib",
+            "--get",
+            "lib/libown.so:back",
+        ]
         self.boot(LOADERS[0], *options, "--", "--make")
         self.assertTrue((self.folder / "back").read_bytes() == (self.folder / "lib/libown.so").read_bytes())
 
     def test_a_run_path_that_takes_a_detour(self):
         self.write("user.c", "int count_calls(void); int main(void) { return count_calls(); }")
-        self.call("gcc", "user.c", "-Llib", "-lown", "-Xlinker", f"-rpath={self.folder}/bin/../lib", "-o", "user")
+        self.call(
+            "gcc", "user.c", "-Llib", "-lown", "-Xlinker", f"-rpath={self.folder}/bin/../lib", "-o", "user"
+        )
         self.boot("./user", status=1)
 
     def test_in_plain_qemu(self):

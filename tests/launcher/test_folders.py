@@ -56,7 +56,12 @@ class Folders(Case):
     def test_files_take_the_place_of_those_in_proc_and_sys(self):
         self.write("root/proc/cpuinfo", "given\n")
         self.write("root/sys/devices/system/own.h", "own\n")
-        paths = ["/proc/cpuinfo", "/sys/devices/system/own.h", "/sys/devices/system/cpu/online", "/proc/self/comm"]
+        paths = [
+            "/proc/cpuinfo",
+            "/sys/devices/system/own.h",
+            "/sys/devices/system/cpu/online",
+            "/proc/self/comm",
+        ]
         output = self.boot("/bin/cat", "--file", "root:/", "--smp", 3, "--checked", "--", *paths)
         self.assertEqual(output.out, "given\nown\n0-2\ncat\n")
 

@@ -102,5 +102,9 @@ class Reports(Case):
         self.assertInOrder(report, "waits for epoll, and no thread can wake it")
         self.assertIn("waits for eventfd", report)
 
+    def test_the_end_of_input_is_an_edge_and_the_last(self):
+        for options in ([], ["--seed", 1]):
+            self.assertRegex(self.command("edges", options=options, stdin=b"hi", status=123).out, r"^hi\.+$")
+
 
 unittest.main()

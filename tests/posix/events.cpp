@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -11,6 +12,7 @@
 #include <array>
 #include <atomic>
 #include <climits>
+#include <string>
 #include <thread>
 
 #include "helpers.hpp"
@@ -282,6 +284,58 @@ void sets_and_files_close_at_once() {
     ring(end);
 }
 
+void a_stopped_waiter_takes_no_event() {
+    for (const bool shares_the_set : {true, false}) {
+        const int bell = eventfd(0, 0);
+        const uint32_t events = shares_the_set ? EPOLLIN | EPOLLET : EPOLLIN | EPOLLEXCLUSIVE;
+        const int set = set_with(bell, events);
+        const pid_t stopped = in_child([&] { events_of(set, -1); });
+        linger();
+        const pid_t other = in_child([&] {
+            EXPECT(events_of(shares_the_set ? set : set_with(bell, events), -1) == EPOLLIN);
+        });
+        linger();
+        EXPECT(kill(stopped, SIGSTOP) == 0 && waitpid(stopped, nullptr, WUNTRACED) == stopped);
+        ring(bell);
+        EXPECT(status_of(other) == 0);
+        EXPECT(kill(stopped, SIGKILL) == 0 && status_of(stopped) == 128 + SIGKILL);
+    }
+}
+
+void corners_of_poll_and_select() {
+    EXPECT(poll_one(open("/", O_PATH)) == POLLNVAL);
+    const rlimit many{2000, 2000};
+    const int bell = eventfd(1, 0);
+    std::array<uint64_t, 32> bits = {uint64_t{1} << bell};
+    auto* set = reinterpret_cast<fd_set*>(bits.data());
+    EXPECT(select(2048, set, nullptr, nullptr, nullptr) == 1);
+    EXPECT(setrlimit(RLIMIT_NOFILE, &many) == 0 && dup2(bell, 1280) == 1280);
+    bits[1280 / 64] = 1;
+    EXPECT(select(2048, set, nullptr, nullptr, nullptr) == 2 && bits[1280 / 64] == 1);
+
+    sigset_t all, none;
+    const timespec no_time{};
+    EXPECT(sigfillset(&all) == 0 && sigemptyset(&none) == 0);
+    signal(SIGUSR1, [](int) {});
+    EXPECT(sigprocmask(SIG_SETMASK, &all, nullptr) == 0 && raise(SIGUSR1) == 0);
+    EXPECT_ERROR(EINTR, ppoll(nullptr, 0, &no_time, &none));
+}
+
+void a_pipe_that_is_opened_again_has_flags_of_its_own() {
+    int ends[2];
+    char byte;
+    EXPECT(pipe(ends) == 0);
+    const auto again = [](int file, int flags) {
+        return open(("/proc/self/fd/" + std::to_string(file)).c_str(), flags);
+    };
+    const int reader = again(ends[0], O_RDONLY | O_NONBLOCK), writer = again(ends[0], O_WRONLY);
+    EXPECT((fcntl(ends[0], F_GETFL) & O_NONBLOCK) == 0 && close(ends[0]) == 0 &&
+           close(ends[1]) == 0);
+    EXPECT_ERROR(EAGAIN, read(reader, &byte, 1));
+    EXPECT(write(writer, "x", 1) == 1 && close(writer) == 0);
+    EXPECT(read(reader, &byte, 1) == 1 && read(reader, &byte, 1) == 0);
+}
+
 void waits_end_by_time_and_signal() {
     const int set = epoll_create1(0);
     epoll_event event{};
@@ -446,6 +500,9 @@ int main(int, char** argv) {
                       CASE(alone<tokens_pass_through_a_pool>),
                       CASE(alone<sets_and_files_close_at_once>),
                       CASE(alone<waits_end_by_time_and_signal>),
+                      CASE(alone<a_stopped_waiter_takes_no_event>),
+                      CASE(alone<corners_of_poll_and_select>),
+                      CASE(alone<a_pipe_that_is_opened_again_has_flags_of_its_own>),
                       CASE(alone<timers>),
                       CASE(alone<periodic_timers_count_every_expiry>),
                       CASE(alone<signals_are_read>),

@@ -132,6 +132,17 @@ void await_through_epoll() {
     epoll_wait(outer, &event, 1, -1);
 }
 
+// It takes a short read to mean that no more has come, as an event loop may.
+void read_by_edges() {
+    const int set = epoll_create1(0);
+    epoll_event event{EPOLLIN | EPOLLET, {}};
+    epoll_ctl(set, EPOLL_CTL_ADD, STDIN_FILENO, &event);
+    for (char bytes[64]; epoll_wait(set, &event, 1, -1) == 1;) {
+        std::cout.write(bytes, read(STDIN_FILENO, bytes, sizeof bytes));
+        std::cout << ((event.events & EPOLLHUP) != 0 ? "." : "") << std::flush;
+    }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -159,6 +170,7 @@ int main(int argc, char** argv) {
     if (what == "abort") abort();
     if (what == "deadlock") deadlock();
     if (what == "epoll") await_through_epoll();
+    if (what == "edges") read_by_edges();
     if (what == "stop-a-reader") stop_a_reader();
     if (what == "read-after-asking") return read_after_asking();
     if (what == "spin") std::thread(spin_masked).join();

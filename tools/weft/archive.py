@@ -41,7 +41,15 @@ def put_file(output: BinaryIO, source: Path) -> Extent:
     return start, output.tell() - start
 
 
-def write(sdk: Sdk, image: Path, files: GuestFiles, binaries: list[Binary], program: str, name: str, has_breakpoints: bool) -> None:
+def write(
+    sdk: Sdk,
+    image: Path,
+    files: GuestFiles,
+    binaries: list[Binary],
+    program: str,
+    name: str,
+    has_breakpoints: bool,
+) -> None:
     with open(beside(image), "wb") as output:
         output.write(bytes(HEADER.size))
         contents = {path: put_file(output, source) for path, source in files.regular_files().items()}
