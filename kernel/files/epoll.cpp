@@ -225,6 +225,19 @@ Result<int> Epoll::collect(AppBuffer& to) {
     return count;
 }
 
+// For a waiter that leaves without looking. Exclusive entries may have kept changes from other
+// sets for its sake. Those are no news here any more, so this time they go further.
+void Epoll::give_up_claims() {
+    const Guard guard(lock_);
+    for (size_t left = count_changed(); left > 0; --left) {
+        EpollEntry& entry = take_changed();
+        put_back(entry);
+        sched::pace(cost_of_an_entry);
+        if ((entry.request.events & EPOLLEXCLUSIVE) == 0) continue;
+        entry.key.file->watchers()->announce(entry.request.events & (POLLIN | POLLOUT));
+    }
+}
+
 Result<int> Epoll::await(AppBuffer& to, Instant deadline) {
     Result<int> count = 0;
     bool is_idle = false;
@@ -244,8 +257,7 @@ Result<int> Epoll::await(AppBuffer& to, Instant deadline) {
     const WaitTerms terms{.what = "epoll", .deadline = deadline, .kind = WaitTerms::Kind::in_relay};
     const Status status = readiness::await(watchers_, POLLIN | next_turn, terms, look, true);
     set_idle(false);
-    // An exclusive entry may have kept a change from other sets for this thread's sake.
-    if (status == Status::timed_out && count_changed() != 0) count = collect(to);
+    if (status != Status::ok) give_up_claims();
     if (waiters_.fetch_sub(1, Order::seq_cst) > 1) {
         const Guard guard(lock_);  // Or a look might have the last entry off the list just now.
         if (count_changed() != 0) watchers_.announce(next_turn);

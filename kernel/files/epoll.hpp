@@ -73,6 +73,7 @@ private:
     uint32_t look_at(EpollEntry& entry) WEFT_REQUIRES(lock_);
     void note_input(EpollEntry& entry, bool awaits_input) WEFT_REQUIRES(lock_);
     Result<int> collect(AppBuffer& to);
+    void give_up_claims();
 
     void set_changed(EpollEntry& entry, bool has_changed) WEFT_REQUIRES(readiness::lock);
     size_t count_changed();

@@ -60,7 +60,7 @@ class Streams(Case):
         self.assertEqual(result.out, "-1 -1\n")
         self.assertEqual(result.err.count("call socket (41) is not supported"), 1)
         self.assertInOrder(
-            result.err, r"brk\(0\) = 0x", r"socket\(\) = -38", r"write\(1, 0x\w+, 6\) = 6", "exit_group"
+            result.err, r"brk\(0\) = 0x", r"socket\(2, 1\) = -38", r"write\(1, 0x\w+, 6\) = 6", "exit_group"
         )
 
     def test_frames_may_be_cut_anywhere(self):
