@@ -113,8 +113,9 @@ void explain_glibc_wait(Sighting& sighting) {
     }
     const Waiting* waiting = find_waiting(sighting.calls);
     if (waiting == nullptr) {
-        if (is_inner_lock_code(unaliased(&thread, thread.context.frame().rip)))
+        if (is_inner_lock_code(unaliased(&thread, thread.context.frame().rip))) {
             explain_inner_lock(thread, wait);
+        }
         return;
     }
     // A condition variable's own brief lock is the one thing in it that is waited for like this.

@@ -95,8 +95,9 @@ bool Initialiser::is_in_once_call(const Sighting& sighting) const {
         if (!is_once_code(calls[i].at)) continue;
         for (uintptr_t at = calls[i].stack; at < calls[i + 1].stack; at += sizeof at) {
             if (is_once_code(unaliased(sighting.thread, word_at(at))) &&
-                word_at(at + sizeof at) == object_)
+                word_at(at + sizeof at) == object_) {
                 return true;
+            }
         }
     }
     return false;

@@ -35,8 +35,9 @@ public:
                 with_piece(to.left(), page_size,
                            [&](std::span<char> piece) { return read_through(piece, to); });
             // One who waits for edges would never hear of an end that came with the last bytes.
-            if (count && *count != 0 && console::is_exhausted())
+            if (count && *count != 0 && console::is_exhausted()) {
                 console::input_watchers.announce(POLLHUP);
+            }
             if (count.status() != Status::try_again || is_nonblocking()) return count;
             WEFT_TRY(readiness::await(console::input_watchers, POLLIN,
                                       {.what = "input", .deadline = deadline, .for_input = true},

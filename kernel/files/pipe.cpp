@@ -116,8 +116,9 @@ public:
     int readiness() override {
         Pipe& pipe = *pipe_;
         const Guard guard(pipe.lock);
-        if (is_readable())
+        if (is_readable()) {
             return (pipe.held() != 0 ? POLLIN : 0) | (pipe.writers != 0 ? 0 : POLLHUP);
+        }
         return (pipe.has_room() ? POLLOUT : 0) | (pipe.readers != 0 ? 0 : POLLERR);
     }
 

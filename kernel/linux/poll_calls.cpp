@@ -130,9 +130,10 @@ Result<int> select_until(int count, const Pointer (&sets)[3], Result<Instant> de
                          Pointer mask) {
     if (count < 0) return Status::invalid;
     // Programs pass their limit of descriptors with sets of the usual size.
-    if (count > FD_SETSIZE)
+    if (count > FD_SETSIZE) {
         count =
             descriptors().first_from(FD_SETSIZE) ? std::min(count, Descriptors::most) : FD_SETSIZE;
+    }
     constexpr int conditions[] = {POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI};
     const size_t bytes = base::align_up(count, 64) / 8;
     const heap::Buffer room(6 * bytes + 1);

@@ -138,9 +138,10 @@ Result<EndedChild> take_news(Kinship& mine, const ChildFilter& filter) WEFT_REQU
         }
         const bool is_stale = process_of(*child).is_ending();
         if (filter.reap || is_stale) set_news(*child, News::none);
-        if (!is_stale)
+        if (!is_stale) {
             return EndedChild{
                 process_of(*child).id, {}, usage_with_children(*child), child->change};
+        }
     }
 }
 

@@ -97,8 +97,9 @@ void files_that_are_made_here(const char* self) {
     put("forbidden", own, 0644);
     own[offsetof(Elf64_Ehdr, e_machine)] = static_cast<char>(EM_AARCH64);
     put("foreign", own);
-    for (const char* path : {"./text", "./empty", "./header", "./foreign"})
+    for (const char* path : {"./text", "./empty", "./header", "./foreign"}) {
         EXPECT(run(path) == ENOEXEC);
+    }
     EXPECT(run("./orphan") == ENOENT && run("./nothing") == ENOENT);
     EXPECT(run("./forbidden") == EACCES && run(".") == EACCES);
 }
