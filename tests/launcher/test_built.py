@@ -69,6 +69,11 @@ class Loading(Built):
         )
         self.boot("./user", status=1)
 
+    def test_glibc_finds_the_unwinder_that_c_does_not_link(self):
+        self.write("exit.c", "#include <pthread.h>\nint main(void) { pthread_exit(0); }\n")
+        self.call("gcc", "exit.c", "-o", "exit")
+        self.assertEqual(self.boot("./exit").err, "")
+
     def test_in_plain_qemu(self):
         self.weft("iso", "bin/faults_pie", "-o", "weft.iso", "--", "crash")
         log = self.call(*plain_qemu(2, "-serial", "stdio")).out
