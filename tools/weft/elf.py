@@ -25,7 +25,7 @@ STT_FUNC, STT_TLS, STT_GNU_IFUNC = 2, 6, 10
 
 HEADER = struct.Struct("<16xHH4xQQQ6xHHHHH")
 SEGMENT = struct.Struct("<IIQQ8xQQQ")
-SECTION = struct.Struct("<II8xQQQI20x")
+SECTION = struct.Struct("<IIQQQQI4xQ8x")
 SYMBOL = struct.Struct("<IBxHQQ")
 
 
@@ -46,10 +46,12 @@ class Segment(NamedTuple):
 class Section(NamedTuple):
     name: str
     kind: int
+    flags: int
     address: int
     offset: int
     size: int
     link: int
+    alignment: int
 
 
 class Symbol(NamedTuple):
@@ -178,7 +180,7 @@ class Elf:
         headers = list(self.records(SECTION, self.section_table, self.section_count * SECTION.size))
         if self.section_names >= len(headers):
             return []
-        names = headers[self.section_names][3]
+        names = headers[self.section_names][4]
         return [Section(self.text_at(names + name), *rest) for name, *rest in headers]
 
     def section(self, name: str) -> Optional[Section]:

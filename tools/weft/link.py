@@ -16,7 +16,6 @@ from weft import link_hints, sections
 from weft.elf import Elf
 from weft.host import Failure, ToolFailure, Word, call, say
 from weft.sdk import Sdk
-from weft.sections import E_SHENTSIZE, E_SHOFF
 
 KERNEL_EXPORTS = [
     *["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"],
@@ -24,7 +23,9 @@ KERNEL_EXPORTS = [
     *["weft_enter_*", "weft_announce", "weft_countdowns", "weft_note_*", "weft_view", "weft_recent_pages"],
 ]
 
-SECTION_HEADER_SIZE = sections.HEADER.size
+# Offsets in the ELF header. The number of sections follows the second.
+E_SHOFF, E_SHENTSIZE = 40, 58
+SECTION_HEADER_SIZE = 64
 DYNAMIC_BASE = 1 << 30  # Clear of the image, and within reach of a call to the kernel.
 LARGEST_IN_IMAGE = 15 << 27  # With the kernel, all of it lies within the first 2 GiB.
 # LLD leaves the constructors and destructors of old where nothing runs them. GNU's linker does this.

@@ -1,16 +1,14 @@
 """Sections that a program names itself. boot/image.ld cannot know them, so it includes lists of them."""
 
+import os
 import re
-import struct
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from weft.elf import Elf
 from weft.sdk import Sdk
 
-# Offsets in the ELF header. The number of sections, and the index of their names, follow the second.
-E_SHOFF, E_SHENTSIZE = 40, 58
-HEADER = struct.Struct("<IIQQQQIIQQ")
 SHT_NOBITS = 8
 SHF_WRITE, SHF_ALLOC, SHF_EXECINSTR, SHF_TLS = 1, 2, 4, 0x400
 PARTS = ("text", "rodata", "tdata", "tbss", "data", "bss")
@@ -42,25 +40,14 @@ class Section:
         )
 
 
-def read(elf: Path) -> list[Section]:
-    with open(elf, "rb") as file:
-        start = file.read(HEADER.size)
-        count, names_index = struct.unpack_from("<2xHH", start, E_SHENTSIZE)
-        file.seek(struct.unpack_from("<Q", start, E_SHOFF)[0])
-        headers = list(HEADER.iter_unpack(file.read(count * HEADER.size)))
-        offset, size = headers[names_index][4:6]
-        file.seek(offset)
-        names = file.read(size).decode("latin-1")
-    return [
-        Section(names[name : names.index("\0", name)], kind, flags, alignment)
-        for name, kind, flags, *_, alignment, _ in headers
-    ]
-
-
 def unplaced(elf: Path, script: Path) -> list[Section]:
     """Those of a linked image that its script does not name, and which the linker has put anywhere."""
     known = re.findall(r"(?m)^    (\S+) [^:\n]*:", script.read_text())
-    return [section for section in read(elf) if section.flags & SHF_ALLOC and section.name not in known]
+    return [
+        Section(os.fsencode(it.name).decode("latin-1"), it.kind, it.flags, it.alignment)  # A letter a byte.
+        for it in Elf(elf).sections
+        if it.flags & SHF_ALLOC and it.name not in known
+    ]
 
 
 def ask_for_executable_stack(sdk: Sdk, files: list[Path]) -> bool:
