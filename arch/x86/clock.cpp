@@ -118,10 +118,13 @@ bool timer_has_fired() {
 
 }  // namespace arch
 
-int64_t weft_read_clock() {
-    using namespace arch;
+[[gnu::always_inline]] weft::Instant arch::now() {
     if (needs_care) [[unlikely]] {
-        return read_with_care();
+        return {read_with_care()};
     }
-    return static_cast<int64_t>(tsc_to_ns(read_tsc_after_lfence() - tsc_at_zero));
+    return {static_cast<int64_t>(tsc_to_ns(read_tsc_after_lfence() - tsc_at_zero))};
+}
+
+int64_t weft_read_clock() {
+    return arch::now().ns;
 }

@@ -31,9 +31,7 @@ void skip_clock(weft::Duration span);
 void wait_outside_time(bool (*is_over)());
 
 // Never goes backwards, whichever CPUs read it. Applications call it too, with interrupts on.
-inline weft::Instant now() {
-    return {weft_read_clock()};
-}
+weft::Instant now();
 
 // The time since 1970 by the RTC, or zero if there is none.
 weft::Duration read_date();

@@ -4,49 +4,49 @@
 #include "arch/x86/processor.hpp"
 #include "arch/x86/registers.hpp"
 
-extern "C" {
-void switch_stacks(uintptr_t* from, uintptr_t to);
-void thread_start();
-}
+extern "C" void thread_start();
 
 namespace arch {
 namespace {
 
 void load_thread_pointer(uintptr_t address) {
-    if (processor.has_wrfsbase) {
+    if (processor.has_wrfsbase) [[likely]] {
         asm volatile("wrfsbase %0" ::"r"(address));
     } else {
         write_msr(Msr::fs_base, address);
     }
 }
 
+void fill_in_for_iret(Frame& frame) {
+    frame.cs = WEFT_KERNEL_CS;
+    frame.ss = WEFT_KERNEL_SS;
+    frame.rflags = flags::interrupts | flags::always_set;
+}
+
 }  // namespace
 
 void prepare_first_switch(Context& context) {
-    constexpr int registers_that_a_switch_pops = 6;
     auto* return_address = reinterpret_cast<uintptr_t*>(&context.frame()) - 1;
     *return_address = reinterpret_cast<uintptr_t>(thread_start);
-    context.stack_pointer =
-        reinterpret_cast<uintptr_t>(return_address - registers_that_a_switch_pops);
+    context.stack_pointer = reinterpret_cast<uintptr_t>(return_address - 1);  // A switch pops RBP.
 }
 
-void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first,
+// The quick return of a call from libc restores all that a function may look at.
+[[gnu::always_inline]] void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first,
                uint64_t second) {
-    frame = {};
-    frame.cause = Cause::native_call;
-    frame.rip = entry;
-    frame.rsp = stack_pointer;
+    frame.r15 = frame.r14 = frame.r13 = frame.r12 = frame.rbp = frame.rbx = 0;
+    frame.r11 = frame.r10 = frame.r9 = frame.r8 = frame.rcx = frame.rdx = frame.rax = 0;
     frame.rdi = first;
     frame.rsi = second;
-    widen_frame(frame);
+    frame.cause = Cause::libc_call;
+    frame.detail = 0;
+    frame.rip = entry;
+    frame.rsp = stack_pointer;
+    fill_in_for_iret(frame);
 }
 
 void widen_frame(Frame& frame) {
-    if (frame.cause == Cause::native_call) {
-        frame.cs = WEFT_KERNEL_CS;
-        frame.ss = WEFT_KERNEL_SS;
-        frame.rflags = flags::interrupts | flags::always_set;
-    }
+    if (frame.cause == Cause::native_call) fill_in_for_iret(frame);
     if (frame.cause > Cause::linux_call) frame.cause = Cause::linux_call;
 }
 
@@ -62,14 +62,18 @@ void set_thread_pointer(Context& running, uintptr_t address) {
     load_thread_pointer(address);
 }
 
-[[gnu::always_inline]] void switch_context(Context& from, Context& to) {
-    if (from.stack_top != 0) suspend_fpu(from.fpu, from.frame().cause);
-    if (to.stack_top != 0) {
-        restore_fpu(to.fpu, from.stack_top != 0 ? &from.fpu : nullptr);
-        load_thread_pointer(to.thread_pointer);
-        WEFT_CPU_WORD(kernel_stack) = to.stack_top;
-    }
-    switch_stacks(&from.stack_pointer, to.stack_pointer);
+// The registers are left to the compiler, which saves each once, as the function around this begins.
+[[gnu::always_inline]] Handover switch_thread(ThreadWords& from, ThreadWords& to, uint64_t note) {
+    switch_fpu(from.context.fpu, from.context.frame().cause, to.context.fpu);
+    load_thread_pointer(to.context.thread_pointer);
+    WEFT_CPU_WORD(thread) = &to;
+    ThreadWords *leaving = &from, *arriving = &to;
+    asm volatile("call switch_stacks"
+                 : "+D"(leaving), "+S"(note), "+b"(arriving)
+                 :
+                 : "rax", "rcx", "rdx", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc",
+                   "memory");
+    return {leaving, note};
 }
 
 }  // namespace arch

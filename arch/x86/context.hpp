@@ -3,20 +3,35 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <weft/atomic.hpp>
 
 #include "arch/x86/fpu.hpp"
 #include "arch/x86/frame.hpp"
 
 namespace arch {
 
+// It lies at the top of the thread's kernel stack.
 struct Context {
     uintptr_t stack_pointer = 0;   // Into the kernel stack, while switched out.
-    uintptr_t stack_top = 0;       // 0 for a CPU's idle context, which has no application state.
     uintptr_t thread_pointer = 0;  // The FS base.
     FpuState fpu;
 
-    Frame& frame() const { return *(reinterpret_cast<Frame*>(stack_top) - 1); }
+    Frame& frame() const { return *(reinterpret_cast<Frame*>(const_cast<Context*>(this)) - 1); }
 };
+
+// The start of a thread's record, which is all of it that assembly knows.
+//
+// A call from native code or from libc returns at once, without hooks::on_return_to_app(), if three
+// things are zero: `interruptions`, the word at `group_alert`, and the flag at CpuWords::alert.
+struct ThreadWords {
+    Context context;
+    weft::Atomic<uint8_t> interruptions;
+    const void* group_alert = nullptr;
+    uint64_t kernel_calls = 0;  // Those that have returned.
+};
+static_assert(offsetof(ThreadWords, interruptions) == WEFT_THREAD_INTERRUPTIONS);
+static_assert(offsetof(ThreadWords, group_alert) == WEFT_THREAD_GROUP_ALERT);
+static_assert(offsetof(ThreadWords, kernel_calls) == WEFT_THREAD_CALLS);
 
 // Makes `context` begin with hooks::on_thread_start() and then return through its frame.
 void prepare_first_switch(Context& context);
@@ -35,7 +50,13 @@ void clone_context(const Context& running, Context& child);
 // Sets the running thread's FS base.
 void set_thread_pointer(Context& running, uintptr_t address);
 
+// What the thread that arrives is told.
+struct Handover {
+    ThreadWords* from;
+    uint64_t note;
+};
+
 // Returns when another switch comes back to `from`.
-void switch_context(Context& from, Context& to);
+Handover switch_thread(ThreadWords& from, ThreadWords& to, uint64_t note);
 
 }  // namespace arch

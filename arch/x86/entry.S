@@ -27,6 +27,18 @@
 #endif
 .endm
 
+/* Ends a call. Goes to `otherwise` unless it may return at once: see arch::ThreadWords. */
+.macro end_call otherwise
+    incq WEFT_FRAME_SIZE + WEFT_THREAD_CALLS(%rsp)
+    mov %gs:WEFT_CPU_ALERT, %rcx
+    movzbl (%rcx), %ecx
+    or WEFT_FRAME_SIZE + WEFT_THREAD_INTERRUPTIONS(%rsp), %cl
+    mov WEFT_FRAME_SIZE + WEFT_THREAD_GROUP_ALERT(%rsp), %rsi
+    or (%rsi), %rcx
+    jnz \otherwise
+    mov %ecx, %gs:WEFT_CPU_WORK
+.endm
+
 .macro pop_registers
     .irp register, r15, r14, r13, r12, rbp, rbx, r11, r10, r9, r8, rdi, rsi, rcx, rdx, rax
     pop %\register
@@ -56,7 +68,7 @@ interrupt:
     /* From an application: carry the seven words so far to the thread's kernel stack. */
     push %rax
     mov %rsp, %rax
-    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    mov %gs:WEFT_CPU_THREAD, %rsp
     .irp offset, 56, 48, 40, 32, 24, 16, 8
     push \offset(%rax)
     .endr
@@ -81,7 +93,7 @@ restore_everything:
     .globl linux_call_entry
 linux_call_entry:
     mov %rsp, %gs:WEFT_CPU_SCRATCH
-    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    mov %gs:WEFT_CPU_THREAD, %rsp
     push $WEFT_KERNEL_SS
     push %gs:WEFT_CPU_SCRATCH
     push %r11
@@ -98,13 +110,24 @@ linux_call_entry:
 1:  note_interrupts_off
     mov %rsp, %rdi
     call on_linux_call
-    jmp return_to_app
+    end_call return_to_app
+    cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
+    jne restore_everything
+    /* The compiler has kept the other registers. */
+    mov WEFT_FRAME_RAX(%rsp), %rax
+    mov WEFT_FRAME_RDX(%rsp), %rdx
+    mov WEFT_FRAME_RSI(%rsp), %rsi
+    mov WEFT_FRAME_RDI(%rsp), %rdi
+    mov WEFT_FRAME_R8(%rsp), %r8
+    mov WEFT_FRAME_R9(%rsp), %r9
+    mov WEFT_FRAME_R10(%rsp), %r10
+    jmp leave_for_libc
 
 /* weft_enter_briefly(function, arguments...) */
     .globl weft_enter_briefly
 weft_enter_briefly:
     mov %rsp, %r11
-    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    mov %gs:WEFT_CPU_THREAD, %rsp
     sub $WEFT_FRAME_SIZE, %rsp
     /* Enough for a backtrace. */
     mov (%r11), %r10
@@ -139,7 +162,7 @@ gate:
     cli
     .globl native_gate_closed
 native_gate_closed:
-    mov %gs:WEFT_CPU_KERNEL_STACK, %rsp
+    mov %gs:WEFT_CPU_THREAD, %rsp
     sub $WEFT_FRAME_SIZE - 48, %rsp
     .irp register, rbx, rbp, r12, r13, r14, r15
     push %\register
@@ -155,7 +178,17 @@ native_gate_closed:
     mov %r8, %rcx
     mov %r9, %r8
     call *%rax
-    cmpq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
+    end_call 1f
+leave_for_native:
+    mov WEFT_FRAME_RIP(%rsp), %rcx
+    mov WEFT_FRAME_RSP(%rsp), %rsi
+    lea -8(%rsi), %rsp
+    open_interrupts
+    .globl last_of_native_return
+last_of_native_return:
+    ret
+
+1:  cmpq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
     jne return_to_app /* exec has replaced the frame. */
     mov %rax, WEFT_FRAME_RAX(%rsp)
     mov %rdx, WEFT_FRAME_RDX(%rsp)
@@ -165,25 +198,14 @@ return_to_app:
     call on_return_to_app
     cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
     jb restore_everything
-    je return_to_libc
-    mov WEFT_FRAME_RAX(%rsp), %rax
-    mov WEFT_FRAME_RDX(%rsp), %rdx
-    mov WEFT_FRAME_RIP(%rsp), %rcx
-    mov WEFT_FRAME_RSP(%rsp), %rsi
-    .irp register, r15, r14, r13, r12, rbp, rbx
-    pop %\register
-    .endr
-    lea -8(%rsi), %rsp
-    open_interrupts
-    .globl last_of_native_return
-last_of_native_return:
-    ret
+    pop_registers
+    lea -WEFT_FRAME_CAUSE(%rsp), %rsp
+    jne leave_for_native
 
 /* `sysret` always goes to ring 3, and `iretq` is slow. */
-return_to_libc:
-    pop_registers
-    mov WEFT_FRAME_RIP - WEFT_FRAME_CAUSE(%rsp), %rcx
-    mov WEFT_FRAME_RSP - WEFT_FRAME_CAUSE(%rsp), %rsp
+leave_for_libc:
+    mov WEFT_FRAME_RIP(%rsp), %rcx
+    mov WEFT_FRAME_RSP(%rsp), %rsp
     open_interrupts
     .globl last_of_libc_return
 last_of_libc_return:
@@ -195,17 +217,13 @@ thread_start:
     call on_thread_start
     jmp return_to_app
 
-/* switch_stacks(&from, to) */
+/* From the thread at RDI to that at RBX. It keeps only RBP, and passes RDI and RSI on. */
     .globl switch_stacks
 switch_stacks:
-    .irp register, rbx, rbp, r12, r13, r14, r15
-    push %\register
-    .endr
+    push %rbp
     mov %rsp, (%rdi)
-    mov %rsi, %rsp
-    .irp register, r15, r14, r13, r12, rbp, rbx
-    pop %\register
-    .endr
+    mov (%rbx), %rsp
+    pop %rbp
     ret
 
     .section .note.GNU-stack, "", @progbits

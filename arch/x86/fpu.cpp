@@ -3,6 +3,7 @@
 #include "arch/x86/machine.hpp"
 #include "arch/x86/percpu.hpp"
 #include "arch/x86/registers.hpp"
+#include "lib/base/detour.hpp"
 
 namespace arch {
 namespace {
@@ -23,13 +24,9 @@ void save_controls(FpuState& state) {
 }
 
 // Loading a control word is slow, and threads seldom differ in them.
-void load_controls(const FpuState& state, const FpuState* suspended = nullptr) {
+void load_controls(const FpuState& state) {
     FpuState present;
-    if (suspended != nullptr && suspended->saved != FpuState::Saved::everything) {
-        present = *suspended;
-    } else {
-        save_controls(present);
-    }
+    save_controls(present);
     if (present.mxcsr != state.mxcsr) asm volatile("ldmxcsr %0" ::"m"(state.mxcsr));
     if (present.x87_control != state.x87_control) asm volatile("fldcw %0" ::"m"(state.x87_control));
 }
@@ -83,6 +80,41 @@ void load_area(const std::byte* area) {
     }
 }
 
+// False if everything is live.
+[[gnu::always_inline]] inline bool save_after_call(FpuState& state, Cause cause) {
+    if (cause == Cause::native_call) {
+        state.saved = FpuState::Saved::controls;
+    } else if (cause == Cause::libc_call) {
+        state.saved = FpuState::Saved::sse;
+        asm volatile(WEFT_EACH_XMM("movaps %%xmm\\n, 16*\\n(%0)")::"r"(state.area) : "memory");
+    } else {
+        return false;
+    }
+    save_controls(state);
+    return !x87_flags_raised();
+}
+
+WEFT_DETOUR void save_everything(FpuState& state) {
+    state.saved = FpuState::Saved::everything;
+    store_area(state.area, components_to_save());
+}
+
+void load_sse(const FpuState& state) {
+    asm volatile(WEFT_EACH_XMM("movaps 16*\\n(%0), %%xmm\\n")::"r"(state.area) : "memory");
+}
+
+WEFT_DETOUR void restore(const FpuState& state) {
+    if (state.saved == FpuState::Saved::everything) return load_area(state.area);
+    load_controls(state);
+    if (state.saved == FpuState::Saved::sse) load_sse(state);
+}
+
+WEFT_DETOUR void switch_everything(FpuState& from, const FpuState& to) {
+    save_everything(from);
+    clear_x87_and_upper_halves();
+    restore(to);
+}
+
 void enable_xsave(uint32_t components) {
     cr4::enable(cr4::xsave);
     asm volatile("xsetbv" ::"c"(0), "a"(components), "d"(0));
@@ -129,29 +161,15 @@ uint32_t unmasked_fpu_exceptions(Cause cause) {
                                       : state.mxcsr & ~(state.mxcsr >> mxcsr_masks_shift));
 }
 
-void save_fpu(FpuState& state, Cause cause) {
-    if (cause < Cause::libc_call || x87_flags_raised()) {
-        state.saved = FpuState::Saved::everything;
-        return store_area(state.area, components_to_save());
-    }
-    save_controls(state);
-    state.saved = cause == Cause::libc_call ? FpuState::Saved::sse : FpuState::Saved::controls;
-    if (cause == Cause::libc_call) {
-        asm volatile(WEFT_EACH_XMM("movaps %%xmm\\n, 16*\\n(%0)")::"r"(state.area) : "memory");
-    }
+[[gnu::always_inline]] void save_fpu(FpuState& state, Cause cause) {
+    if (!save_after_call(state, cause)) save_everything(state);
 }
 
-void suspend_fpu(FpuState& state, Cause cause) {
-    save_fpu(state, cause);
-    if (state.saved == FpuState::Saved::everything) clear_x87_and_upper_halves();
-}
-
-void restore_fpu(const FpuState& state, const FpuState* suspended) {
-    if (state.saved == FpuState::Saved::everything) return load_area(state.area);
-    load_controls(state, suspended);
-    if (state.saved == FpuState::Saved::sse) {
-        asm volatile(WEFT_EACH_XMM("movaps 16*\\n(%0), %%xmm\\n")::"r"(state.area) : "memory");
-    }
+[[gnu::always_inline]] void switch_fpu(FpuState& from, Cause cause, const FpuState& to) {
+    if (!save_after_call(from, cause)) return switch_everything(from, to);
+    if (from.mxcsr != to.mxcsr || from.x87_control != to.x87_control) return restore(to);
+    if (to.saved == FpuState::Saved::controls) return;
+    to.saved == FpuState::Saved::sse ? load_sse(to) : restore(to);
 }
 
 void reset_fpu() {

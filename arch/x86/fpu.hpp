@@ -38,10 +38,8 @@ uint32_t unmasked_fpu_exceptions(Cause cause);
 
 // Saves what is live after an entry for `cause`, and leaves the registers as they are.
 void save_fpu(FpuState& state, Cause cause);
-// The same, for a switch: it leaves the registers fit for any restore_fpu().
-void suspend_fpu(FpuState& state, Cause cause);
-// `suspended` is what has just been saved, if anything has.
-void restore_fpu(const FpuState& state, const FpuState* suspended);
+// Saves the same, and loads the registers from `to`.
+void switch_fpu(FpuState& from, Cause cause, const FpuState& to);
 
 // Gives the registers the values that a new program or a signal handler expects.
 void reset_fpu();

@@ -25,8 +25,7 @@ guarded_copy:
 
 guarded_load:
     mov (%rdi), %eax
-    mov %eax, (%rsi)
-    mov $1, %eax
+    bts $63, %rax
     ret
 
 guarded_compare_exchange:

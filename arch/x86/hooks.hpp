@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "arch/x86/frame.hpp"
+#include "arch/x86/context.hpp"
 #include "lib/base/address.hpp"
 
 namespace arch::hooks {
@@ -26,10 +26,11 @@ void on_exception(Frame& frame, uintptr_t address);
 extern "C" {
 // A `syscall` instruction. The hook leaves the result in frame.rax.
 void on_linux_call(Frame& frame);
-// The last thing before any return to an application. It may switch threads, or end this one.
+// The last thing before a return to an application, unless ThreadWords lets a call go without. It
+// may switch threads, or end this one.
 void on_return_to_app(Frame& frame);
 // The first thing that a new thread does, on its own kernel stack.
-void on_thread_start();
+void on_thread_start(Handover handover);
 // In a checked build only: interrupts have just gone off, or are about to come on.
 void on_interrupts_off();
 void on_interrupts_on();

@@ -21,11 +21,23 @@
 #define WEFT_EXCEPTIONS 32
 
 /* arch::CpuWords, at GS. */
-#define WEFT_CPU_KERNEL_STACK 16
 #define WEFT_CPU_SCRATCH 0
+#define WEFT_CPU_THREAD 16
+#define WEFT_CPU_ALERT 24
+#define WEFT_CPU_WORK 32
+
+/* arch::ThreadWords, which begin where the thread's Frame ends. */
+#define WEFT_THREAD_INTERRUPTIONS 32
+#define WEFT_THREAD_GROUP_ALERT 40
+#define WEFT_THREAD_CALLS 48
 
 /* arch::Frame. */
 #define WEFT_FRAME_RBP 32
+#define WEFT_FRAME_R10 56
+#define WEFT_FRAME_R9 64
+#define WEFT_FRAME_R8 72
+#define WEFT_FRAME_RDI 80
+#define WEFT_FRAME_RSI 88
 #define WEFT_FRAME_RDX 104
 #define WEFT_FRAME_RAX 112
 #define WEFT_FRAME_CAUSE 120

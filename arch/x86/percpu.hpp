@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <weft/atomic.hpp>
 
 #include "arch/x86/layout.h"
 
@@ -11,19 +12,24 @@ namespace arch {
 // CPUs are numbered from 0, the boot CPU, without holes.
 using CpuIndex = int;
 
+struct ThreadWords;
+
 struct CpuWords {
     // Compilers take the word at GS:0 for a self-pointer, so C++ never reads it.
     uintptr_t scratch;
     int32_t thread_id;  // Applications read this word and the next.
     CpuIndex apparent_index;
-    uintptr_t kernel_stack;  // The top of the running thread's.
-    uintptr_t offset;        // From a per-CPU variable's address to this CPU's copy of it.
-    int64_t tsc_skew;
-    void* task;  // The scheduler's record of what runs; null until the scheduler starts.
+    ThreadWords* thread;  // What runs, and the top of its kernel stack. Null during start-up.
+    const weft::Atomic<bool>* alert;  // See ThreadWords.
+    int32_t work;                     // The kernel's to count. Each return to an application clears it.
     CpuIndex index;
+    uintptr_t offset;  // From a per-CPU variable's address to this CPU's copy of it.
+    int64_t tsc_skew;
 };
-static_assert(offsetof(CpuWords, kernel_stack) == WEFT_CPU_KERNEL_STACK);
 static_assert(offsetof(CpuWords, scratch) == WEFT_CPU_SCRATCH);
+static_assert(offsetof(CpuWords, thread) == WEFT_CPU_THREAD);
+static_assert(offsetof(CpuWords, alert) == WEFT_CPU_ALERT);
+static_assert(offsetof(CpuWords, work) == WEFT_CPU_WORK);
 
 // One word of this CPU's CpuWords, read or written by a single GS-relative instruction.
 template <class T>

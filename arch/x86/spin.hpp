@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <weft/atomic.hpp>
 
+#include "lib/base/detour.hpp"
+
 namespace arch {
 
 // One step of any busy wait in the kernel. It answers TLB shootdowns, since their sender may be
@@ -25,7 +27,7 @@ public:
     bool is_held() const { return held_.load(weft::Order::relaxed) != 0; }
 
 private:
-    void contend();
+    WEFT_DETOUR void contend();
 
     weft::Atomic<uint32_t> held_;
 };

@@ -29,7 +29,7 @@ void abandon(uintptr_t link, int64_t offset, bool was_in_progress) {
     }
 }
 
-void abandon_robust_mutexes(uintptr_t list) {
+[[gnu::noinline]] void abandon_robust_mutexes(uintptr_t list) {
     struct Head {
         uintptr_t first;
         int64_t offset;
@@ -47,18 +47,17 @@ void abandon_robust_mutexes(uintptr_t list) {
     if (head->in_progress != 0) abandon(head->in_progress, head->offset, true);
 }
 
+[[gnu::noinline]] void clear_and_wake(uintptr_t word) {
+    const Result<WaitKey> key = key_of(word);
+    if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0)) wait::wake(*key, 1);
+}
+
 }  // namespace
 
-void release_thread_words(Thread& thread) {
-    if (const uintptr_t list = std::exchange(thread.linux_state.robust_list, 0)) {
-        abandon_robust_mutexes(list);
-    }
-    if (const uintptr_t word = std::exchange(thread.linux_state.clear_on_exit, 0)) {
-        const Result<WaitKey> key = key_of(word);
-        if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0)) {
-            wait::wake(*key, 1);
-        }
-    }
+[[gnu::always_inline]] void release_thread_words(Thread& thread) {
+    LinuxThread& words = thread.linux_state;
+    if (words.robust_list != 0) abandon_robust_mutexes(std::exchange(words.robust_list, 0));
+    if (words.clear_on_exit != 0) clear_and_wake(std::exchange(words.clear_on_exit, 0));
 }
 
 }  // namespace kernel::futex

@@ -6,7 +6,7 @@
 
 namespace kernel::futex {
 
-Status wait_while(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected) {
+[[gnu::always_inline]] Status wait_while(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected) {
     if (word % sizeof expected != 0) return Status::invalid;
     terms.expected = expected;
     const Status status = wait::once(key, terms, [&] {
@@ -17,7 +17,7 @@ Status wait_while(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expecte
     return status;
 }
 
-void back_off() {
+[[gnu::noinline]] void back_off() {
     constexpr Duration shortest = weft::nanoseconds(500), longest = weft::microseconds(8);
     Thread& self = current_thread();
     const Instant start = arch::now();

@@ -110,7 +110,7 @@ Result<Ref<AddressSpace>> load(const Program& program, const Arguments& argument
     return space;
 }
 
-uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,
+[[gnu::always_inline]] uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,
                         uint64_t second) {
     const uintptr_t pointer = base::align_down(stack_top - thread_header_size, tls().alignment);
     // As after a call, the stack lacks 8 bytes to its alignment.

@@ -198,6 +198,7 @@ Status exec(const Program& program, const Arguments& arguments) {
 
     set_name(self, program.name);
     self.context.frame() = start.frame;
+    self.raise(Interruption::signal);  // Or the call would return at once, and not by that frame.
     arch::set_thread_pointer(self.context, start.thread_pointer);
     arch::reset_fpu();
     return Status::ok;

@@ -21,14 +21,14 @@ using Join = Membership::Join;
 constinit Atomic<uint64_t> next_id{1};
 
 // The caller has a reference to the process, so that is not freed under its own lock.
-void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+[[gnu::always_inline]] inline void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
     process.ended_threads.remove(thread.member);
     thread_table::remove(thread);
     thread.member.join = Join::detached;
     release(thread);
 }
 
-void forget_ended(Process& process) {
+[[gnu::noinline]] void forget_ended(Process& process) {
     const Guard guard(process.lock);
     while (Membership* member = process.ended_threads.first()) {
         forget(process, thread_of(*member));
@@ -36,21 +36,19 @@ void forget_ended(Process& process) {
     }
 }
 
-Result<Ref<Thread>> find_sibling(ThreadId id) {
-    Ref<Thread> thread = thread_table::find(id);
-    if (!thread || thread->process != &current_process()) return Status::no_such_id;
-    return thread;
+// Once all ids have been drawn, they go round again.
+[[gnu::noinline]] int32_t unused_id(uint64_t drawn) {
+    for (;; drawn = next_id.fetch_add(1, Order::relaxed)) {
+        const auto id = static_cast<int32_t>(drawn % id_limit);
+        if (id != 0 && !thread_table::find(ThreadId{id}) && !family::find(ProcessId{id})) return id;
+    }
 }
 
 }  // namespace
 
 int32_t new_id() {
-    for (;;) {
-        const uint64_t drawn = next_id.fetch_add(1, Order::relaxed);
-        const auto id = static_cast<int32_t>(drawn % id_limit);
-        if (drawn < id_limit) return id;
-        if (id != 0 && !thread_table::find(ThreadId{id}) && !family::find(ProcessId{id})) return id;
-    }
+    const uint64_t drawn = next_id.fetch_add(1, Order::relaxed);
+    return drawn < id_limit ? static_cast<int32_t>(drawn) : unused_id(drawn);
 }
 
 uint64_t ids_drawn() {
@@ -62,14 +60,15 @@ bool was_drawn(ThreadId id) {
            static_cast<uint64_t>(id) < std::min(next_id.load(Order::relaxed), id_limit);
 }
 
-Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
+[[gnu::always_inline]] Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
     if (!memory::can_grow()) return Status::no_memory;
-    Result<Ref<Thread>> made = task_memory::make<Thread>();
-    WEFT_TRY(made.status());
-    Thread& thread = **made;
+    auto made = Ref<Thread>::adopt(task_memory::make<Thread>());
+    if (!made) return Status::no_memory;
+    Thread& thread = *made;
     thread.id = id != ThreadId::none ? id : ThreadId{new_id()};
     retain(process);
     thread.process = &process;
+    thread.group_alert = &process.unswept;
     thread.give_space(process.space.get());
     thread.account = &process.account;
     auto* creator = static_cast<Thread*>(current_task_if_any());
@@ -83,7 +82,7 @@ Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
     return made;
 }
 
-void launch(Thread& thread) {
+[[gnu::always_inline]] void launch(Thread& thread) {
     Process& process = *thread.process;
     {
         const Guard guard(process.lock);
@@ -103,7 +102,6 @@ void exit(void* result) {
     sched::pace(3000);  // One exit after another would never let an interrupt in.
     futex::release_thread_words(self);
     processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
-    signals::on_thread_exit(self);
     // A killed thread's stack goes with the rest of the memory.
     if (self.member.stack.size() != 0 && !self.has(Interruption::kill)) {
         self.space->return_stack(self.member.stack);
@@ -115,6 +113,7 @@ void exit(void* result) {
     }
 
     process.lock.lock();
+    signals::on_thread_exit(process, self);
     states::remove_thread(process, self);
     process.ended_threads.push_back(self.member);
     self.member.result = result;
@@ -135,36 +134,40 @@ void exit(void* result) {
     sched::exit();
 }
 
-Result<void*> join(ThreadId id) {
-    if (id == current_thread().id) return Status::would_deadlock;
-    const Result<Ref<Thread>> found = find_sibling(id);
-    WEFT_TRY(found.status());
-    Process& process = current_process();
-    Membership& member = (*found)->member;
-    {
-        const Guard guard(process.lock);
-        if (member.join != Join::open) return Status::invalid;
-        member.join = Join::claimed;
-    }
-    const Status status =
-        wait::until({&member}, {.what = "join", .signals_interrupt = false, .on_thread = id},
-                    [&] { return member.ended.load(Order::acquire); });
+// Nobody else forgets a thread that is claimed: exec and the end of the process come after the
+// claimant's own end.
+[[gnu::always_inline]] Result<void*> join(ThreadId id) {
+    const Thread& self = current_thread();
+    if (id == self.id) return Status::would_deadlock;
+    Process& process = *self.process;
     const Guard guard(process.lock);
-    member.join = Join::open;
-    WEFT_TRY(status);
-    forget(process, **found);
-    return member.result;
+    Thread* thread = thread_table::find_in(process, id);
+    if (thread == nullptr) return Status::no_such_id;
+    Membership& member = thread->member;
+    if (member.join != Join::open) return Status::invalid;
+    if (!member.ended.load(Order::relaxed)) {
+        member.join = Join::claimed;
+        process.lock.unlock();
+        const Status status =
+            wait::until({&member}, {.what = "join", .signals_interrupt = false, .on_thread = id},
+                        [&] { return member.ended.load(Order::acquire); });
+        process.lock.lock();
+        member.join = Join::open;
+        WEFT_TRY(status);
+    }
+    void* result = member.result;
+    forget(process, *thread);
+    return result;
 }
 
 Status detach(ThreadId id) {
-    const Result<Ref<Thread>> found = find_sibling(id != ThreadId::none ? id : current_thread().id);
-    WEFT_TRY(found.status());
     Process& process = current_process();
-    Membership& member = (*found)->member;
     const Guard guard(process.lock);
-    if (member.join != Join::open) return Status::invalid;
-    member.join = Join::detached;
-    if (member.ended.load(Order::relaxed)) forget(process, **found);
+    Thread* thread = thread_table::find_in(process, id != ThreadId::none ? id : current_thread().id);
+    if (thread == nullptr) return Status::no_such_id;
+    if (thread->member.join != Join::open) return Status::invalid;
+    thread->member.join = Join::detached;
+    if (thread->member.ended.load(Order::relaxed)) forget(process, *thread);
     return Status::ok;
 }
 

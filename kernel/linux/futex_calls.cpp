@@ -25,16 +25,21 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     return realtime ? clocks::when_date_is(*time) : clocks::when_monotonic_is(*time);
 }
 
-Status wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline,
-               uint32_t mask) {
-    WEFT_TRY(mask != 0 ? deadline.status() : Status::invalid);
-    if (*deadline != never) current_thread().signals.restart = Restart::unless_handled;
+[[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Instant deadline,
+                                  uint32_t mask) {
+    if (deadline != never) current_thread().signals.restart = Restart::unless_handled;
+    // glibc's mutexes name no mask. Its other waits do, and are spared the look.
+    const bool is_for_mutex = mask == 0 && deadline == never && plain_mutex::is_being_locked();
     const WaitTerms terms{.what = "futex",
-                          .deadline = *deadline,
-                          .for_plain_mutex = *deadline == never && plain_mutex::is_being_locked(),
-                          .mask = mask,
+                          .deadline = deadline,
+                          .for_plain_mutex = is_for_mutex,
+                          .mask = mask != 0 ? mask : ~0U,
                           .address = word};
-    return futex::wait_while(key, terms, word, expected);
+    return to_register(futex::wait_while(key, terms, word, expected));
+}
+
+int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline, uint32_t mask) {
+    return deadline ? wait_on(key, word, expected, *deadline, mask) : to_register(deadline.status());
 }
 
 Status lock_inheriting(WaitKey key, Pointer word, Result<Instant> deadline) {
@@ -80,11 +85,11 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
     }
 }
 
-int wake(WaitKey key, uint32_t count, uint32_t mask = ~0U) {
+[[gnu::noinline]] int64_t wake(WaitKey key, uint32_t count, uint32_t mask = ~0U) {
     return wait::wake(key, std::max(static_cast<int>(count), 1), mask);
 }
 
-int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
+[[gnu::noinline]] int64_t any_operation(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
                    uint32_t extra) {
     const Result<WaitKey> found = key_of(word, operation);
     if (!found) return to_register(found.status());
@@ -92,9 +97,10 @@ int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout,
     const bool realtime = (operation & FUTEX_CLOCK_REALTIME) != 0;
     const int command = operation & FUTEX_CMD_MASK;
     switch (command) {
-        case FUTEX_WAIT: return to_register(wait_on(key, word, value, read_timeout(timeout), ~0U));
+        case FUTEX_WAIT: return wait_on(key, word, value, read_timeout(timeout), 0);
         case FUTEX_WAIT_BITSET:
-            return to_register(wait_on(key, word, value, read_deadline(timeout, realtime), extra));
+            if (extra == 0) return to_register(Status::invalid);
+            return wait_on(key, word, value, read_deadline(timeout, realtime), extra);
         case FUTEX_WAKE: return wake(key, value);
         case FUTEX_WAKE_BITSET:
             return extra != 0 ? wake(key, value, extra) : to_register(Status::invalid);
@@ -121,6 +127,17 @@ int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout,
             return to_register(owned_word::unlock(key, word, owned_word::Release::hand_over));
         default: return to_register(unsupported("this operation"));
     }
+}
+
+// Nearly every call wakes or waits on a private word, without a deadline.
+int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
+                   uint32_t extra) {
+    if (const Result<WaitKey> key = futex::key_of(word, true)) {
+        if (operation == FUTEX_WAKE_PRIVATE) return wake(*key, value);
+        const bool is_bitset = (operation & ~FUTEX_CLOCK_REALTIME) == FUTEX_WAIT_BITSET_PRIVATE;
+        if (timeout == 0 && is_bitset && extra != 0) return wait_on(*key, word, value, never, extra);
+    }
+    return any_operation(word, operation, value, timeout, other, extra);
 }
 
 Status set_robust_list(Pointer head, size_t size) {

@@ -47,11 +47,11 @@ size_t total_pages() {
 }
 
 bool can_grow() {
-    return pages::free_count() > reserve();
+    return pages::has_more_free_than(reserve());
 }
 
 bool is_nearly_gone() {
-    return pages::free_count() < reserve() / 4;
+    return !pages::has_more_free_than(reserve() / 4 - 1);
 }
 
 }  // namespace kernel::memory

@@ -16,6 +16,33 @@ constinit Atomic<uint32_t>* owner_counts = nullptr;
 // The number of allocations up to and with the one that is to fail; 0 for none, -1 afterwards.
 constinit Atomic<int64_t> failure_countdown;
 
+WEFT_PER_CPU constinit arch::PerCpu<Atomic<void*>> warm_blocks;
+
+// During start-up there are no threads, and the CPUs' data may not be there yet.
+template <class Visit>
+void for_each_warm_slot(Visit visit) {
+    if (arch::cpu_offsets == nullptr) return;
+    for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) visit(warm_blocks.of(cpu));
+}
+
+[[gnu::noinline]] void* take(unsigned order) {
+    const Guard guard(lock);
+    if (void* block = buddy.allocate(order)) return block;
+    for_each_warm_slot([](Atomic<void*>& slot) {
+        if (void* block = slot.exchange(nullptr, Order::acquire)) buddy.free(block, warm_order);
+    });
+    return buddy.allocate(order);
+}
+
+[[gnu::noinline]] bool count_down_to_failure() {
+    for (int64_t left = failure_countdown.load(Order::relaxed); left > 0;) {
+        if (failure_countdown.compare_exchange(left, left == 1 ? -1 : left - 1, Order::relaxed)) {
+            return left == 1;
+        }
+    }
+    return false;
+}
+
 Atomic<uint32_t>& owners(PhysicalAddress page) {
     return owner_counts[page.value / page_size];
 }
@@ -44,14 +71,22 @@ void add(PhysicalRange range) {
 }
 
 void* allocate(unsigned order) {
-    if (failure_is_due()) return nullptr;
-    const Guard guard(lock);
-    return buddy.allocate(order);
+    return failure_is_due() ? nullptr : take(order);
 }
 
 void free(void* block, unsigned order) {
     const Guard guard(lock);
     buddy.free(block, order);
+}
+
+[[gnu::always_inline]] void* allocate_warm() {
+    if (failure_is_due()) return nullptr;
+    void* block = warm_blocks.local().exchange(nullptr, Order::acquire);
+    return block != nullptr ? block : take(warm_order);
+}
+
+[[gnu::always_inline]] void free_warm(void* block) {
+    if (void* older = warm_blocks.local().exchange(block, Order::acq_rel)) free(older, warm_order);
 }
 
 unsigned order_for(size_t bytes) {
@@ -112,8 +147,16 @@ size_t total_count() {
     return total;
 }
 
-size_t free_count() {
-    return buddy.free_pages();
+[[gnu::noinline]] size_t free_count() {
+    size_t count = buddy.free_pages();
+    for_each_warm_slot([&](const Atomic<void*>& slot) {
+        count += slot.load(Order::relaxed) != nullptr ? 1 << warm_order : 0;
+    });
+    return count;
+}
+
+bool has_more_free_than(size_t count) {
+    return buddy.free_pages() > count || free_count() > count;
 }
 
 const base::Buddy& allocator() {
@@ -125,12 +168,7 @@ bool plan_failure(uint64_t nth) {
 }
 
 bool failure_is_due() {
-    for (int64_t left = failure_countdown.load(Order::relaxed); left > 0;) {
-        if (failure_countdown.compare_exchange(left, left == 1 ? -1 : left - 1, Order::relaxed)) {
-            return left == 1;
-        }
-    }
-    return false;
+    return failure_countdown.load(Order::relaxed) > 0 && count_down_to_failure();
 }
 
 }  // namespace kernel::pages

@@ -17,6 +17,12 @@ void add(PhysicalRange range);
 void free(void* block, unsigned order = 0);
 unsigned order_for(size_t bytes);
 
+// The same for the blocks that threads live in, which come and go all the time. Each CPU keeps the
+// last that it has freed, which is still in its cache, and counts as free.
+inline constexpr unsigned warm_order = base::checked_build ? 2 : 1;
+[[nodiscard]] void* allocate_warm();
+void free_warm(void* block);
+
 // Makes a page a copy of `pattern`, or if that is null zeroes it.
 void fill(void* page, const void* pattern);
 // One page, so filled.
@@ -32,6 +38,7 @@ bool is_shared(PhysicalAddress page);
 
 size_t total_count();
 size_t free_count();
+bool has_more_free_than(size_t count);  // Quicker.
 
 // For a checkpoint: the memory that holds the state of the pages in `range`, while no CPU
 // allocates.

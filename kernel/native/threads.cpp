@@ -35,7 +35,10 @@ Status read_name(Thread& thread, const char* name) {
     return Status::ok;
 }
 
-Status apply(Thread& thread, const ThreadOptions& options) {
+// Returns the size of the stack.
+[[gnu::noinline]] Result<size_t> apply(Thread& thread, uintptr_t given) {
+    ThreadOptions options;
+    WEFT_TRY(app_memory::read(&options, given, sizeof options));
     if (options.name != nullptr) WEFT_TRY(read_name(thread, options.name));
     if (options.priority != ThreadOptions{}.priority) {
         if (!is_native(options.priority)) return Status::invalid;
@@ -46,7 +49,7 @@ Status apply(Thread& thread, const ThreadOptions& options) {
         apparent_cpus::pin(thread, options.cpu);
     }
     if (options.detached) thread.member.join = Membership::Join::detached;
-    return Status::ok;
+    return std::max(options.stack_size, smallest_stack);
 }
 
 ThreadInfo info_of(Thread& thread) {
@@ -102,15 +105,13 @@ WaitKey park_key(Thread& thread) {
 
 Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine, void* argument,
                                const ThreadOptions* options) {
-    const Result<ThreadOptions> chosen =
-        options != nullptr ? app_memory::get<ThreadOptions>(address(options)) : ThreadOptions{};
-    WEFT_TRY(chosen.status());
     const Result<Ref<Thread>> prepared = threads::prepare(current_process());
     WEFT_TRY(prepared.status());
     Thread& thread = **prepared;
-    WEFT_TRY(apply(thread, *chosen));
-    const Result<VirtualRange> stack =
-        thread.space->take_stack(std::max(chosen->stack_size, smallest_stack));
+    const Result<size_t> stack_size =
+        options != nullptr ? apply(thread, address(options)) : ThreadOptions{}.stack_size;
+    WEFT_TRY(stack_size.status());
+    const Result<VirtualRange> stack = thread.space->take_stack(*stack_size);
     WEFT_TRY(stack.status());
     thread.member.stack = *stack;
     thread.context.thread_pointer =

@@ -31,7 +31,7 @@ void crash(std::string_view cause, int signal) {
     kill(*self.process, {.signal = static_cast<uint8_t>(signal)});
 }
 
-void crash_if_out_of_memory() {
+[[gnu::always_inline]] void crash_if_out_of_memory() {
     if (current_thread().has(Interruption::no_memory)) crash({}, SIGKILL);
 }
 

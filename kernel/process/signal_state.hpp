@@ -7,7 +7,7 @@
 #include "kernel/common/prelude.hpp"
 #include "kernel/files/readiness.hpp"
 #include "kernel/time/timer.hpp"
-#include "lib/base/tree.hpp"
+#include "lib/base/sorted_list.hpp"
 
 namespace kernel::signals {
 
@@ -111,7 +111,7 @@ struct ThreadState {
     Set awaited = 0;               // By sigwait().
     Set accepted = 0;              // What it does not block, or awaits.
     ThreadId id = ThreadId::none;  // The thread's, as of the last change of `accepted`.
-    base::TreeLink link;
+    base::SortedLink link;
 };
 
 struct ByAccepted {
@@ -131,7 +131,7 @@ struct ProcessState {
     readiness::Watchers watchers;  // Of any signalfd, for this process. It has its own lock.
 
     // See signal/takers.cpp.
-    base::Tree<ThreadState, &ThreadState::link, ByAccepted> takers;
+    base::SortedList<ThreadState, &ThreadState::link, ByAccepted> takers;
     std::pair<Set, ThreadId> search_from;
     ThreadId chosen[last_signal] = {};
     Timer watch;

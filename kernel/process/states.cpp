@@ -118,21 +118,24 @@ void settle(Process& process) {
     work::spend(has_news ? 2500 : 500);
 }
 
-void add_thread(Process& process, Thread& thread) {
+[[gnu::always_inline]] void add_thread(Process& process, Thread& thread) {
     process.threads.push_back(thread.member);
     process.living.store(process.living.load(Order::relaxed) + 1, Order::relaxed);
-    bring_in_line(process, thread);
+    if (process.state.load(Order::relaxed) != ProcessState::running || process.execing != nullptr) {
+        bring_in_line(process, thread);
+    }
 }
 
-void remove_thread(Process& process, Thread& thread) {
-    if (process.unswept.load(Order::relaxed) == &thread.member) {
+[[gnu::always_inline]] void remove_thread(Process& process, Thread& thread) {
+    Membership* unswept = process.unswept.load(Order::relaxed);
+    if (unswept == &thread.member) {
         process.unswept.store(process.threads.next(thread.member), Order::relaxed);
     }
     process.threads.remove(thread.member);
     if (process.threads.empty()) process.last_thread = &thread;
     // Release pairs with the wait in exec.
     process.living.store(process.living.load(Order::relaxed) - 1, Order::release);
-    sweep(process, swept_in_passing);
+    if (unswept != nullptr) sweep(process, swept_in_passing);
 }
 
 void detail::heed_sweep(Thread& self) {

@@ -54,7 +54,6 @@ struct Thread : Waiter {
 
     Process* process = nullptr;     // A counted reference.
     AddressSpace* space = nullptr;  // Its process's, until the thread begins to exit.
-    uint64_t kernel_calls = 0;
     base::TreeLink table_link;
     Atomic<ParkState> parking;
     Instant last_near_miss;  // See futex::back_off().

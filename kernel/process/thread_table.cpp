@@ -5,7 +5,7 @@
 namespace kernel::thread_table {
 namespace {
 
-struct Bucket {
+struct alignas(32) Bucket {
     struct Lower {
         bool operator()(const Thread& a, const Thread& b) const { return a.id < b.id; }
     };
@@ -36,13 +36,13 @@ auto search_after(ThreadId previous, Look look) {
 
 }  // namespace
 
-void add(Thread& thread) {
+[[gnu::always_inline]] void add(Thread& thread) {
     Bucket& bucket = bucket_of(thread.id);
     const Guard guard(bucket.lock);
     bucket.threads.insert(thread);
 }
 
-void remove(Thread& thread) {
+[[gnu::always_inline]] void remove(Thread& thread) {
     Bucket& bucket = bucket_of(thread.id);
     const Guard guard(bucket.lock);
     bucket.threads.remove(thread);
@@ -53,6 +53,12 @@ Ref<Thread> find(ThreadId id) {
     return Ref(find_stopped(id));
 }
 
+[[gnu::always_inline]] Thread* find_in(const Process& process, ThreadId id) {
+    const Guard guard(bucket_of(id).lock);
+    Thread* thread = find_stopped(id);
+    return thread != nullptr && thread->process == &process ? thread : nullptr;
+}
+
 Ref<Thread> find_living(ThreadId id) {
     if (id == ThreadId::none) return Ref(&current_thread());
     Ref<Thread> thread = find(id);
@@ -60,7 +66,8 @@ Ref<Thread> find_living(ThreadId id) {
 }
 
 Thread* find_stopped(ThreadId id) {
-    Thread* thread = bucket_of(id).first_from(id);
+    Thread* thread = bucket_of(id).threads.first();
+    if (thread != nullptr && thread->id != id) thread = bucket_of(id).first_from(id);
     return thread != nullptr && thread->id == id ? thread : nullptr;
 }
 

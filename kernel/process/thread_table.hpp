@@ -12,6 +12,9 @@ void remove(Thread& thread);
 // Finds ended threads too, until they are joined.
 Ref<Thread> find(ThreadId id);
 
+// One of `process`, whose lock the caller holds, and that keeps the thread from going.
+Thread* find_in(const Process& process, ThreadId id);
+
 // Finds a thread that has not ended. ThreadId::none is the running one.
 Ref<Thread> find_living(ThreadId id);
 

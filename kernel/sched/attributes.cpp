@@ -13,33 +13,37 @@ void change_affinity(Task& task, Wanted wanted) {
     lock_queue_of(task, queue);
     const bool was_queued = task.queued;
     if (was_queued) queue->remove(task);
-    task.pinned = task.affinity.assign(wanted) == 1;
-    if (was_queued) return admit(task, queue, Occasion::moved, queue->cpu);
+    task.only_cpu = task.affinity.assign(wanted);
+    if (was_queued) {
+        queue->count(-1);
+        return admit(task, queue, Occasion::moved, queue->cpu);
+    }
+    const bool must_notify = queue->running == &task && queue->demand_attention();
     finish_change(*queue);
-    poke(task);
+    if (must_notify) queue->notify();
 }
 
 }  // namespace
 
-void inherit(Task& task, Task* creator) {
+[[gnu::always_inline]] void inherit(Task& task, Task* creator) {
     task.cpu.store(arch::this_cpu(), Order::relaxed);
     task.slice = time_slice;
     if (creator == nullptr) {
-        task.pinned = task.affinity.assign([](CpuIndex) { return true; }) == 1;
+        task.only_cpu = task.affinity.assign([](CpuIndex) { return true; });
     } else {
         task.preset_priority(creator->base_priority.load(Order::relaxed));
         task.nice.store(creator->nice.load(Order::relaxed), Order::relaxed);
         task.sliced.store(creator->sliced.load(Order::relaxed), Order::relaxed);
         const Guard guard(run_queues.local().lock);
         task.affinity.copy(creator->affinity);
-        task.pinned = creator->pinned;
+        task.only_cpu = creator->only_cpu;
     }
     policy->on_create(task, creator);
     judge(task);
 }
 
 void pin(Task& task, CpuIndex cpu) {
-    task.pinned = task.affinity.assign([&](CpuIndex c) { return c == cpu; }) == 1;
+    task.only_cpu = task.affinity.assign([&](CpuIndex c) { return c == cpu; });
 }
 
 void priority_changed(Task& task) {
@@ -142,7 +146,7 @@ Duration cpu_time(CpuAccount& account) {
         if (queue.account.load(Order::acquire) != &account) continue;
         const Guard guard(queue.lock);
         if (queue.account.load(Order::relaxed) != &account) continue;
-        queue.charge(account, arch::now());
+        queue.charge(&account, arch::now());
     }
     return {account.ns.load(Order::relaxed)};
 }
@@ -175,7 +179,8 @@ weft::CpuInfo cpu_info(CpuIndex cpu) {
     const Instant now = arch::now();
     Duration idle = queue.idle->cpu_time;
     if (queue.running == queue.idle) idle += now - queue.switched_at;
-    return {Duration{now.ns} - idle, idle, queue.switches, queue.steals};
+    const uint64_t switches = queue.switches[voluntary_switches] + queue.switches[involuntary_switches];
+    return {Duration{now.ns} - idle, idle, switches, queue.steals};
 }
 
 int load(CpuIndex cpu) {

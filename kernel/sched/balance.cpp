@@ -24,7 +24,7 @@ bool is_busy(CpuIndex cpu) {
 // The lowest CPU that the thread would preempt, and of idle ones the best placed; failing that, the
 // first allowed from `wish` on.
 CpuIndex choose_cpu(const Task& task, CpuIndex wish) {
-    if (task.pinned && task.affinity.contains(wish)) return wish;
+    if (task.is_pinned()) return task.only_cpu;
     CpuIndex choice = -1;
     int lowest = task.rank;
     for_each_queue(wish, [&](const RunQueue& queue) {
@@ -47,7 +47,7 @@ void assign(Task& task, CpuIndex cpu) {
 // A task that leaves a CPU before its tick, for one that has had it, would be judged by neither.
 // Returns whether its rank has changed. Each change costs another move, so long queues go without.
 bool judge_in_transit(Task& task, const RunQueue& from) WEFT_REQUIRES(from.lock) {
-    if (!traits.sets_priorities || from.ready >= most_judged_at_once) return false;
+    if (!traits.sets_priorities || from.ready() >= most_judged_at_once) return false;
     judge(task);
     return update_rank(task);
 }
@@ -77,7 +77,7 @@ bool may_overtake(const RunQueue& mine, const RunQueue& other) {
 }  // namespace
 
 bool has_better_place(const RunQueue& queue) {
-    if (arch::topology.is_uniform() || queue.ready != 0) return false;
+    if (arch::topology.is_uniform() || queue.ready() != 0) return false;
     const auto is_allowed = [&](CpuIndex cpu) { return queue.running->affinity.contains(cpu); };
     const auto stays_busy = [&](CpuIndex cpu) { return cpu != queue.cpu && is_busy(cpu); };
     return arch::topology.best_idle(queue.cpu, is_allowed, stays_busy) != queue.cpu;
@@ -85,7 +85,7 @@ bool has_better_place(const RunQueue& queue) {
 
 Task* first_fit(Task* first, const RunQueue& to) {
     for (int passed = 0; first != nullptr && !first->affinity.contains(to.cpu); ++passed) {
-        first = passed < longest_search ? RunQueue::Tree::next(*first) : nullptr;
+        first = passed < longest_search ? RunQueue::List::next(*first) : nullptr;
     }
     return first;
 }
@@ -95,11 +95,13 @@ bool finish_transfer(Task* task, RunQueue& from, RunQueue& to) {
     bool must_rebalance = false;  // It was chosen for a rank that it no longer has.
     if (moves) {
         from.remove(*task);
+        from.count(-1);
         must_rebalance = judge_in_transit(*task, from);
         to.level_fell |= must_rebalance;
         assign(*task, to.cpu);
         to.give_turn(*task, Occasion::moved);
         to.add(*task);
+        to.count(1);
         ++to.steals;
     }
     const bool notify_from = moves && from.publish();
@@ -123,6 +125,7 @@ void admit(Task& task, RunQueue* queue, Occasion occasion, CpuIndex wish) {
     queue->give_turn(task, occasion);
     if (occasion != Occasion::moved) task.slice_left = task.slice;
     queue->add(task);
+    queue->count(1);
     finish_change(*queue);
 }
 

@@ -1,15 +1,18 @@
-// A set of CPUs, over words that somebody else owns. It has room for however many CPUs there are.
+// A set of CPUs, with room for however many there are.
 #pragma once
 
 #include <bit>
 #include <span>
 
 #include "kernel/common/prelude.hpp"
+#include "kernel/memory/heap.hpp"
 
 namespace kernel {
 
 class CpuSet {
 public:
+    static constexpr CpuIndex none = -1;
+
     static size_t words_needed() { return (static_cast<size_t>(arch::cpu_count()) + 63) / 64; }
 
     // Whether a mask of any length holds `cpu`.
@@ -17,9 +20,19 @@ public:
         return word_of(cpu) < mask.size() && (mask[word_of(cpu)] & bit_of(cpu)) != 0;
     }
 
-    constexpr CpuSet() = default;
-    explicit CpuSet(uint64_t* words) : words_(words) {}
-    uint64_t* storage() const { return words_; }
+    CpuSet() = default;
+    CpuSet(const CpuSet&) = delete;
+    CpuSet& operator=(const CpuSet&) = delete;
+    ~CpuSet() {
+        if (words_ != &first_word_) heap::free(words_, words_needed() * sizeof *words_);
+    }
+
+    // Before all else. False if there is no memory.
+    [[nodiscard]] bool make_room() {
+        if (arch::cpu_count() <= 64) return true;
+        words_ = static_cast<uint64_t*>(heap::allocate(words_needed() * sizeof *words_));
+        return words_ != nullptr;
+    }
 
     bool contains(CpuIndex cpu) const { return (word(word_of(cpu)) & bit_of(cpu)) != 0; }
     uint64_t word(size_t index) const { return __atomic_load_n(&words_[index], __ATOMIC_RELAXED); }
@@ -31,25 +44,29 @@ public:
     }
 
     void copy(const CpuSet& other) {
+        first_word_ = other.first_word_;
+        if (words_ == &first_word_) return;
         for (size_t i = 0; i < words_needed(); ++i) set_word(i, other.word(i));
     }
 
-    // Makes it the CPUs for which `wanted(cpu)` holds, and returns how many those are.
+    // Makes it the CPUs for which `wanted(cpu)` holds, and returns the only one, or `none`.
     template <class Wanted>
-    int assign(Wanted wanted) {
+    CpuIndex assign(Wanted wanted) {
         int members = 0;
+        CpuIndex last = none;
         uint64_t bits = 0;
         for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
             if (wanted(cpu)) {
                 bits |= bit_of(cpu);
                 ++members;
+                last = cpu;
             }
             if (cpu % 64 == 63 || cpu + 1 == arch::cpu_count()) {
                 set_word(word_of(cpu), bits);
                 bits = 0;
             }
         }
-        return members;
+        return members == 1 ? last : none;
     }
 
 private:
@@ -61,7 +78,8 @@ private:
         __atomic_store_n(&words_[index], bits, __ATOMIC_RELAXED);
     }
 
-    uint64_t* words_ = nullptr;
+    uint64_t first_word_ = 0;  // The only one, for up to 64 CPUs.
+    uint64_t* words_ = &first_word_;
 };
 
 }  // namespace kernel

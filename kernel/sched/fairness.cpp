@@ -35,7 +35,7 @@ int count_nappers(RunQueue& queue) WEFT_REQUIRES(queue.lock) {
     for (Task* next = queue.best();
          next != nullptr && next->rank == running.rank && count < most_counted &&
          recent_use(*next, queue) * least_ratio < use;
-         next = RunQueue::Tree::next(*next)) {
+         next = RunQueue::List::next(*next)) {
         ++count;
     }
     return count;

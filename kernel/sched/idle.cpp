@@ -1,15 +1,13 @@
 // What a CPU does with nothing to run: it polls for a moment, and then halts.
-#include <new>
-
 #include "arch/x86/clock.hpp"
 #include "arch/x86/cpu.hpp"
-#include "arch/x86/hooks.hpp"
 #include "arch/x86/machine.hpp"
 #include "kernel/common/options.hpp"
 #include "kernel/memory/shared_view.hpp"
 #include "kernel/memory/tlb.hpp"
 #include "kernel/sched/hooks.hpp"
 #include "kernel/sched/run_queue.hpp"
+#include "kernel/sched/task_memory.hpp"
 #include "kernel/time/timer.hpp"
 
 namespace kernel::sched {
@@ -77,12 +75,13 @@ void init(Policy& chosen) {
     traits = chosen.traits();
     pause_is_cheap = !arch::is_software_emulated();
     for (CpuIndex cpu = 0; cpu < arch::cpu_count(); ++cpu) {
-        auto* idle = new (arch::hooks::allocate_forever(sizeof(Task))) Task;
+        Task* idle = &task_memory::make_idle();
         idle->rank = idle_rank;
         idle->root = &view::shared();
         set_name(*idle, "idle");
         RunQueue& queue = run_queues.of(cpu);
         queue.cpu = cpu;
+        queue.is_plain = traits.only_rotates && !options.trace;
         idle->last_placement = arch::cpu_count() - 1;  // The first thread goes to CPU 0.
         queue.running = queue.idle = idle;
     }
@@ -101,7 +100,10 @@ bool has_input_waiters() {
 
 void run() {
     RunQueue& queue = run_queues.local();
-    WEFT_CPU_WORD(task) = queue.idle;
+    WEFT_CPU_WORD(thread) = queue.idle;
+    // The explorer and the checked kernel have something to do at the end of every call.
+    static constexpr Atomic<bool> always{true};
+    WEFT_CPU_WORD(alert) = options.seed || base::checked_build ? &always : &queue.attention;
     on_timer(arch::now());
     for (Duration poll_time;;) {
         preempt_if_due();

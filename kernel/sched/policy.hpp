@@ -48,6 +48,9 @@ struct Traits {
     bool sets_priorities = false;
     // Waiters for a program's mutex lend their priority to its holder.
     bool donates = true;
+    // next_turn() does nothing but give line.back() to a task that starts, wakes or gives way, and
+    // never uses now_serving(). So the scheduler need not ask it for those.
+    bool only_rotates = false;
 };
 
 // What the API reports, both times 100.

@@ -15,7 +15,7 @@ struct RunQueue {
             return a.rank != b.rank ? a.rank > b.rank : a.turn < b.turn;
         }
     };
-    using Tree = base::Tree<Task, &Task::run_link, Sooner>;
+    using List = base::SortedList<Task, &Task::run_link, Sooner>;
 
     // Either may be null.
     static Task* sooner(Task* a, Task* b) {
@@ -26,6 +26,12 @@ struct RunQueue {
     void give_turn(Task& task, Occasion occasion) WEFT_REQUIRES(lock);
     void add(Task& task) WEFT_REQUIRES(lock);
     void remove(Task& task) WEFT_REQUIRES(lock);
+    void tally(Task& task, bool is_queued) WEFT_REQUIRES(lock);  // The part of those two beside the lists.
+    // For a task that comes to this CPU or leaves it, and not for one that only starts or stops running.
+    void count(int change) WEFT_REQUIRES(lock) {
+        load.store(load.load(Order::relaxed) + change, Order::relaxed);
+    }
+    int ready() const WEFT_REQUIRES(lock) { return load.load(Order::relaxed) - (running != idle ? 1 : 0); }
     // Gives a task of this CPU, in any state, the rank and the place that its priority calls for.
     void follow_priority(Task& task) WEFT_REQUIRES(lock);
 
@@ -39,20 +45,35 @@ struct RunQueue {
     // The first task that another CPU could take, and that is not about to run here.
     Task* first_waiting() const WEFT_REQUIRES(lock);
 
-    // Brings the running task's account up to date.
-    void charge(CpuAccount& running_on, Instant now) WEFT_REQUIRES(lock);
+    // These two find the changes that are quiet. The first is for a task that is about to be added.
+    bool would_wait_quietly(const Task& task) const WEFT_REQUIRES(lock);
+    // The best task, if it can take the running one's place quietly. Otherwise null.
+    Task* quiet_successor() const WEFT_REQUIRES(lock);
 
-    // Ends every change, before the lock is released. Returns whether the caller must then
+    // What add() and take_best() come to in those, and for two equals both at once.
+    void add_pinned(Task& task) WEFT_REQUIRES(lock);
+    void take_first_pinned(Task& first) WEFT_REQUIRES(lock);
+    void exchange_pinned(Task& first, Task& equal) WEFT_REQUIRES(lock);
+
+    // Brings the running task's account up to date, if it has one.
+    void charge(CpuAccount* running_on, Instant now) WEFT_REQUIRES(lock);
+
+    // Ends every change but a quiet one, before the lock is released. Returns whether the caller must then
     // notify().
     //
-    // To other CPUs it promises that the four figures below were true at the last release of the
+    // To other CPUs it promises that the three ranks below were true at the last release of the
     // lock. They may be stale by the time that they are read, so no task is moved on their word
     // alone: they say which queue to lock. To this queue's CPU it promises that `attention` is set
     // if the best task should displace the running one, or if the level has fallen and there are
     // other CPUs, in which case it owes a pull().
     // It moves nothing. Whoever leaves a task waiting owes a push(). finish_change() makes that,
     // and finish_transfer() does not, for it is part of a push or a pull already.
+    //
+    // A change is quiet, and ends with the release of the lock alone, if it only adds, takes or
+    // rotates tasks that are pinned and do not outrank the running one, and the rank that runs stays.
+    // It alters nothing that is published, and gives no other CPU anything to take.
     [[nodiscard]] bool publish() WEFT_REQUIRES(lock);
+    bool is_published() const WEFT_REQUIRES(lock);  // For assertions.
 
     // Returns whether the CPU must be notified. If not, whoever set `attention` first does that.
     [[nodiscard]] bool demand_attention() { return !attention.exchange(true, Order::seq_cst); }
@@ -64,8 +85,8 @@ struct RunQueue {
     alignas(64) Atomic<int> level{idle_rank};  // The rank that runs, or is about to.
     Atomic<int> offered{idle_rank};            // The best rank in `movable`.
     Atomic<int> waiting{idle_rank};            // That of first_waiting().
-    Atomic<int> load;                          // Running and ready tasks.
 
+    Atomic<int> load;  // Running and ready tasks.
     Atomic<CpuAccount*> account;  // The running task's.
 
     alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
@@ -76,9 +97,8 @@ struct RunQueue {
     // The lock is held across a switch: taken by the task that leaves, released by the one that
     // arrives. So whoever gets it knows that no CPU stands on the stack of a task not `running`.
     alignas(64) Spinlock<Rank::run_queue> lock;
-    Tree pinned WEFT_GUARDED_BY(lock);
-    Tree movable WEFT_GUARDED_BY(lock);
-    int ready WEFT_GUARDED_BY(lock) = 0;
+    List pinned WEFT_GUARDED_BY(lock);
+    List movable WEFT_GUARDED_BY(lock);
     // No queued task's turn is above `back_turn`. With several CPUs, each timer interrupt here
     // brings it up to the time.
     int64_t front_turn WEFT_GUARDED_BY(lock) = 0;
@@ -88,17 +108,17 @@ struct RunQueue {
     bool is_out_of_turn WEFT_GUARDED_BY(lock) = false;
     Instant switched_at WEFT_GUARDED_BY(lock);
     Instant charged_at WEFT_GUARDED_BY(lock);  // Up to when `account` has been charged.
-    uint64_t uncharged_switches[2] WEFT_GUARDED_BY(lock) = {};  // By Counter.
-    uint64_t switches WEFT_GUARDED_BY(lock) = 0;
+    uint64_t switches[2] WEFT_GUARDED_BY(lock) = {};  // By Counter.
+    uint64_t charged_switches[2] WEFT_GUARDED_BY(lock) = {};
     uint64_t steals WEFT_GUARDED_BY(lock) = 0;
     Task* running = nullptr;           // Only its own CPU writes it, and may read it unlocked.
     Atomic<int> ready_at[rank_count];  // By rank. Other CPUs read it, as a hint.
     int64_t served[rank_count] WEFT_GUARDED_BY(lock) = {};  // See Line::now_serving().
 
-    // The CPU's own. Others read the first two, which never change.
+    // The CPU's own. Others read the first three, which never change.
     CpuIndex cpu = 0;
     Task* idle = nullptr;
-    Task* previous = nullptr;
+    bool is_plain = false;  // The policy only rotates, and there is no trace. Or no change is quiet.
     Instant slice_end;
     Instant shared_at;
     bool slice_over = false;
@@ -162,25 +182,45 @@ inline bool update_rank(Task& task) {
 inline void RunQueue::give_turn(Task& task, Occasion occasion) {
     WEFT_ASSERT(!task.queued);
     task.turn = policy->next_turn(task, occasion, Line(*this));
+    back_turn = std::max(back_turn, task.turn);
+}
+
+inline void RunQueue::tally(Task& task, bool is_queued) {
+    WEFT_ASSERT(task.queued != is_queued && task.cpu.load(Order::relaxed) == cpu);
+    WEFT_ASSERT(task.state.load(Order::relaxed) == ThreadState::ready && task.affinity.contains(cpu));
+    Atomic<int>& equals = ready_at[task.rank];
+    equals.store(equals.load(Order::relaxed) + (is_queued ? 1 : -1), Order::relaxed);
+    task.queued = is_queued;
 }
 
 inline void RunQueue::add(Task& task) {
-    WEFT_ASSERT(!task.queued && task.cpu.load(Order::relaxed) == cpu);
-    WEFT_ASSERT(task.state.load(Order::relaxed) == ThreadState::ready &&
-                task.affinity.contains(cpu));
-    back_turn = std::max(back_turn, task.turn);
-    (task.pinned ? pinned : movable).insert(task);
-    task.queued = true;
-    ++ready;
-    ready_at[task.rank].store(sched::ready_at(*this, task.rank) + 1, Order::relaxed);
+    tally(task, true);
+    (task.is_pinned() ? pinned : movable).insert(task);
 }
 
 inline void RunQueue::remove(Task& task) {
-    WEFT_ASSERT(task.queued && task.cpu.load(Order::relaxed) == cpu);
-    (task.pinned ? pinned : movable).remove(task);
-    task.queued = false;
-    --ready;
-    ready_at[task.rank].store(sched::ready_at(*this, task.rank) - 1, Order::relaxed);
+    tally(task, false);
+    (task.is_pinned() ? pinned : movable).remove(task);
+}
+
+[[gnu::always_inline]] inline void RunQueue::add_pinned(Task& task) {
+    tally(task, true);
+    pinned.insert(task);
+}
+
+[[gnu::always_inline]] inline void RunQueue::take_first_pinned(Task& first) {
+    tally(first, false);
+    pinned.remove_first(first);
+    if constexpr (base::checked_build) first.passed_over = {};
+}
+
+[[gnu::always_inline]] inline void RunQueue::exchange_pinned(Task& first, Task& equal) {
+    WEFT_ASSERT(first.rank == equal.rank && equal.only_cpu == cpu);
+    first.queued = false;
+    equal.queued = true;
+    pinned.remove_first(first);
+    pinned.insert(equal);
+    if constexpr (base::checked_build) first.passed_over = {};
 }
 
 inline void RunQueue::follow_priority(Task& task) {
@@ -192,12 +232,12 @@ inline void RunQueue::follow_priority(Task& task) {
     if (was_queued) add(task);
 }
 
-inline void RunQueue::charge(CpuAccount& running_on, Instant now) {
-    running_on.ns.fetch_add((now - std::exchange(charged_at, now)).ns, Order::relaxed);
+inline void RunQueue::charge(CpuAccount* running_on, Instant now) {
+    const Duration time = now - std::exchange(charged_at, now);
+    if (running_on != nullptr) running_on->ns.fetch_add(time.ns, Order::relaxed);
     for (const Counter kind : {voluntary_switches, involuntary_switches}) {
-        if (uncharged_switches[kind] == 0) continue;
-        running_on.counts[kind].fetch_add(std::exchange(uncharged_switches[kind], 0),
-                                          Order::relaxed);
+        const uint64_t more = switches[kind] - std::exchange(charged_switches[kind], switches[kind]);
+        if (running_on != nullptr && more != 0) running_on->counts[kind].fetch_add(more, Order::relaxed);
     }
 }
 
@@ -221,26 +261,46 @@ inline bool RunQueue::displaces_running(const Task& ready) const {
 inline Task* RunQueue::first_waiting() const {
     Task* first = movable.first();
     const bool is_next = first != nullptr && first == best() && displaces_running(*first);
-    return is_next ? Tree::next(*first) : first;
+    return is_next ? List::next(*first) : first;
+}
+
+inline bool RunQueue::would_wait_quietly(const Task& task) const {
+    return is_plain && task.only_cpu == cpu && task.rank <= running->rank;
+}
+
+// Whatever else a switch would have to see to, as a change of affinity, has demanded attention.
+inline Task* RunQueue::quiet_successor() const {
+    Task* first = pinned.first();
+    const bool is_quiet = is_plain && !attention.load(Order::relaxed) && movable.empty() &&
+                          first != nullptr && first->rank == running->rank;
+    return is_quiet ? first : nullptr;
+}
+
+inline int rank_of(const Task* task) {
+    return task != nullptr ? task->rank : idle_rank;
 }
 
 [[gnu::always_inline]] inline bool RunQueue::publish() {
-    const auto rank_of = [](const Task* task) { return task != nullptr ? task->rank : idle_rank; };
     // Unchanged values are left alone, so that readers keep the cache line.
     const auto show = [](Atomic<int>& shown, int value) {
         if (shown.load(Order::relaxed) != value) shown.store(value, Order::relaxed);
     };
     const int best_movable = rank_of(movable.first());
     const int best_ready = std::max(rank_of(pinned.first()), best_movable);
-    const bool may_switch = best_ready > running->rank || (traits.turns_preempt && ready != 0);
+    const bool may_switch = best_ready > running->rank || (traits.turns_preempt && ready() != 0);
     const int new_level = std::max(running->rank, best_ready);
     const bool fell = new_level < level.load(Order::relaxed) && arch::cpu_count() > 1;
     show(level, new_level);
     show(offered, best_movable);
     show(waiting, may_switch ? rank_of(first_waiting()) : best_movable);
-    show(load, ready + (running != idle ? 1 : 0));
     level_fell |= fell;
     return (fell || (may_switch && displaces_running(*best()))) && demand_attention();
+}
+
+inline bool RunQueue::is_published() const {
+    return level_of(*this) == std::max(running->rank, rank_of(best())) &&
+           offered.load(Order::relaxed) == rank_of(movable.first()) &&
+           waiting.load(Order::relaxed) == rank_of(first_waiting());
 }
 
 }  // namespace kernel::sched

@@ -1,16 +1,10 @@
-// The switch, and the ways to it.
-#include "arch/x86/clock.hpp"
+// The ways to the switch, and back to a run queue.
 #include "arch/x86/cpu.hpp"
-#include "arch/x86/hooks.hpp"
-#include "kernel/memory/tlb.hpp"
 #include "kernel/sched/judging.hpp"
 #include "kernel/sched/load_average.hpp"
 #include "kernel/sched/preemption.hpp"
-#include "kernel/sched/run_queue.hpp"
-#include "kernel/sched/task_memory.hpp"
-#include "kernel/sched/trace.hpp"
+#include "kernel/sched/switch.hpp"
 #include "kernel/sched/watchdog.hpp"
-#include "kernel/time/timer.hpp"
 
 namespace kernel::sched {
 
@@ -18,94 +12,53 @@ WEFT_PER_CPU constinit arch::PerCpu<RunQueue> run_queues;
 
 namespace {
 
-bool is_timed(const Task& task) {
-    return task.slice.ns != 0;
-}
-
-// For a task that has left this CPU, for its affinity or for a better place. It must not count
-// against the core that it comes from.
-[[gnu::noinline]] void place_afresh(Task& task, RunQueue& queue) WEFT_RELEASES(queue.lock) {
-    (void)queue.publish();  // A CPU need not notify itself.
-    admit(task, &queue, Occasion::woken, queue.cpu);
-}
-
 bool runs_in_slices(const RunQueue& queue) {
     const Task& self = *queue.running;
     return queue.running != queue.idle && self.sliced.load(Order::relaxed) && !self.is_on_errand;
 }
 
-// The second half of every switch, run by the task that arrives.
-[[gnu::always_inline]] inline void finish_switch(RunQueue& queue) WEFT_RELEASES(queue.lock) {
-    Task& previous = *queue.previous;
-    const ThreadState state = previous.state.load(Order::relaxed);
-    const bool is_leaving =
-        state == ThreadState::ready && !previous.queued && &previous != queue.idle;
-    if (is_leaving) [[unlikely]] {
-        return place_afresh(previous, queue);
-    }
-    finish_change(queue);
-    if (state == ThreadState::dying) {
-        RunQueue& counted_at = run_queues.of(previous.exiting_from);
-        release(previous);
-        counted_at.exiting.fetch_sub(1, Order::release);  // Pairs with has_exits_under_way().
-    }
+template <Leaving leaving>
+[[gnu::noinline]] void leave_for_best(RunQueue& queue) WEFT_RELEASES(queue.lock) {
+    switch_to(queue.take_best(), *queue.running, queue, leaving, Change::to_publish);
 }
 
-// The lock of `queue` goes to its new running task, which releases it. When `from` runs again,
-// maybe on another CPU, it is handed that CPU's in turn.
-[[gnu::always_inline]] inline void hand_over(RunQueue& queue, Task& from, Task& to)
-    WEFT_RELEASES(queue.lock) WEFT_UNCHECKED_LOCKING("the lock crosses to another stack") {
-    arch::switch_context(from.context, to.context);
-    finish_switch(run_queues.local());
+// For a running task that has blocked, or is dying.
+template <Leaving leaving>
+[[gnu::always_inline]] inline void leave(Task& self, RunQueue& queue) WEFT_RELEASES(queue.lock) {
+    queue.count(-1);
+    Task* next = queue.quiet_successor();
+    if (next == nullptr) return leave_for_best<leaving>(queue);
+    queue.take_first_pinned(*next);
+    switch_to(*next, self, queue, leaving, Change::quiet);
 }
 
-void change_account(RunQueue& queue, const Task& from, const Task& to, Instant now)
-    WEFT_REQUIRES(queue.lock) {
-    if (from.account != nullptr) queue.charge(*from.account, now);
-    queue.charged_at = now;
-    queue.uncharged_switches[involuntary_switches] = 0;  // An idle task's.
-    queue.account.store(to.account, Order::release);     // Pairs with cpu_time().
+// Makes a task of this queue ready, if that is a quiet change.
+[[gnu::always_inline]] inline bool admit_quietly(Task& task, RunQueue& queue) WEFT_REQUIRES(queue.lock) {
+    update_rank(task);
+    if (!queue.would_wait_quietly(task)) return false;
+    task.state.store(ThreadState::ready, Order::relaxed);
+    task.turn = ++queue.back_turn;
+    task.slice_left = task.slice;
+    queue.add_pinned(task);
+    queue.count(1);
+    WEFT_ASSERT(queue.is_published());
+    return true;
 }
 
-// The running task has been put where it belongs. Returns when it runs again.
-[[gnu::always_inline]] inline void switch_to(Task& to, RunQueue& queue, Counter kind,
-                                             bool slice_is_spent = false)
-    WEFT_RELEASES(queue.lock) {
-    if constexpr (base::checked_build) lock_order::expect_held(1);
-    Task& from = *queue.running;
-    if (&from != queue.idle) task_memory::check_stack(from);
-
-    const Instant now = arch::now();
-    from.cpu_time += now - queue.switched_at;
-    from.slice_left = slice_is_spent ? from.slice : queue.slice_end - now;
-    queue.switched_at = now;
-    ++from.switches[kind];
-    ++queue.uncharged_switches[kind];
-    if (to.account != from.account) change_account(queue, from, to, now);
-    queue.slice_end = now + to.slice_left;
-    queue.slice_over = queue.is_out_of_turn = false;
-    if (is_timed(to)) timers::interrupt_by(queue.slice_end);
-
-    ++queue.switches;
-    queue.previous = &from;
-    queue.running = &to;
-    to.state.store(ThreadState::running, Order::relaxed);
-    WEFT_CPU_WORD(task) = &to;
-    WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
-    trace::record(trace::Event::run, to);
-    if (to.root != from.root) tlb::switch_to(*to.root);
-    hand_over(queue, from, to);
+[[gnu::noinline]] void admit_woken(Task& task, RunQueue* queue) WEFT_RELEASES(queue->lock) {
+    judge(task);
+    admit(task, queue, Occasion::woken, queue->cpu);
 }
 
 // For a task that could go on: lets a better one run. With `rotate` it first takes a new turn, and
-// with `leave` it is placed afresh.
-void reschedule(RunQueue& queue, bool rotate, bool leave = false) WEFT_RELEASES(queue.lock) {
+// with `moves` it is placed afresh.
+[[gnu::noinline]] void reschedule(RunQueue& queue, bool rotate, bool moves = false) WEFT_RELEASES(queue.lock) {
     Task& self = *queue.running;
     if (rotate) queue.give_turn(self, Occasion::gave_way);
     const bool gives_way = std::exchange(queue.is_out_of_turn, false) || rotate;
     const Task* best = queue.best();
     const bool is_idle = &self == queue.idle;
-    const bool may_stay = is_idle || (self.affinity.contains(queue.cpu) && !leave);
+    const bool may_stay = is_idle || (self.affinity.contains(queue.cpu) && !moves);
     const bool is_beaten = best != nullptr && (gives_way ? RunQueue::Sooner{}(*best, self)
                                                          : queue.displaces_running(*best));
     if (may_stay && !is_beaten) {
@@ -115,12 +68,12 @@ void reschedule(RunQueue& queue, bool rotate, bool leave = false) WEFT_RELEASES(
     self.state.store(ThreadState::ready, Order::relaxed);
     Task& next = queue.take_best();
     if (may_stay && !is_idle) queue.add(self);
-    switch_to(next, queue, involuntary_switches, rotate);
+    switch_to(next, self, queue, rotate ? Leaving::giving_way : Leaving::preempted, Change::to_publish);
 }
 
 // New threads go round the CPUs. But a creator that waits for each before it makes the next would
 // only wake one halted CPU after another, so its turn stays put.
-CpuIndex next_placement() {
+[[gnu::noinline]] CpuIndex next_placement() {
     Task& creator = *run_queues.local().running;
     const bool has_waited =
         std::exchange(creator.waits_at_placement, creator.waits) != creator.waits;
@@ -168,7 +121,7 @@ void RunQueue::notify() {
     }
 }
 
-void lock_queue_of(Task& task, RunQueue*& queue) {
+[[gnu::always_inline]] void lock_queue_of(Task& task, RunQueue*& queue) {
     for (;;) {
         const CpuIndex cpu = task.cpu.load(Order::relaxed);
         queue = &run_queues.of(cpu);
@@ -186,49 +139,54 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
     if (queue.waiting.load(Order::relaxed) != idle_rank) push(queue);
 }
 
-void start(Task& task) {
+[[gnu::always_inline]] void start(Task& task) {
     retain(task);
-    const CpuIndex wish = next_placement();
+    const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
     trace::record(trace::Event::start, task);
 
     RunQueue* queue;
     lock_queue_of(task, queue);
     task.last_placement = wish;
+    if (admit_quietly(task, *queue)) return queue->lock.unlock();
     admit(task, queue, Occasion::started, wish);
 }
 
-void wake(Task& task) {
+[[gnu::always_inline]] void wake(Task& task) {
     RunQueue* queue;
     lock_queue_of(task, queue);
     if (queue->running == &task) {
         task.state.store(ThreadState::running, Order::relaxed);
-        return queue->lock.unlock();
+    } else if (!admit_quietly(task, *queue)) {
+        return admit_woken(task, queue);
     }
-    judge(task);
-    admit(task, queue, Occasion::woken, queue->cpu);
+    queue->lock.unlock();
 }
 
-void announce_wait(const char* what) {
-    Task& self = current_task();
+[[gnu::always_inline]] void announce_wait(Task& self, const char* what) {
     ++self.waits;
     self.state.store(ThreadState::blocked, Order::relaxed);
     trace::record(trace::Event::block, self, 0, what);
 }
 
-void block() {
+[[gnu::always_inline]] void block() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
-    if (queue.running->state.load(Order::relaxed) == ThreadState::blocked) {
-        return switch_to(queue.take_best(), queue, voluntary_switches);
-    }
-    queue.lock.unlock();
+    Task& self = *queue.running;
+    if (self.state.load(Order::relaxed) != ThreadState::blocked) return queue.lock.unlock();
+    leave<Leaving::blocked>(self, queue);
 }
 
-void yield() {
+[[gnu::always_inline]] void yield() {
     RunQueue& queue = run_queues.local();
     if (queue.load.load(Order::relaxed) == 1) return;
     queue.lock.lock();
-    reschedule(queue, true);
+    Task& self = *queue.running;
+    Task* next = queue.quiet_successor();
+    if (next == nullptr || !self.is_pinned()) return reschedule(queue, true);
+    self.state.store(ThreadState::ready, Order::relaxed);
+    self.turn = ++queue.back_turn;
+    queue.exchange_pinned(*next, self);
+    switch_to(*next, self, queue, Leaving::giving_way, Change::quiet);
 }
 
 void preempt_if_due() {
@@ -253,7 +211,7 @@ void end_slice() {
 }
 
 Task* next_ready(Task* task) WEFT_UNCHECKED_LOCKING("there is one CPU, with interrupts off") {
-    return task != nullptr ? RunQueue::Tree::next(*task) : run_queues.local().best();
+    return task != nullptr ? RunQueue::List::next(*task) : run_queues.local().best();
 }
 
 void run_now(Task& task) {
@@ -268,7 +226,7 @@ void run_now(Task& task) {
         queue.add(self);
     }
     if (const Task* best = queue.best()) task.rank = std::max(task.rank, best->rank);
-    if (&task != &self) return switch_to(task, queue, involuntary_switches);
+    if (&task != &self) return switch_to(task, self, queue, Leaving::preempted, Change::to_publish);
     queue.lock.unlock();
 }
 
@@ -300,11 +258,12 @@ void begin_exit() {
     run_queues.local().exiting.fetch_add(1, Order::relaxed);
 }
 
-void exit() {
+[[gnu::always_inline]] void exit() {
     RunQueue& queue = run_queues.local();
     queue.lock.lock();
-    queue.running->state.store(ThreadState::dying, Order::relaxed);
-    switch_to(queue.take_best(), queue, voluntary_switches);
+    Task& self = *queue.running;
+    self.state.store(ThreadState::dying, Order::relaxed);
+    leave<Leaving::dying>(self, queue);
     __builtin_unreachable();
 }
 
@@ -313,10 +272,3 @@ bool has_exits_under_way(CpuIndex cpu) {
 }
 
 }  // namespace kernel::sched
-
-// A new thread begins in the middle of a switch.
-void arch::hooks::on_thread_start() {
-    kernel::sched::RunQueue& queue = kernel::sched::run_queues.local();
-    queue.lock.assert_held();
-    kernel::sched::finish_switch(queue);
-}

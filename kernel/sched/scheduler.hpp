@@ -45,7 +45,7 @@ void wake(Task& task);
 
 // Marks the running thread as blocked, so that wake() may be called from now on. `what` is a name
 // for the trace.
-void announce_wait(const char* what);
+void announce_wait(Task& self, const char* what);
 // Leaves the CPU, unless the running thread has been woken since it announced its wait.
 void block();
 // The same if input from outside the machine can end the wait, which is therefore no deadlock.

@@ -9,7 +9,7 @@
 #include "arch/x86/page_table.hpp"
 #include "kernel/sched/cpu_set.hpp"
 #include "kernel/sync/ref.hpp"
-#include "lib/base/tree.hpp"
+#include "lib/base/sorted_list.hpp"
 
 namespace kernel {
 
@@ -26,7 +26,7 @@ struct CpuAccount {
 // Why a thread should stop what it is doing.
 enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4, stop = 8 };
 
-struct Task {
+struct Task : arch::ThreadWords {
     struct Use {  // See fairness.cpp.
         Duration recent, counted;
         int64_t period = 0;
@@ -36,6 +36,7 @@ struct Task {
     };
 
     bool is_idle() const { return id == ThreadId::none; }
+    bool is_pinned() const { return only_cpu != CpuSet::none; }
 
     // Before it starts.
     void preset_priority(Priority preset) {
@@ -54,11 +55,11 @@ struct Task {
     }
 
     // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
-    base::TreeLink run_link;
+    base::SortedLink run_link;
     Atomic<ThreadState> state{ThreadState::blocked};
     Atomic<CpuIndex> cpu;
     bool queued = false;
-    bool pinned = false;  // Its affinity is a single CPU.
+    CpuIndex only_cpu = CpuSet::none;  // If its affinity is a single one.
     int rank = 0;         // Its priority, as the run queue last saw it.
     int64_t turn = 0;     // Breaks ties in rank: the lowest goes first.
     Duration slice;       // The length of its next whole one. Zero if no timer ends them.
@@ -74,8 +75,7 @@ struct Task {
     Atomic<Priority> least_priority;              // What loans and floors hold it up to.
     Atomic<Priority> priority{Priority::normal};  // The higher of those two.
 
-    // Anybody's to write.
-    Atomic<uint8_t> interruptions;  // See Interruption.
+    // Anybody's to write, as is `interruptions`.
     Atomic<bool> sliced{true};      // False for SCHED_FIFO.
     Atomic<int> nice;
     Atomic<uint64_t> faults;
@@ -85,7 +85,6 @@ struct Task {
 
     // Set before it starts, and from then on its own.
     ThreadId id = ThreadId::none;
-    arch::Context context;
     arch::PageTable* root = nullptr;  // What a CPU has loaded for as long as it runs this.
     CpuAccount* account = nullptr;    // Null for an idle task.
     uint64_t waits = 0;               // How many it has begun.
@@ -103,11 +102,11 @@ void release(Task& task);
 
 // Null while the kernel is starting.
 inline Task* current_task_if_any() {
-    return static_cast<Task*>(WEFT_CPU_WORD(task));
+    return static_cast<Task*>(WEFT_CPU_WORD(thread));
 }
 
 inline Task& current_task() {
-    return *current_task_if_any();
+    return static_cast<Task&>(*WEFT_CPU_WORD(thread));
 }
 
 // Cuts `name` to fit.

@@ -3,66 +3,74 @@
 // on any machine, so a thread costs the same on all, and has the stack that was tested.
 #pragma once
 
+#include <new>
+
+#include "arch/x86/hooks.hpp"
 #include "kernel/log/panic.hpp"
-#include "kernel/memory/heap.hpp"
 #include "kernel/memory/pages.hpp"
 #include "kernel/sched/task.hpp"
 
 namespace kernel::task_memory {
 
-inline constexpr unsigned block_order = base::checked_build ? 2 : 1;
-inline constexpr size_t block_size = page_size << block_order;
+inline constexpr size_t block_size = page_size << pages::warm_order;
 
 namespace detail {
 
-inline constexpr uint64_t canary = 0x5afe'57ac'c0ff'ee00;
+inline constexpr size_t record_size = 1024;
+inline constexpr size_t record_offset = block_size - record_size;
+inline constexpr int64_t canary = -0x5afe'57ac;
 
 inline std::byte* block_of(const Task& task) {
-    return reinterpret_cast<std::byte*>(
-        base::align_down(reinterpret_cast<uintptr_t>(&task), block_size));
+    return reinterpret_cast<std::byte*>(const_cast<Task*>(&task)) - record_offset;
 }
 
-inline uint64_t& canary_of(const Task& task) {
-    return *reinterpret_cast<uint64_t*>(block_of(task) + arch::xsave::largest_size);
+inline int64_t& canary_of(const Task& task) {
+    return *reinterpret_cast<int64_t*>(block_of(task) + arch::xsave::largest_size);
 }
 
-inline size_t affinity_size() {
-    return CpuSet::words_needed() * sizeof(uint64_t);
+template <class Record>
+[[gnu::always_inline]] inline Record& furnish(void* block) {
+    static_assert(sizeof(Record) <= record_size);
+    auto* record = new (static_cast<std::byte*>(block) + record_offset) Record;
+    canary_of(*record) = canary;
+    record->context.fpu.area = block_of(*record);
+    return *record;
 }
 
 }  // namespace detail
 
 // With a kernel stack and nothing else: it has no id or root, and is unknown to the scheduler.
+// Null if there is no memory.
 template <std::derived_from<Task> Record>
-Result<Ref<Record>> make() {
-    using namespace detail;
-    auto* affinity = static_cast<uint64_t*>(heap::allocate(affinity_size()));
-    auto* block =
-        affinity != nullptr ? static_cast<std::byte*>(pages::allocate(block_order)) : nullptr;
-    if (block == nullptr) {
-        heap::free(affinity, affinity_size());
-        return Status::no_memory;
-    }
-    auto* record = new (block + base::align_down(block_size - sizeof(Record), 64)) Record;
-    canary_of(*record) = canary;
-    record->context.stack_top = reinterpret_cast<uintptr_t>(record);
-    record->context.fpu.area = block;
-    record->affinity = CpuSet(affinity);
-    arch::prepare_first_switch(record->context);
-    return Ref<Record>::adopt(record);
+[[gnu::always_inline]] inline Record* make() {
+    void* block = pages::allocate_warm();
+    if (block == nullptr) return nullptr;
+    auto& record = detail::furnish<Record>(block);
+    arch::prepare_first_switch(record.context);
+    if (record.affinity.make_room()) return &record;
+    pages::free_warm(block);
+    return nullptr;
 }
 
 template <std::derived_from<Task> Record>
 void destroy(Record& record) {
-    heap::free(record.affinity.storage(), detail::affinity_size());
     void* block = detail::block_of(record);
     record.~Record();
-    pages::free(block, block_order);
+    pages::free_warm(block);
+}
+
+// It runs on its CPU's boot stack, but to a switch it looks like a thread in a native call.
+inline Task& make_idle() {
+    auto& idle = detail::furnish<Task>(arch::hooks::allocate_forever(block_size));
+    idle.context.frame().cause = arch::Cause::native_call;
+    return idle;
 }
 
 // Panics if the task has run off the end of its kernel stack.
-inline void check_stack(const Task& task) {
-    if (detail::canary_of(task) == detail::canary) return;
+[[gnu::always_inline]] inline void check_stack(const Task& task) {
+    if (detail::canary_of(task) == detail::canary) [[likely]] {
+        return;
+    }
     panic("the kernel stack of thread {} overflowed", task.id);
 }
 

@@ -17,7 +17,7 @@ enum class Event : uint8_t {
 
 // Once the CPUs are counted.
 void init();
-void append(Event event, const Task& task, int value, const char* what);
+WEFT_DETOUR void append(Event event, const Task& task, int value, const char* what);
 // Sends what was recorded, once the other CPUs are stopped.
 void flush();
 

@@ -12,7 +12,7 @@ template <class Visit>
 void for_first_few(Task* task, Visit visit) {
     for (int seen = 0; task != nullptr && seen < depth; ++seen) {
         visit(*task);
-        task = RunQueue::Tree::next(*task);
+        task = RunQueue::List::next(*task);
     }
 }
 

@@ -10,7 +10,7 @@ namespace kernel::signals {
 namespace {
 
 // After a change to what the running thread blocks or awaits, or to whether it is still there.
-void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
+[[gnu::always_inline]] inline void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
     const Set before = self.signals.accepted;
     update_accepted(process, self);
     const Set now = self.signals.accepted;
@@ -88,7 +88,7 @@ void inherit(Process& child, Process& parent, Thread& first) {
     std::copy_n(parent.signals.actions, last_signal, child.signals.actions);
 }
 
-void on_thread_start(Process& process, Thread& thread) {
+[[gnu::always_inline]] void on_thread_start(Process& process, Thread& thread) {
     follow_mask(process, thread);
 }
 
@@ -103,13 +103,12 @@ void on_exec(Process& process) {
     discard_timer_signals(process);
 }
 
-void on_thread_exit(Thread& thread) {
-    Process& process = *thread.process;
-    const Guard guard(process.lock);
-    thread.signals.has_left = true;
+[[gnu::always_inline]] void on_thread_exit(Process& process, Thread& thread) {
     thread.signals.blocked.store(~Set{0}, Order::relaxed);
+    thread.signals.has_left = true;
     follow_mask(process, thread);
-    while (discard_one(process, thread.signals.pending, ~Set{0})) {
+    while (thread.signals.pending.set.load(Order::relaxed) != 0) {
+        discard_one(process, thread.signals.pending, ~Set{0});
         sched::pace(cost_of_a_discard, process.lock);
     }
 }

@@ -52,7 +52,7 @@ void inherit(Thread& thread, const Thread& creator);
 void inherit(Process& child, Process& parent, Thread& first);
 void on_thread_start(Process& process, Thread& thread) WEFT_REQUIRES(process.lock);
 void on_exec(Process& process);
-void on_thread_exit(Thread& thread);
+void on_thread_exit(Process& process, Thread& thread) WEFT_REQUIRES(process.lock);
 void on_process_end(Process& process);
 
 // delivery.cpp

@@ -127,7 +127,7 @@ void look_again(Timer& timer) {
 
 }  // namespace
 
-void update_accepted(Process& process, Thread& thread) {
+[[gnu::always_inline]] void update_accepted(Process& process, Thread& thread) {
     ThreadState& state = thread.signals;
     if (state.is_listed) process.signals.takers.remove(state);
     state.id = thread.id;

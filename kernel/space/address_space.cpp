@@ -133,7 +133,7 @@ void AddressSpace::prune(VirtualRange range) {
 
 FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     address = base::align_down(address, page_size);
-    const Region* region = region_in_force(address);
+    Region* region = region_in_force(address);
     if (region == nullptr || moving_.contains(address)) return FaultOutcome::unmapped;
     const Backing& backing = region->backing;
     const bool allowed =
@@ -143,6 +143,7 @@ FaultOutcome AddressSpace::resolve(uintptr_t address, Access access) {
     PageEntry* entry = entry_for(address);
     if (entry == nullptr) return FaultOutcome::no_memory;
     work::spend(700);
+    region->untouched_below = std::min(region->untouched_below, address);
     if (copy_ != nullptr) note_fault_during_copy(address);
 
     const bool is_revoked = discarding_.contains(address) && !entry->rights().read;

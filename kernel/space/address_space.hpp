@@ -158,6 +158,8 @@ private:
 
     struct Region : base::MappedRange {
         Backing backing;
+        // It has no page below this. libc discards megabytes of each stack that it has never used.
+        uintptr_t untouched_below = 0;
         bool is_spare_stack = false;
         base::ListLink spare_link;
     };
@@ -184,7 +186,7 @@ private:
     Region* region_at(uintptr_t address) WEFT_LOCKED {
         return first_in({address, address + 1});
     }
-    const Region* region_in_force(uintptr_t address) WEFT_LOCKED {
+    Region* region_in_force(uintptr_t address) WEFT_LOCKED {
         const bool is_replaced = replacement_ != nullptr && replacement_->range.contains(address);
         return is_replaced ? replacement_ : region_at(address);
     }
@@ -201,7 +203,7 @@ private:
     bool may_become(VirtualRange range, const Backing& backing) WEFT_LOCKED;
     bool grow_main_stack(uintptr_t address) WEFT_LOCKED;
 
-    Status add(VirtualRange range, Backing backing) WEFT_LOCKED;
+    Status add(VirtualRange range, Backing backing, uintptr_t untouched_below = 0) WEFT_LOCKED;
     void erase(Region& region) WEFT_LOCKED;
     void reshape(Region& region, VirtualRange range) WEFT_LOCKED;
     Status split_at(uintptr_t address) WEFT_LOCKED;
@@ -210,6 +212,10 @@ private:
     Status replace(VirtualRange range, Backing backing) WEFT_LOCKED;
     Status relocate(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
     Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
+    Region* take_spare(size_t size) WEFT_LOCKED;
+    bool keep_spare(Region* region, VirtualRange stack) WEFT_LOCKED;
+    Result<VirtualRange> find_or_make_stack(size_t size);
+    void find_and_keep_stack(VirtualRange stack);
     void unlist_spare(Region& region) WEFT_LOCKED;
     void trim_spare_stacks(size_t kept) WEFT_LOCKED;
 
@@ -263,7 +269,7 @@ private:
     // What faults must know of the change that is under way.
     VirtualRange discarding_ WEFT_GUARDED_BY(lock_);
     VirtualRange moving_ WEFT_GUARDED_BY(lock_);
-    const Region* replacement_ WEFT_GUARDED_BY(lock_) = nullptr;  // Its pages may be the old one's.
+    Region* replacement_ WEFT_GUARDED_BY(lock_) = nullptr;  // Its pages may be the old one's.
     Copy* copy_ WEFT_GUARDED_BY(lock_) = nullptr;
     base::RangeMap regions_ WEFT_GUARDED_BY(lock_);
     uintptr_t break_ WEFT_GUARDED_BY(lock_);
@@ -272,6 +278,7 @@ private:
     Atomic<size_t> resident_pages_, peak_pages_;  // Written under the spinlock.
     base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
     size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
+    Region* last_stack_ WEFT_GUARDED_BY(lock_) = nullptr;  // The spare last taken, if it is still there.
 };
 
 void retain(AddressSpace& space);

@@ -44,10 +44,12 @@ Result<std::string_view> read_string(std::span<char> buffer, uintptr_t from) {
     return Status::name_too_long;
 }
 
-Result<uint32_t> load_word(uintptr_t address) {
+[[gnu::always_inline]] Result<uint32_t> load_word(uintptr_t address) {
     uint32_t found;
-    WEFT_TRY(verdict(avoids_kernel(address, sizeof found) && guarded_load(address, &found)));
-    return found;
+    if (avoids_kernel(address, sizeof found) && arch::guarded_load(address, &found)) [[likely]] {
+        return found;
+    }
+    return Status::bad_address;
 }
 
 Result<uint32_t> compare_exchange(uintptr_t address, uint32_t expected, uint32_t desired) {

@@ -21,6 +21,7 @@ void AddressSpace::enlist(Region& region) {
 }
 
 void AddressSpace::delist(Region& region) {
+    if (last_stack_ == &region) last_stack_ = nullptr;
     regions_.remove(region);
     tally(region, -1);
 }

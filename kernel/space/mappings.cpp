@@ -36,12 +36,13 @@ bool AddressSpace::may_hold(VirtualRange range) const {
     return within(view::arena(arena_)) || within(app_.data) || within(app_.bss);
 }
 
-Status AddressSpace::add(VirtualRange range, Backing backing) {
+Status AddressSpace::add(VirtualRange range, Backing backing, uintptr_t untouched_below) {
     if (range.size() == 0) return Status::ok;
     auto* region = heap::make<Region>();
     if (region == nullptr) return Status::no_memory;
     region->range = range;
     region->backing = std::move(backing);
+    region->untouched_below = untouched_below;
     enlist(*region);
     return Status::ok;
 }
@@ -70,7 +71,7 @@ Status AddressSpace::split_at(uintptr_t address) {
     if (region == nullptr || region->range.begin == address) return Status::ok;
     const VirtualRange whole = region->range;
     reshape(*region, {whole.begin, address});
-    const Status status = add({address, whole.end}, region->backing);
+    const Status status = add({address, whole.end}, region->backing, region->untouched_below);
     if (status != Status::ok) reshape(*region, whole);
     return status;
 }
@@ -84,6 +85,7 @@ void AddressSpace::merge_at(uintptr_t address) {
         return;
     }
     const VirtualRange whole{below->range.begin, above->range.end};
+    below->untouched_below = std::min(below->untouched_below, address);
     delist(*above);
     heap::destroy(above);
     reshape(*below, whole);
@@ -151,7 +153,7 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
     if (!may_hold(range) || !may_become(range, backing)) return Status::no_memory;
     backing.origin = range.begin - request.offset;
     const bool replaces = request.place == Place::replacing && first_in(range) != nullptr;
-    WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing)));
+    WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing), range.end));
     return range.begin;
 }
 
@@ -181,7 +183,16 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
 Status AddressSpace::discard(VirtualRange range) {
     const Change change(*this);
     if (!covers(range)) return Status::no_memory;
-    discard_pages(range);
+    uintptr_t first_used = range.end;
+    for (uintptr_t at = range.begin; at < range.end; pace_region()) {
+        Region& region = *region_at(at);
+        const uintptr_t untouched = std::max(region.untouched_below, region.range.begin);
+        const uintptr_t end = std::min(region.range.end, range.end);
+        if (untouched < end) first_used = std::min(first_used, std::max(untouched, at));
+        if (untouched >= at) region.untouched_below = std::max(untouched, end);
+        at = end;
+    }
+    if (first_used < range.end) discard_pages({first_used, range.end});
     return Status::ok;
 }
 

@@ -36,17 +36,30 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
     return true;
 }
 
-Result<VirtualRange> AddressSpace::take_stack(size_t size) {
+// Between changes, spares come and go under the spinlock alone.
+[[gnu::always_inline]] Result<VirtualRange> AddressSpace::take_stack(size_t size) {
     if (size > view::arena_size) return Status::no_memory;
     size = base::align_up(size, page_size);
-    const Change change(*this);
-    if (Region* spare = spare_stacks_.first()) {
-        const VirtualRange stack{spare->backing.guard_end, spare->range.end};
-        if (stack.size() == size) {
-            unlist_spare(*spare);
-            return stack;
-        }
+    {
+        const Guard guard(lock_);
+        const Region* spare = changing_.is_held() ? nullptr : take_spare(size);
+        if (spare != nullptr) return VirtualRange{spare->range.end - size, spare->range.end};
     }
+    return find_or_make_stack(size);
+}
+
+[[gnu::always_inline]] AddressSpace::Region* AddressSpace::take_spare(size_t size) {
+    Region* spare = spare_stacks_.first();
+    if (spare == nullptr || spare->range.end - spare->backing.guard_end != size) return nullptr;
+    spare->is_spare_stack = false;
+    spare_stacks_.pop_front();
+    --spare_count_;
+    return last_stack_ = spare;
+}
+
+[[gnu::noinline]] Result<VirtualRange> AddressSpace::find_or_make_stack(size_t size) {
+    const Change change(*this);
+    if (const Region* spare = take_spare(size)) return VirtualRange{spare->range.end - size, spare->range.end};
     const uintptr_t begin = regions_.find_room(guard_size + size);
     if (begin == 0) return Status::no_memory;
     const VirtualRange stack{begin + guard_size, begin + guard_size + size};
@@ -56,18 +69,32 @@ Result<VirtualRange> AddressSpace::take_stack(size_t size) {
     return Status::no_memory;
 }
 
-void AddressSpace::return_stack(VirtualRange stack) {
-    const Change change(*this);
-    Region* region = region_at(stack.begin);
+[[gnu::always_inline]] void AddressSpace::return_stack(VirtualRange stack) {
+    {
+        const Guard guard(lock_);
+        const bool is_quick = !changing_.is_held() && spare_count_ < most_spares;
+        if (is_quick && keep_spare(last_stack_, stack)) return;
+    }
+    find_and_keep_stack(stack);
+}
+
+[[gnu::always_inline]] bool AddressSpace::keep_spare(Region* region, VirtualRange stack) {
     // The application may have unmapped or split it, and then it is the application's.
     if (region == nullptr || region->range.begin != stack.begin - guard_size ||
         region->range.end != stack.end || region->backing.guard_end != stack.begin ||
         region->backing.access != Access::read_write) {
-        return;
+        return false;
     }
     region->is_spare_stack = true;
     spare_stacks_.push_front(*region);
-    if (++spare_count_ > most_spares) trim_spare_stacks(spares_after_trimming);
+    ++spare_count_;
+    return true;
+}
+
+[[gnu::noinline]] void AddressSpace::find_and_keep_stack(VirtualRange stack) {
+    const Change change(*this);
+    keep_spare(region_at(stack.begin), stack);
+    if (spare_count_ > most_spares) trim_spare_stacks(spares_after_trimming);
 }
 
 void AddressSpace::drop_spare_stacks() {

@@ -6,19 +6,17 @@
 
 namespace kernel::work {
 
-namespace detail {
-inline constexpr int between_pauses = 10'000;
-extern constinit arch::PerCpu<int> done;
-}  // namespace detail
-
 // Returns whether a pause is due.
 inline bool spend(int cost) {
-    return (detail::done.local() += cost) >= detail::between_pauses;
+    constexpr int between_pauses = 10'000;
+    const int done = WEFT_CPU_WORD(work) + cost;
+    WEFT_CPU_WORD(work) = done;
+    return done >= between_pauses;
 }
 
 // For whoever is about to turn interrupts on.
 inline void forget() {
-    detail::done.local() = 0;
+    WEFT_CPU_WORD(work) = 0;
 }
 
 }  // namespace kernel::work

@@ -99,11 +99,14 @@ void Timer::cancel() {
 
 namespace timers {
 
+[[gnu::always_inline]] bool will_interrupt_by(Instant deadline) {
+    return queues.local().armed.load(Order::relaxed) <= deadline.ns;
+}
+
 void interrupt_by(Instant deadline) {
-    TimerQueue& queue = queues.local();
-    if (deadline.ns >= queue.armed.load(Order::relaxed)) return;
+    if (will_interrupt_by(deadline)) return;
     // A deadline long past would look like an interrupt that is long overdue.
-    queue.armed.store(std::max(deadline, arch::now()).ns, Order::relaxed);
+    queues.local().armed.store(std::max(deadline, arch::now()).ns, Order::relaxed);
     arch::set_timer(deadline);
 }
 

@@ -36,6 +36,7 @@ namespace timers {
 // Makes sure of a timer interrupt on this CPU no later than `deadline`. The request lasts until
 // the next such interrupt, and touches the hardware only if none is due by then anyway.
 void interrupt_by(Instant deadline);
+bool will_interrupt_by(Instant deadline);
 
 // Runs the first few of this CPU's timers that are due. The second is for the timer interrupt.
 void run_due(Instant now);

@@ -165,7 +165,6 @@ void on_exception(Frame& frame, uintptr_t address) {
 void on_return_to_app(Frame& frame) {
     Thread& self = current_thread();
     const bool was_call = frame.cause >= Cause::linux_call;
-    self.kernel_calls += was_call ? 1 : 0;
     // A thread that had interrupts off when it faulted keeps its CPU.
     const bool preemptible = was_call || (frame.rflags & flags::interrupts) != 0;
     attend_to_all(self, frame, preemptible);

@@ -22,6 +22,8 @@ public:
         if (!word_.compare_and_set(self(), 0, Order::release)) release_to_waiter();
     }
 
+    bool is_held() const { return word_.load(Order::relaxed) != 0; }
+
 private:
     static constexpr uintptr_t has_waiters = 1;
 

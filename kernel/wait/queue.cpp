@@ -9,9 +9,14 @@ namespace {
 constexpr unsigned hash_bits = 10;
 constinit WaitQueue queues[1 << hash_bits];
 
+[[gnu::noinline]] Waiter* search(const WaitQueue::List& waiters, WaitKey key) {
+    Waiter* waiter = waiters.first_where([&](const Waiter& w) { return !(w.key < key); });
+    return waiter != nullptr && waiter->key == key ? waiter : nullptr;
+}
+
 }  // namespace
 
-WaitQueue& WaitQueue::of(WaitKey key) {
+[[gnu::always_inline]] WaitQueue& WaitQueue::of(WaitKey key) {
     constexpr uint64_t golden_ratio = 0x9e37'79b9'7f4a'7c15;
     return queues[(reinterpret_cast<uintptr_t>(key.domain) + key.offset) * golden_ratio >>
                   (64 - hash_bits)];
@@ -26,16 +31,13 @@ bool WaitQueue::lock_for(Waiter& thread, WaitQueue*& queue) {
     return false;
 }
 
-Waiter* WaitQueue::first(WaitKey key) const {
+[[gnu::always_inline]] Waiter* WaitQueue::first(WaitKey key) const {
     Waiter* waiter = waiters.first();
-    if (waiter != nullptr && waiter->key < key) {
-        waiter = waiters.first_where([&](const Waiter& w) { return !(w.key < key); });
-    }
-    return waiter != nullptr && waiter->key == key ? waiter : nullptr;
+    return waiter == nullptr || waiter->key == key ? waiter : search(waiters, key);
 }
 
 Waiter* WaitQueue::next(Waiter& waiter) {
-    Waiter* following = Tree::next(waiter);
+    Waiter* following = List::next(waiter);
     return following != nullptr && following->key == waiter.key ? following : nullptr;
 }
 
@@ -56,16 +58,20 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     waiter.terms = terms;
     waiter.arrival = arrival != 0 ? arrival : ++arrivals;
     waiters.insert(waiter);
-    sched::announce_wait(terms.what);
+    sched::announce_wait(waiter, terms.what);
     return Status::ok;
 }
 
-[[gnu::always_inline]] Ref<Waiter> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
-    Ref<Waiter> owner = waiter.owner ? clear_owner(waiter.key) : Ref<Waiter>();
+[[gnu::always_inline]] void WaitQueue::take_out(Waiter& waiter, Status outcome) {
     waiters.remove(waiter);
-    if (owner) set_owner(waiter.key, owner);
     waiter.outcome = outcome;
     waiter.queue.store(nullptr, Order::release);
+}
+
+Ref<Waiter> WaitQueue::end_wait(Waiter& waiter, Status outcome) {
+    Ref<Waiter> owner = waiter.owner ? clear_owner(waiter.key) : Ref<Waiter>();
+    take_out(waiter, outcome);
+    if (owner) set_owner(waiter.key, owner);
     sched::wake(waiter);
     return owner;
 }

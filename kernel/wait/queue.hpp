@@ -1,4 +1,4 @@
-// The wait queues: a hash table of ordered trees. Outside kernel/wait only reports look into them.
+// The wait queues: a hash table of sorted lists. Outside kernel/wait only reports look into them.
 #pragma once
 
 #include <optional>
@@ -17,7 +17,7 @@ struct alignas(64) WaitQueue {
             return a.wait_rank != b.wait_rank ? a.wait_rank > b.wait_rank : a.arrival < b.arrival;
         }
     };
-    using Tree = base::Tree<Waiter, &Waiter::wait_link, Sooner>;
+    using List = base::SortedList<Waiter, &Waiter::wait_link, Sooner>;
 
     static WaitQueue& of(WaitKey key);
     // Finds the queue that `thread` stands in, and locks it. False if it stands in none.
@@ -31,13 +31,16 @@ struct alignas(64) WaitQueue {
     // no owner meanwhile.
     Status enter(WaitKey key, const WaitTerms& terms, uint64_t arrival = 0) WEFT_REQUIRES(lock);
     Ref<Waiter> end_wait(Waiter& waiter, Status outcome) WEFT_REQUIRES(lock);
+    // The first half of that, for a waiter that lends to nobody. The caller owes it a sched::wake(),
+    // which nobody else will make, and so may release the lock first.
+    void take_out(Waiter& waiter, Status outcome) WEFT_REQUIRES(lock);
 
     // The first waiter on `key`, if there is one, starts or stops lending its rank to an owner.
     void set_owner(WaitKey key, const Ref<Waiter>& owner) WEFT_REQUIRES(lock);
     Ref<Waiter> clear_owner(WaitKey key) WEFT_REQUIRES(lock);
 
     Spinlock<Rank::wait_queue> lock;
-    Tree waiters WEFT_GUARDED_BY(lock);
+    List waiters WEFT_GUARDED_BY(lock);
     uint64_t arrivals WEFT_GUARDED_BY(lock) = 0;
     uint64_t reorderings WEFT_GUARDED_BY(lock) = 0;  // Counts changes of a waiter's rank.
 

@@ -6,6 +6,22 @@
 #include "kernel/wait/hooks.hpp"
 
 namespace kernel::wait {
+namespace {
+
+[[gnu::always_inline]] inline Status outcome_of_wait() {
+    sched::pace(1000);  // Threads that wake only to wait again would never let an interrupt in.
+    const Waiter& self = current_waiter();
+    const Status outcome = self.outcome;
+    // A thread that is stopped or killed must not take what it was woken for.
+    if (self.interruptions.load(Order::seq_cst) != 0 &&
+        self.terms.kind == WaitTerms::Kind::ordinary) [[unlikely]] {
+        WEFT_TRY(while_stopped());
+    }
+    return outcome;
+}
+
+}  // namespace
+
 namespace detail {
 
 [[gnu::always_inline]] Status block_and_unlock(WaitQueue& queue, WaitKey key,
@@ -16,23 +32,18 @@ namespace detail {
     queue.lock.unlock();
     if (status != Status::ok) return status;
     if (terms.for_plain_mutex) hooks::on_mutex_wait();
-    return complete();
+    if (terms.deadline != never || terms.for_input) return complete();
+    sched::block();
+    return outcome_of_wait();
 }
 
-Status complete() {
+[[gnu::noinline]] Status complete() {
     Waiter& self = current_waiter();
     const bool timed = self.terms.deadline != never;
     if (timed) self.timeout.start(self.terms.deadline, time_out);
     self.terms.for_input ? sched::block_for_input() : sched::block();
     if (timed) self.timeout.cancel();
-    sched::pace(1000);  // Threads that wake only to wait again would never let an interrupt in.
-    const Status outcome = self.outcome;
-    // A thread that is stopped or killed must not take what it was woken for.
-    if (self.interruptions.load(Order::seq_cst) != 0 &&
-        self.terms.kind == WaitTerms::Kind::ordinary) [[unlikely]] {
-        WEFT_TRY(while_stopped());
-    }
-    return outcome;
+    return outcome_of_wait();
 }
 
 }  // namespace detail

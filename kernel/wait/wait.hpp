@@ -19,7 +19,7 @@ Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms)
 // Blocks once, provided that `check()`, called under the queue's lock, returns ok. Returns what
 // else it returned, or ok when woken, or timed_out, or interrupted. The caller holds no lock.
 template <class Check>
-Status once(WaitKey key, const WaitTerms& terms, Check check) {
+[[gnu::always_inline]] inline Status once(WaitKey key, const WaitTerms& terms, Check check) {
     WaitQueue& queue = WaitQueue::of(key);
     queue.lock.lock();
     const Status status = check();
@@ -28,16 +28,18 @@ Status once(WaitKey key, const WaitTerms& terms, Check check) {
     return status;
 }
 
-// Blocks until `done()`, which is called under the queue's lock and so reads atomics. A result that
+// Blocks until `done()`, which is called with and without the queue's lock, and so reads atomics. A result that
 // is there by the time the thread runs again wins over a signal or the deadline.
 template <class Done>
-Status until(WaitKey key, const WaitTerms& terms, Done done) {
+[[gnu::always_inline]] inline Status until(WaitKey key, const WaitTerms& terms, Done done) {
     for (;;) {
         const Status status =
             once(key, terms, [&] { return done() ? Status::exists : Status::ok; });
         if (status == Status::exists) return Status::ok;
-        if (status == Status::ok) continue;
-        return !current_waiter().has(Interruption::kill) && done() ? Status::ok : status;
+        if (status != Status::ok) {
+            return !current_waiter().has(Interruption::kill) && done() ? Status::ok : status;
+        }
+        if (done()) return Status::ok;
     }
 }
 

@@ -42,7 +42,7 @@ enum class Floor : uint8_t {
 
 struct Waiter : Task {
     // Guarded by the lock of `queue`, or the thread's own while that is null.
-    base::TreeLink wait_link;
+    base::SortedLink wait_link;
     Atomic<WaitQueue*> queue;
     WaitKey key;
     Priority wait_rank{};  // Its priority, as the queue last saw it.

@@ -5,6 +5,7 @@
 // good by a thread that it has just woken: the queue's deputy, a timer, carries on with it too.
 #include "arch/x86/clock.hpp"
 #include "kernel/sched/preemption.hpp"
+#include "kernel/sched/scheduler.hpp"
 #include "kernel/wait/donation.hpp"
 #include "kernel/wait/queue.hpp"
 #include "kernel/wait/wait.hpp"
@@ -163,20 +164,21 @@ Result<int> run(WakePass& pass, Check check) {
 
 }  // namespace
 
-int wake(WaitKey key, int count, uint32_t mask) {
+[[gnu::always_inline]] int wake(WaitKey key, int count, uint32_t mask) {
     if (count <= 0) return 0;
-    {
-        WaitQueue& queue = WaitQueue::of(key);
-        const Guard guard(queue.lock);
-        Waiter* first = queue.first(key);
-        if (!is_plain(first)) return 0;
-        const bool takes_one = count == 1 || WaitQueue::next(*first) == nullptr;
-        if (takes_one && (first->terms.mask & mask) != 0 && queue.unfinished.empty()) {
-            queue.end_wait(*first, Status::ok);
-            return 1;
-        }
+    WaitQueue& queue = WaitQueue::of(key);
+    queue.lock.lock();
+    // Mostly a queue has one key, and the first in it is the only one to wake.
+    Waiter* first = queue.waiters.first();
+    if (first == nullptr || first->key != key || first->owner || (first->terms.mask & mask) == 0 ||
+        !queue.unfinished.empty() || (count != 1 && WaitQueue::List::next(*first) != nullptr)) {
+        queue.lock.unlock();
+        return first != nullptr ? wake_many(key, count, mask) : 0;
     }
-    return wake_many(key, count, mask);
+    queue.take_out(*first, Status::ok);
+    queue.lock.unlock();
+    sched::wake(*first);
+    return 1;
 }
 
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),

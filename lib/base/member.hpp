@@ -6,11 +6,19 @@
 
 namespace base {
 
-// Null stays null. In the Itanium C++ ABI a pointer to a data member is its offset.
+// In the Itanium C++ ABI a pointer to a data member is its offset.
+template <class T, class Member>
+T& owner_of(Member& member, Member T::*field) {
+    return *reinterpret_cast<T*>(reinterpret_cast<char*>(&member) - std::bit_cast<ptrdiff_t>(field));
+}
+
+// Null stays null.
 template <class T, class Member>
 T* owner_of(Member* member, Member T::*field) {
     if (member == nullptr) return nullptr;
-    return reinterpret_cast<T*>(reinterpret_cast<char*>(member) - std::bit_cast<ptrdiff_t>(field));
+    T* owner = &owner_of(*member, field);
+    __builtin_assume(owner != nullptr);
+    return owner;
 }
 
 // Lets a range-for walk any container that has next(). The current item must stay in it.

@@ -36,6 +36,14 @@ void TreeShape::replace(TreeLink& old_link, TreeLink* new_link) {
     if (new_link != nullptr) new_link->parent = old_link.parent;
 }
 
+void TreeShape::take_place(TreeLink& leaver, TreeLink& heir) {
+    if (first_ == &leaver) first_ = &heir;
+    replace(leaver, &heir);
+    adopt(heir, 0, leaver.child[0]);
+    adopt(heir, 1, leaver.child[1]);
+    heir.tilt = leaver.tilt;
+}
+
 // Lifts the child on `side` above `top`.
 void TreeShape::rotate(TreeLink& top, int side) {
     TreeLink& lifted = *top.child[side];
@@ -80,10 +88,7 @@ void TreeShape::detach_from_many(TreeLink& link) {
     int side = above != nullptr ? side_of(leaver) : 0;
     replace(leaver, leaver.child[leaver.child[0] != nullptr ? 0 : 1]);
     if (forked) {
-        replace(link, &leaver);
-        adopt(leaver, 0, link.child[0]);
-        adopt(leaver, 1, link.child[1]);
-        leaver.tilt = link.tilt;
+        take_place(link, leaver);
         if (above == &link) above = &leaver;
     }
 

@@ -37,6 +37,8 @@ protected:
         }
     }
 
+    void take_place(TreeLink& leaver, TreeLink& heir);
+
     // The neighbour in order: the next if `side` is 1, the previous if it is 0.
     static TreeLink* step(TreeLink& link, int side);
 
@@ -76,6 +78,8 @@ public:
     }
 
     void remove(T& item) { detach(item.*Link); }
+    // `heir` must belong where `leaver` is.
+    void substitute(T& leaver, T& heir) { take_place(leaver.*Link, heir.*Link); }
 
     // The first item that satisfies `reached`, which must be false up to some point in the order
     // and true from there on. Null if there is none.

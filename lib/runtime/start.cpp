@@ -16,7 +16,7 @@ void fill_in_tls(void** thread_pointer) {
     *thread_pointer = thread_pointer;
     if (tls.size == 0) return;
     char* block = reinterpret_cast<char*>(thread_pointer) - tls.size;
-    __builtin_memcpy(block, tls.pattern, tls.pattern_size);
+    if (tls.pattern_size != 0) __builtin_memcpy(block, tls.pattern, tls.pattern_size);
     __builtin_memset(block + tls.pattern_size, 0, tls.size - tls.pattern_size);
 }
 

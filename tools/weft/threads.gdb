@@ -48,7 +48,7 @@ class WeftStack(gdb.Command):
             gdb.execute(f"thread apply {int(thread['cpu']['value_']) + 1} backtrace {rest}")
             return
         # Lend this CPU the registers with which the thread entered the kernel.
-        frame = thread["context"]["stack_top"].cast(gdb.lookup_type("arch::Frame").pointer()) - 1
+        frame = thread.cast(gdb.lookup_type("arch::Frame").pointer()) - 1
         names = ("rip", "rsp", "rbp", "rbx", "r12", "r13", "r14", "r15")
         lent = {name: int(frame[name]) for name in names}
         gdb.newest_frame().select()

@@ -1,0 +1,74 @@
+// The switch from one task to another. Private to the scheduler.
+#pragma once
+
+#include "arch/x86/clock.hpp"
+#include "kernel/memory/tlb.hpp"
+#include "kernel/sched/run_queue.hpp"
+#include "kernel/sched/task_memory.hpp"
+#include "kernel/sched/trace.hpp"
+#include "kernel/time/timer.hpp"
+
+namespace kernel::sched {
+
+// How the running task leaves. One that is preempted keeps the rest of its slice.
+enum class Leaving : uint8_t { blocked, dying, preempted, giving_way };
+
+// Whether the change of the queue is a quiet one; see RunQueue::publish().
+enum class Change : bool { quiet, to_publish };
+
+// What the task that arrives has to do, besides releasing the lock.
+inline constexpr uint64_t must_publish = 1, must_bury = 2;
+
+inline bool is_timed(const Task& task) {
+    return task.slice.ns != 0;
+}
+
+// switch.cpp
+WEFT_DETOUR void change_group(RunQueue& queue, const Task& from, const Task& to)
+    WEFT_REQUIRES(queue.lock);
+WEFT_DETOUR void watch_slice(const RunQueue& queue);
+void do_chores(Task& previous, uint64_t chores);
+
+// The second half of every switch, run by the task that arrives.
+[[gnu::always_inline]] inline void finish_switch(arch::Handover handover)
+    WEFT_UNCHECKED_LOCKING("the lock has come from another stack") {
+    if (handover.note == 0) return run_queues.local().lock.unlock();
+    do_chores(static_cast<Task&>(*handover.from), handover.note);
+}
+
+// The running task has been put where it belongs. The lock of `queue` goes to `to`, which releases
+// it. When this returns, maybe on another CPU, that CPU's has been released in turn.
+[[gnu::always_inline]] inline void switch_to(Task& to, Task& from, RunQueue& queue, Leaving leaving,
+                                             Change change) WEFT_RELEASES(queue.lock)
+    WEFT_UNCHECKED_LOCKING("the lock crosses to another stack") {
+    if constexpr (base::checked_build) lock_order::expect_held(1);
+    WEFT_ASSERT(&from == queue.running);
+    task_memory::check_stack(from);
+
+    const Instant now = arch::now();
+    from.cpu_time += now - queue.switched_at;
+    queue.switched_at = now;
+    if (leaving == Leaving::preempted) from.slice_left = queue.slice_end - now;
+    if (leaving == Leaving::giving_way) from.slice_left = from.slice;
+    const Counter kind = leaving <= Leaving::dying ? voluntary_switches : involuntary_switches;
+    ++from.switches[kind];
+    ++queue.switches[kind];
+
+    queue.running = &to;
+    queue.slice_end = now + to.slice_left;
+    if (!timers::will_interrupt_by(queue.slice_end)) watch_slice(queue);
+    to.state.store(ThreadState::running, Order::relaxed);
+    WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
+    if (to.account != from.account || to.root != from.root) change_group(queue, from, to);
+    if (change == Change::to_publish) {
+        queue.slice_over = queue.is_out_of_turn = false;
+        trace::record(trace::Event::run, to);
+    } else {
+        WEFT_ASSERT(queue.is_published() && !queue.slice_over && !queue.is_out_of_turn);
+    }
+    const uint64_t chores = (change == Change::to_publish ? must_publish : 0) |
+                            (leaving == Leaving::dying ? must_bury : 0);
+    finish_switch(arch::switch_thread(from, to, chores));
+}
+
+}  // namespace kernel::sched
