@@ -21,7 +21,7 @@ struct Context {
 
 // The start of a thread's record, which is all of it that assembly knows.
 //
-// A call from native code or from libc returns at once, without hooks::on_return_to_app(), if three
+// A call or a new thread goes to the application at once, without hooks::on_return_to_app(), if three
 // things are zero: `interruptions`, the word at `group_alert`, and the flag at CpuWords::alert.
 struct ThreadWords {
     Context context;

@@ -9,9 +9,9 @@
 
 /* Turns interrupts on, and takes one that is pending. QEMU before 7.2.12, 8.2.5 and 9.0.1 overlooks
  * it if `sti` is followed at once by a jump, and then a thread that only spins is never preempted. */
-.macro open_interrupts
+.macro open_interrupts next:vararg
     sti
-    nop
+    \next
 .endm
 
 /* Tells a checked kernel that a call has turned interrupts off. The arguments are still live. */
@@ -27,16 +27,20 @@
 #endif
 .endm
 
-/* Ends a call. Goes to `otherwise` unless it may return at once: see arch::ThreadWords. */
-.macro end_call otherwise
-    incq WEFT_FRAME_SIZE + WEFT_THREAD_CALLS(%rsp)
-    mov %gs:WEFT_CPU_ALERT, %rcx
-    movzbl (%rcx), %ecx
-    or WEFT_FRAME_SIZE + WEFT_THREAD_INTERRUPTIONS(%rsp), %cl
+/* Goes to `otherwise` unless the thread may return at once: see arch::ThreadWords. */
+.macro check_alerts otherwise
+    movzbl WEFT_FRAME_SIZE + WEFT_THREAD_INTERRUPTIONS(%rsp), %ecx
+    mov %gs:WEFT_CPU_ALERT, %rsi
+    or (%rsi), %cl
     mov WEFT_FRAME_SIZE + WEFT_THREAD_GROUP_ALERT(%rsp), %rsi
     or (%rsi), %rcx
     jnz \otherwise
     mov %ecx, %gs:WEFT_CPU_WORK
+.endm
+
+.macro end_call otherwise
+    incq WEFT_FRAME_SIZE + WEFT_THREAD_CALLS(%rsp)
+    check_alerts \otherwise
 .endm
 
 .macro pop_registers
@@ -147,15 +151,15 @@ weft_enter_briefly:
     pop %rsp
     ret
 
-/* The explorer puts a breakpoint on the first instruction of weft_enter_kernel. This goes round. */
+/* The explorer puts a breakpoint on the first instruction of weft_enter_call. This goes round. */
     .globl weft_enter_unseen
 weft_enter_unseen:
     mov (%rsp), %r10
     jmp gate
 
-/* weft_enter_kernel(function, arguments...) */
-    .globl weft_enter_kernel
-weft_enter_kernel:
+/* weft_enter_call(five arguments, function) */
+    .globl weft_enter_call
+weft_enter_call:
     mov (%rsp), %r10
 gate:
     lea 8(%rsp), %r11
@@ -171,19 +175,11 @@ native_gate_closed:
     mov %r11, WEFT_FRAME_RSP(%rsp)
     movq $WEFT_CAUSE_NATIVE_CALL, WEFT_FRAME_CAUSE(%rsp)
     note_interrupts_off
-    mov %rdi, %rax
-    mov %rsi, %rdi
-    mov %rdx, %rsi
-    mov %rcx, %rdx
-    mov %r8, %rcx
-    mov %r9, %r8
-    call *%rax
+    call *%r9
     end_call 1f
 leave_for_native:
-    mov WEFT_FRAME_RIP(%rsp), %rcx
-    mov WEFT_FRAME_RSP(%rsp), %rsi
-    lea -8(%rsi), %rsp
-    open_interrupts
+    mov WEFT_FRAME_RSP(%rsp), %rsp
+    open_interrupts sub $8, %rsp
     .globl last_of_native_return
 last_of_native_return:
     ret
@@ -196,6 +192,7 @@ last_of_native_return:
 return_to_app:
     mov %rsp, %rdi
     call on_return_to_app
+restore_by_cause:
     cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
     jb restore_everything
     pop_registers
@@ -206,7 +203,7 @@ return_to_app:
 leave_for_libc:
     mov WEFT_FRAME_RIP(%rsp), %rcx
     mov WEFT_FRAME_RSP(%rsp), %rsp
-    open_interrupts
+    open_interrupts nop
     .globl last_of_libc_return
 last_of_libc_return:
     jmp *%rcx
@@ -215,7 +212,8 @@ last_of_libc_return:
     .globl thread_start
 thread_start:
     call on_thread_start
-    jmp return_to_app
+    check_alerts return_to_app
+    jmp restore_by_cause
 
 /* From the thread at RDI to that at RBX. It keeps only RBP, and passes RDI and RSI on. */
     .globl switch_stacks

@@ -20,17 +20,16 @@ void dispatch_interrupt(arch::Frame& frame);
 // For IA32_LSTAR. IA32_FMASK must clear IF, DF, TF and AC.
 void linux_call_entry();
 
-// The first instruction of weft_enter_kernel() that runs with interrupts off.
+// The first instruction of weft_enter_call() that runs with interrupts off.
 extern const char native_gate_closed[];
 
-// The `ret` and the `jmp` that end the two quick returns. Interrupts are on again there, and RCX
-// holds where they lead.
+// The `ret` and the `jmp` that end the two quick returns. Interrupts are on again there.
 extern const char last_of_native_return[], last_of_libc_return[];
 }
 
 namespace arch {
 
-// Whether an application is in the first instructions of weft_enter_kernel(). Unlike the other ways
+// Whether an application is in the first instructions of weft_enter_call(). Unlike the other ways
 // in, that one does not clear the trap flag.
 inline bool is_entering_kernel(const Frame& frame) {
     return frame.rip >= reinterpret_cast<uintptr_t>(weft_enter_unseen) &&

@@ -14,6 +14,8 @@ constexpr uint32_t mxcsr_defined_bits = 0xffff;
 constexpr int mxcsr_masks_shift = 7;
 constexpr uint16_t exception_flags = 0x3f;
 
+static_assert(offsetof(FpuState, saved) == offsetof(FpuState, x87_control) + 2);
+
 constinit xsave::Layout layout;
 
 #define WEFT_EACH_XMM(instruction) \
@@ -82,7 +84,7 @@ void load_area(const std::byte* area) {
 
 // False if everything is live.
 [[gnu::always_inline]] inline bool save_after_call(FpuState& state, Cause cause) {
-    if (cause == Cause::native_call) {
+    if (cause == Cause::native_call) [[likely]] {
         state.saved = FpuState::Saved::controls;
     } else if (cause == Cause::libc_call) {
         state.saved = FpuState::Saved::sse;
@@ -167,9 +169,14 @@ uint32_t unmasked_fpu_exceptions(Cause cause) {
 
 [[gnu::always_inline]] void switch_fpu(FpuState& from, Cause cause, const FpuState& to) {
     if (!save_after_call(from, cause)) return switch_everything(from, to);
-    if (from.mxcsr != to.mxcsr || from.x87_control != to.x87_control) return restore(to);
-    if (to.saved == FpuState::Saved::controls) return;
-    to.saved == FpuState::Saved::sse ? load_sse(to) : restore(to);
+    // One comparison finds that the x87's word is the same, and that no more than controls are saved.
+    uint32_t last_two;
+    __builtin_memcpy(&last_two, &to.x87_control, sizeof last_two);
+    if (from.mxcsr == to.mxcsr) [[likely]] {
+        if (last_two == from.x87_control) [[likely]] return;
+        if (to.saved == FpuState::Saved::sse && to.x87_control == from.x87_control) return load_sse(to);
+    }
+    restore(to);
 }
 
 void reset_fpu() {

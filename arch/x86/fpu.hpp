@@ -11,7 +11,7 @@
 namespace arch {
 
 struct FpuState {
-    enum class Saved : uint8_t { controls, sse, everything };
+    enum class Saved : uint16_t { controls, sse, everything };
 
     std::byte* area = nullptr;  // fpu_area_size() bytes, aligned to fpu_area_alignment.
     uint32_t mxcsr = 0x1f80;    // The values that the System V ABI starts a program with.

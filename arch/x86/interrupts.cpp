@@ -14,8 +14,12 @@ namespace {
 // With that one done, backtraces and signal handlers see nothing of the kernel.
 void finish_return(arch::Frame& frame) {
     const auto* at = reinterpret_cast<const char*>(frame.rip);
-    if (at == last_of_native_return) frame.rsp += sizeof frame.rip;
-    if (at == last_of_native_return || at == last_of_libc_return) frame.rip = frame.rcx;
+    if (at == last_of_libc_return) frame.rip = frame.rcx;
+    if (at != last_of_native_return) return;
+    uint64_t caller = 0;
+    if (!guarded_copy(&caller, reinterpret_cast<const void*>(frame.rsp), sizeof caller)) return;
+    frame.rip = caller;
+    frame.rsp += sizeof caller;
 }
 
 void dispatch_exception(arch::Frame& frame) {

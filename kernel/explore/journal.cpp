@@ -56,7 +56,7 @@ Entry& append(const Runner& runner, const Event& event, bool is_step) {
 races::Origin origin_of(const Runner& self, const Event& event) {
     const arch::Frame& frame = self.thread->context.frame();
     if (self.is_in_hook) return watch::origin_of_hook(event.site);
-    if (frame.rip == reinterpret_cast<uintptr_t>(weft_enter_kernel)) {
+    if (frame.rip == reinterpret_cast<uintptr_t>(weft_enter_call)) {
         return watch::origin_of(event.site, frame.rsp + sizeof(uintptr_t), frame.rbp);
     }
     const bool has_returned = frame.cause >= arch::Cause::linux_call;

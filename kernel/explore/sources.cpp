@@ -48,10 +48,10 @@ bool has_transferred(uint64_t call, const arch::Frame& frame) {
     // clang-format on
 }
 
-// The gate has the call in RDI, and what it acts on, if anything, in RSI.
+// The gate has the call in R9, and what it acts on, if anything, in RDI.
 void on_native_call(arch::Frame& frame) {
     namespace calls = weft::calls;
-    const uintptr_t call = frame.rdi;
+    const uintptr_t call = frame.r9;
     uintptr_t site = 0;
     (void)app_memory::read(&site, frame.rsp, sizeof site);
     const bool commutes = call == address_of(calls::thread_create) ||
@@ -61,15 +61,15 @@ void on_native_call(arch::Frame& frame) {
     if (!yields) hangs::on_call();
     if (call == address_of(calls::read) || call == address_of(calls::write)) hangs::on_transfer();
     if (plan.profile != nullptr && call == address_of(calls::thread_join)) {
-        plan.profile->add_join(current_runner().recorded_role, static_cast<uint32_t>(frame.rsi));
+        plan.profile->add_join(current_runner().recorded_role, static_cast<uint32_t>(frame.rdi));
     }
 
     // All calls that name no word count as changing this one.
     constexpr uintptr_t kernel_word = 8;
-    const bool names_word = frame.rsi >= address_of(weft_image_start) && !commutes && !yields;
+    const bool names_word = frame.rdi >= address_of(weft_image_start) && !commutes && !yields;
     const Event event{.kind = yields ? Kind::yield : Kind::call,
                       .site = static_cast<uint32_t>(site),
-                      .address = names_word ? frame.rsi : kernel_word,
+                      .address = names_word ? frame.rdi : kernel_word,
                       .size = yields ? 0U : 4U};
     current_runner().is_thinned = false;
     if (!commutes || (!plan.trusts_profile && plan.profile == nullptr)) {
@@ -82,7 +82,7 @@ void on_native_call(arch::Frame& frame) {
 }  // namespace
 
 void sources::init() {
-    *arch::to_virtual<uint8_t>({address_of(weft_enter_kernel)}) = arch::breakpoint;
+    *arch::to_virtual<uint8_t>({address_of(weft_enter_call)}) = arch::breakpoint;
 }
 
 bool on_trap(arch::Frame& frame) {
@@ -90,7 +90,7 @@ bool on_trap(arch::Frame& frame) {
     journal::settle();
     if (frame.cause == arch::Cause::debug) return stepping::on_step(frame), true;
     if (frame.cause != arch::Cause::breakpoint) return false;
-    if (frame.rip - 1 != address_of(weft_enter_kernel)) return breakpoints::on_hit(frame);
+    if (frame.rip - 1 != address_of(weft_enter_call)) return breakpoints::on_hit(frame);
     --frame.rip;
     on_native_call(frame);
     watch::before_native_call(frame);

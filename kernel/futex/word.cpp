@@ -6,15 +6,17 @@
 
 namespace kernel::futex {
 
-[[gnu::always_inline]] Status wait_while(WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected) {
-    if (word % sizeof expected != 0) return Status::invalid;
+[[gnu::always_inline]] Status wait_while(Thread& self, WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected) {
+    if (word % sizeof expected != 0) [[unlikely]] return Status::invalid;
     terms.expected = expected;
-    const Status status = wait::once(key, terms, [&] {
+    const auto check = [&] {
         const Result<uint32_t> value = app_memory::load_word(word);
         return value && *value != expected ? Status::try_again : value.status();
+    };
+    return wait::once_and_return(self, key, terms, check, [](Status refusal) {
+        if (refusal == Status::try_again && arch::cpu_count() > 1) back_off();
+        return refusal;
     });
-    if (status == Status::try_again && arch::cpu_count() > 1) back_off();
-    return status;
 }
 
 [[gnu::noinline]] void back_off() {

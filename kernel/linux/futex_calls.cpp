@@ -27,7 +27,8 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
 
 [[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Instant deadline,
                                   uint32_t mask) {
-    if (deadline != never) current_thread().signals.restart = Restart::unless_handled;
+    Thread& self = current_thread();
+    if (deadline != never) self.signals.restart = Restart::unless_handled;
     // glibc's mutexes name no mask. Its other waits do, and are spared the look.
     const bool is_for_mutex = mask == 0 && deadline == never && plain_mutex::is_being_locked();
     const WaitTerms terms{.what = "futex",
@@ -35,7 +36,7 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
                           .for_plain_mutex = is_for_mutex,
                           .mask = mask != 0 ? mask : ~0U,
                           .address = word};
-    return to_register(futex::wait_while(key, terms, word, expected));
+    return to_register(futex::wait_while(self, key, terms, word, expected));
 }
 
 int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline, uint32_t mask) {

@@ -74,27 +74,32 @@ ThreadInfo info_of(Thread& thread) {
 }
 
 // A wait's name is read long after the call, and from other processes.
-const char* trusted(const char* what) {
-    if (what >= weft_rodata_start && what < weft_kernel_data_start) return what;
+[[gnu::noinline]] const char* trusted_in_file(const char* what) {
     const std::string_view in_file =
         binaries::bytes_at(app_memory::address(what)).part(0, 64).text();
     return in_file.find('\0') != std::string_view::npos ? in_file.data() : "word";
+}
+
+const char* trusted(const char* what) {
+    const bool is_in_image = what >= weft_rodata_start && what < weft_kernel_data_start;
+    return is_in_image ? what : trusted_in_file(what);
 }
 
 WaitKey key_of(const void* word) {
     return current_thread().space->private_key(address(word));
 }
 
-// Its waiters may outlive it, so they keep off the keys of words, which are aligned.
-WaitKey key_of_object(const void* object) {
-    return key_of(static_cast<const char*>(object) + 1);
-}
+// An object's waiters may outlive it, so they keep off the keys of words, which are aligned.
+constexpr uintptr_t object_skew = 1;
 
-WaitTerms terms_for(const void* object, Instant deadline, const char* what) {
-    return {.what = trusted(what),
-            .deadline = deadline,
-            .signals_interrupt = false,
-            .address = address(object)};
+[[gnu::always_inline]] inline Status wait_at(const void* object, uintptr_t skew, const void* word, uint32_t expected, Instant deadline, const char* what) {
+    Thread& self = current_thread();
+    const auto wait_until = [&](Instant end) __attribute__((always_inline)) {
+        return futex::wait_while(self, self.space->private_key(address(object) + skew),
+                                 {.what = trusted(what), .deadline = end, .signals_interrupt = false, .address = address(object)},
+                                 address(word), expected);
+    };
+    return deadline == never ? wait_until(never) : wait_until(deadline);  // The first folds away much.
 }
 
 WaitKey park_key(Thread& thread) {
@@ -205,8 +210,7 @@ bool uses_feedback_scheduler() {
 }
 
 Status word_wait(const void* word, uint32_t expected, Instant deadline, const char* what) {
-    return futex::wait_while(key_of(word), terms_for(word, deadline, what), address(word),
-                             expected);
+    return wait_at(word, 0, word, expected, deadline, what);
 }
 
 int word_wake(const void* word, int count) {
@@ -215,12 +219,11 @@ int word_wake(const void* word, int count) {
 
 Status object_wait(const void* object, const void* word, uint32_t expected, Instant deadline,
                    const char* what) {
-    return futex::wait_while(key_of_object(object), terms_for(object, deadline, what),
-                             address(word), expected);
+    return wait_at(object, object_skew, word, expected, deadline, what);
 }
 
 int object_wake(const void* object, int count) {
-    return wait::wake(key_of_object(object), count);
+    return wait::wake(key_of(static_cast<const char*>(object) + object_skew), count);
 }
 
 Status mutex_lock(void* word, Instant deadline) {

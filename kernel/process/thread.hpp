@@ -54,7 +54,7 @@ struct Thread : Waiter {
 
     Process* process = nullptr;     // A counted reference.
     AddressSpace* space = nullptr;  // Its process's, until the thread begins to exit.
-    base::TreeLink table_link;
+    base::SortedLink table_link;
     Atomic<ParkState> parking;
     Instant last_near_miss;  // See futex::back_off().
     Duration backoff;

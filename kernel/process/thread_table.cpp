@@ -5,17 +5,17 @@
 namespace kernel::thread_table {
 namespace {
 
-struct alignas(32) Bucket {
+struct Bucket {
     struct Lower {
         bool operator()(const Thread& a, const Thread& b) const { return a.id < b.id; }
     };
 
-    Thread* first_from(ThreadId id) const {
+    [[gnu::noinline]] Thread* first_from(ThreadId id) const {
         return threads.first_where([&](const Thread& thread) { return thread.id >= id; });
     }
 
     Spinlock<Rank::thread_table> lock;
-    base::Tree<Thread, &Thread::table_link, Lower> threads;
+    base::SortedList<Thread, &Thread::table_link, Lower> threads;
 };
 
 constexpr size_t bucket_count = 4096;
@@ -66,8 +66,9 @@ Ref<Thread> find_living(ThreadId id) {
 }
 
 Thread* find_stopped(ThreadId id) {
-    Thread* thread = bucket_of(id).threads.first();
-    if (thread != nullptr && thread->id != id) thread = bucket_of(id).first_from(id);
+    const Bucket& bucket = bucket_of(id);
+    if (!bucket.threads.empty() && bucket.threads.front().id == id) [[likely]] return &bucket.threads.front();
+    Thread* thread = bucket.first_from(id);
     return thread != nullptr && thread->id == id ? thread : nullptr;
 }
 

@@ -26,7 +26,9 @@ void change_affinity(Task& task, Wanted wanted) {
 }  // namespace
 
 [[gnu::always_inline]] void inherit(Task& task, Task* creator) {
-    task.cpu.store(arch::this_cpu(), Order::relaxed);
+    RunQueue& queue = run_queues.local();
+    task.cpu.store(queue.cpu, Order::relaxed);
+    task.run_queue.store(&queue, Order::relaxed);
     task.slice = time_slice;
     if (creator == nullptr) {
         task.only_cpu = task.affinity.assign([](CpuIndex) { return true; });
@@ -34,7 +36,7 @@ void change_affinity(Task& task, Wanted wanted) {
         task.preset_priority(creator->base_priority.load(Order::relaxed));
         task.nice.store(creator->nice.load(Order::relaxed), Order::relaxed);
         task.sliced.store(creator->sliced.load(Order::relaxed), Order::relaxed);
-        const Guard guard(run_queues.local().lock);
+        const Guard guard(queue.lock);
         task.affinity.copy(creator->affinity);
         task.only_cpu = creator->only_cpu;
     }

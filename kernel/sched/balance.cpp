@@ -40,8 +40,9 @@ CpuIndex choose_cpu(const Task& task, CpuIndex wish) {
 
 void assign(Task& task, CpuIndex cpu) {
     trace::record(trace::Event::migrate, task, cpu);
+    task.cpu.store(cpu, Order::relaxed);
     // Release pairs with lock_queue_of(), which takes the new queue's lock and not the old one's.
-    task.cpu.store(cpu, Order::release);
+    task.run_queue.store(&run_queues.of(cpu), Order::release);
 }
 
 // A task that leaves a CPU before its tick, for one that has had it, would be judged by neither.

@@ -81,7 +81,7 @@ void init(Policy& chosen) {
         set_name(*idle, "idle");
         RunQueue& queue = run_queues.of(cpu);
         queue.cpu = cpu;
-        queue.is_plain = traits.only_rotates && !options.trace;
+        if (traits.only_rotates && !options.trace && !options.seed) queue.quiet_cpu = cpu;
         idle->last_placement = arch::cpu_count() - 1;  // The first thread goes to CPU 0.
         queue.running = queue.idle = idle;
     }
@@ -90,7 +90,7 @@ void init(Policy& chosen) {
 void block_for_input() {
     input_waiters.fetch_add(1, Order::seq_cst);
     hooks::on_input_wait();
-    block();
+    block(current_task());
     input_waiters.fetch_sub(1, Order::seq_cst);
 }
 

@@ -18,8 +18,6 @@ enum class Occasion : uint8_t {
     reassigned,  // Its base priority is about to be set anew. If its rank changes, `moved` follows.
 };
 
-struct RunQueue;
-
 // As much of one CPU's locked run queue as a policy needs.
 class Line {
 public:

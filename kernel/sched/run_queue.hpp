@@ -47,8 +47,8 @@ struct RunQueue {
 
     // These two find the changes that are quiet. The first is for a task that is about to be added.
     bool would_wait_quietly(const Task& task) const WEFT_REQUIRES(lock);
-    // The best task, if it can take the running one's place quietly. Otherwise null.
-    Task* quiet_successor() const WEFT_REQUIRES(lock);
+    // Whether the first that is pinned can take the place of the running one, `self`.
+    bool has_quiet_successor(const Task& self) const WEFT_REQUIRES(lock);
 
     // What add() and take_best() come to in those, and for two equals both at once.
     void add_pinned(Task& task) WEFT_REQUIRES(lock);
@@ -118,7 +118,8 @@ struct RunQueue {
     // The CPU's own. Others read the first three, which never change.
     CpuIndex cpu = 0;
     Task* idle = nullptr;
-    bool is_plain = false;  // The policy only rotates, and there is no trace. Or no change is quiet.
+    // `cpu`, or no task's `only_cpu` if no change is quiet, since the policy, a trace or the explorer has a say.
+    CpuIndex quiet_cpu = CpuSet::none - 1;
     Instant slice_end;
     Instant shared_at;
     bool slice_over = false;
@@ -265,15 +266,13 @@ inline Task* RunQueue::first_waiting() const {
 }
 
 inline bool RunQueue::would_wait_quietly(const Task& task) const {
-    return is_plain && task.only_cpu == cpu && task.rank <= running->rank;
+    return task.only_cpu == quiet_cpu && task.rank <= running->rank;
 }
 
 // Whatever else a switch would have to see to, as a change of affinity, has demanded attention.
-inline Task* RunQueue::quiet_successor() const {
-    Task* first = pinned.first();
-    const bool is_quiet = is_plain && !attention.load(Order::relaxed) && movable.empty() &&
-                          first != nullptr && first->rank == running->rank;
-    return is_quiet ? first : nullptr;
+inline bool RunQueue::has_quiet_successor(const Task& self) const {
+    return self.only_cpu == quiet_cpu && !attention.load(Order::relaxed) && movable.empty() &&
+           !pinned.empty() && pinned.front().rank == self.rank;
 }
 
 inline int rank_of(const Task* task) {

@@ -26,15 +26,14 @@ template <Leaving leaving>
 template <Leaving leaving>
 [[gnu::always_inline]] inline void leave(Task& self, RunQueue& queue) WEFT_RELEASES(queue.lock) {
     queue.count(-1);
-    Task* next = queue.quiet_successor();
-    if (next == nullptr) return leave_for_best<leaving>(queue);
-    queue.take_first_pinned(*next);
-    switch_to(*next, self, queue, leaving, Change::quiet);
+    if (!queue.has_quiet_successor(self)) return leave_for_best<leaving>(queue);
+    Task& next = queue.pinned.front();
+    queue.take_first_pinned(next);
+    switch_to(next, self, queue, leaving, Change::quiet);
 }
 
 // Makes a task of this queue ready, if that is a quiet change.
 [[gnu::always_inline]] inline bool admit_quietly(Task& task, RunQueue& queue) WEFT_REQUIRES(queue.lock) {
-    update_rank(task);
     if (!queue.would_wait_quietly(task)) return false;
     task.state.store(ThreadState::ready, Order::relaxed);
     task.turn = ++queue.back_turn;
@@ -121,12 +120,11 @@ void RunQueue::notify() {
     }
 }
 
-[[gnu::always_inline]] void lock_queue_of(Task& task, RunQueue*& queue) {
+void lock_queue_of(Task& task, RunQueue*& queue) {
     for (;;) {
-        const CpuIndex cpu = task.cpu.load(Order::relaxed);
-        queue = &run_queues.of(cpu);
+        queue = task.run_queue.load(Order::relaxed);
         queue->lock.lock();
-        if (task.cpu.load(Order::acquire) == cpu) return;  // Pairs with assign() in balance.cpp.
+        if (task.run_queue.load(Order::acquire) == queue) return;  // Pairs with assign() in balance.cpp.
         queue->lock.unlock();
     }
 }
@@ -144,17 +142,20 @@ void RunQueue::notify() {
     const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
     trace::record(trace::Event::start, task);
 
-    RunQueue* queue;
-    lock_queue_of(task, queue);
+    RunQueue* queue = task.run_queue.load(Order::relaxed);  // Nobody else moves it yet.
+    queue->lock.lock();
     task.last_placement = wish;
+    update_rank(task);
     if (admit_quietly(task, *queue)) return queue->lock.unlock();
     admit(task, queue, Occasion::started, wish);
 }
 
-[[gnu::always_inline]] void wake(Task& task) {
-    RunQueue* queue;
-    lock_queue_of(task, queue);
-    if (queue->running == &task) {
+// A blocked task moves only as it is woken, so the first queue is the right one.
+[[gnu::noinline]] void wake(Task& task) {
+    RunQueue* queue = task.run_queue.load(Order::relaxed);
+    queue->lock.lock();
+    WEFT_ASSERT(task.run_queue.load(Order::relaxed) == queue);
+    if (queue->running == &task) [[unlikely]] {
         task.state.store(ThreadState::running, Order::relaxed);
     } else if (!admit_quietly(task, *queue)) {
         return admit_woken(task, queue);
@@ -168,11 +169,10 @@ void RunQueue::notify() {
     trace::record(trace::Event::block, self, 0, what);
 }
 
-[[gnu::always_inline]] void block() {
-    RunQueue& queue = run_queues.local();
+[[gnu::always_inline]] void block(Task& self) {
+    RunQueue& queue = *self.run_queue.load(Order::relaxed);
     queue.lock.lock();
-    Task& self = *queue.running;
-    if (self.state.load(Order::relaxed) != ThreadState::blocked) return queue.lock.unlock();
+    if (self.state.load(Order::relaxed) != ThreadState::blocked) [[unlikely]] return queue.lock.unlock();
     leave<Leaving::blocked>(self, queue);
 }
 
@@ -181,12 +181,12 @@ void RunQueue::notify() {
     if (queue.load.load(Order::relaxed) == 1) return;
     queue.lock.lock();
     Task& self = *queue.running;
-    Task* next = queue.quiet_successor();
-    if (next == nullptr || !self.is_pinned()) return reschedule(queue, true);
+    if (!queue.has_quiet_successor(self)) return reschedule(queue, true);
+    Task& next = queue.pinned.front();
     self.state.store(ThreadState::ready, Order::relaxed);
     self.turn = ++queue.back_turn;
-    queue.exchange_pinned(*next, self);
-    switch_to(*next, self, queue, Leaving::giving_way, Change::quiet);
+    queue.exchange_pinned(next, self);
+    switch_to(next, self, queue, Leaving::giving_way, Change::quiet);
 }
 
 void preempt_if_due() {

@@ -47,7 +47,7 @@ void wake(Task& task);
 // for the trace.
 void announce_wait(Task& self, const char* what);
 // Leaves the CPU, unless the running thread has been woken since it announced its wait.
-void block();
+void block(Task& self);
 // The same if input from outside the machine can end the wait, which is therefore no deadlock.
 void block_for_input();
 bool has_input_waiters();

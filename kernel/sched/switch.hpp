@@ -32,7 +32,7 @@ void do_chores(Task& previous, uint64_t chores);
 // The second half of every switch, run by the task that arrives.
 [[gnu::always_inline]] inline void finish_switch(arch::Handover handover)
     WEFT_UNCHECKED_LOCKING("the lock has come from another stack") {
-    if (handover.note == 0) return run_queues.local().lock.unlock();
+    if (handover.note == 0) [[likely]] return run_queues.local().lock.unlock();
     do_chores(static_cast<Task&>(*handover.from), handover.note);
 }
 
@@ -55,7 +55,7 @@ void do_chores(Task& previous, uint64_t chores);
     ++queue.switches[kind];
 
     queue.running = &to;
-    queue.slice_end = now + to.slice_left;
+    queue.slice_end = {now.ns + to.slice_left.ns};
     if (!timers::will_interrupt_by(queue.slice_end)) watch_slice(queue);
     to.state.store(ThreadState::running, Order::relaxed);
     WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);

@@ -13,6 +13,10 @@
 
 namespace kernel {
 
+namespace sched {
+struct RunQueue;
+}
+
 // What is counted besides time. A switch is voluntary if the thread blocks, and not if it yields.
 enum Counter : uint8_t { voluntary_switches, involuntary_switches, page_faults, counter_count };
 using Counts = std::array<uint64_t, counter_count>;
@@ -56,11 +60,12 @@ struct Task : arch::ThreadWords {
 
     // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.
     base::SortedLink run_link;
-    Atomic<ThreadState> state{ThreadState::blocked};
+    Atomic<sched::RunQueue*> run_queue;  // That of `cpu`.
     Atomic<CpuIndex> cpu;
+    Atomic<ThreadState> state{ThreadState::blocked};
     bool queued = false;
     CpuIndex only_cpu = CpuSet::none;  // If its affinity is a single one.
-    int rank = 0;         // Its priority, as the run queue last saw it.
+    int rank = 0;                      // Its priority, as the run queue last saw it.
     int64_t turn = 0;     // Breaks ties in rank: the lowest goes first.
     Duration slice;       // The length of its next whole one. Zero if no timer ends them.
     Duration slice_left;
@@ -84,14 +89,14 @@ struct Task : arch::ThreadWords {
     uint64_t imagined_affinity = 0;
 
     // Set before it starts, and from then on its own.
-    ThreadId id = ThreadId::none;
     arch::PageTable* root = nullptr;  // What a CPU has loaded for as long as it runs this.
     CpuAccount* account = nullptr;    // Null for an idle task.
     uint64_t waits = 0;               // How many it has begun.
-    CpuIndex last_placement = 0;      // Where its latest child went,
-    uint64_t waits_at_placement = 0;  // and `waits` at that time.
+    uint64_t waits_at_placement = 0;  // That, when its latest child was placed,
+    CpuIndex last_placement = 0;      // and where.
     CpuIndex exiting_from = 0;        // Where begin_exit() has counted it.
-    bool is_on_errand = false;        // Then its slice does not end. See donation::Errand.
+    ThreadId id = ThreadId::none;
+    bool is_on_errand = false;  // Then its slice does not end. See donation::Errand.
 
     char name[weft::name_capacity] = {};
     alignas(8) std::byte policy_notes[32] = {};  // See sched::notes_on().

@@ -9,10 +9,10 @@
 namespace kernel::signals {
 namespace {
 
-// After a change to what the running thread blocks or awaits, or to whether it is still there.
-[[gnu::always_inline]] inline void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
-    const Set before = self.signals.accepted;
-    update_accepted(process, self);
+// After a change to what the running thread blocks or awaits.
+void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
+    const Set before = remove_taker(process, self);
+    add_taker(process, self);
     const Set now = self.signals.accepted;
     const Set shared = process.signals.pending.set.load(Order::relaxed);
     if (((shared | self.signals.pending.set.load(Order::relaxed)) & now & ~before) != 0) {
@@ -89,7 +89,9 @@ void inherit(Process& child, Process& parent, Thread& first) {
 }
 
 [[gnu::always_inline]] void on_thread_start(Process& process, Thread& thread) {
-    follow_mask(process, thread);
+    add_taker(process, thread);
+    const Set shared = process.signals.pending.set.load(Order::relaxed);
+    if ((shared & thread.signals.accepted) != 0) [[unlikely]] thread.raise(Interruption::signal);
 }
 
 void on_exec(Process& process) {
@@ -106,7 +108,8 @@ void on_exec(Process& process) {
 [[gnu::always_inline]] void on_thread_exit(Process& process, Thread& thread) {
     thread.signals.blocked.store(~Set{0}, Order::relaxed);
     thread.signals.has_left = true;
-    follow_mask(process, thread);
+    const Set accepted = remove_taker(process, thread);
+    if ((process.signals.pending.set.load(Order::relaxed) & accepted) != 0) [[unlikely]] offer(process, accepted);
     while (thread.signals.pending.set.load(Order::relaxed) != 0) {
         discard_one(process, thread.signals.pending, ~Set{0});
         sched::pace(cost_of_a_discard, process.lock);

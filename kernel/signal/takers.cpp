@@ -127,15 +127,20 @@ void look_again(Timer& timer) {
 
 }  // namespace
 
-[[gnu::always_inline]] void update_accepted(Process& process, Thread& thread) {
+[[gnu::always_inline]] void add_taker(Process& process, Thread& thread) {
     ThreadState& state = thread.signals;
-    if (state.is_listed) process.signals.takers.remove(state);
     state.id = thread.id;
-    state.accepted = state.has_left ? 0 : ~state.blocked.load(Order::relaxed) | state.awaited;
+    state.accepted = ~state.blocked.load(Order::relaxed) | state.awaited;
     // Every search asks the oldest anyway, and that one changes its mask for each thread it makes.
-    state.is_listed =
-        (state.accepted & ~unblockable) != 0 && &thread.member != process.threads.first();
-    if (state.is_listed) process.signals.takers.insert(state);
+    if ((state.accepted & ~unblockable) == 0 || &thread.member == process.threads.first()) return;
+    state.is_listed = true;
+    process.signals.takers.insert(state);
+}
+
+[[gnu::always_inline]] Set remove_taker(Process& process, Thread& thread) {
+    ThreadState& state = thread.signals;
+    if (std::exchange(state.is_listed, false)) process.signals.takers.remove(state);
+    return std::exchange(state.accepted, 0);
 }
 
 Thread* choose_taker(Process& process, int signal, ThreadId wish) {

@@ -9,8 +9,9 @@ inline bool accepts(const Thread& thread, int signal) {
     return (thread.signals.accepted & set_of(signal)) != 0;
 }
 
-// After any change to what `thread` blocks or awaits.
-void update_accepted(Process& process, Thread& thread) WEFT_REQUIRES(process.lock);
+// A change to what `thread` blocks or awaits takes both. The second returns what it has accepted.
+void add_taker(Process& process, Thread& thread) WEFT_REQUIRES(process.lock);
+Set remove_taker(Process& process, Thread& thread) WEFT_REQUIRES(process.lock);
 
 // A thread that accepts `signal`, or null. If there is a choice it is one that can run now: `wish`,
 // else the oldest as on Linux, else one that is on a CPU, else any.

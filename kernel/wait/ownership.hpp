@@ -40,7 +40,7 @@ Status attempt(WaitKey key, const WaitTerms& terms, uint64_t& arrival, Claim cla
     Status status = holder.status();
     Ref<Waiter> owner = holder ? std::move(*holder) : old_owner;
     const bool is_held = status == Status::ok && owner.get() != &self;
-    if (is_held) status = owner ? queue.enter(key, terms, arrival) : Status::no_such_id;
+    if (is_held) status = owner ? queue.enter(self, key, terms, arrival) : Status::no_such_id;
     const bool waits = is_held && status == Status::ok;
     if (waits) {
         arrival = self.arrival;

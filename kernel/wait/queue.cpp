@@ -17,9 +17,9 @@ constinit WaitQueue queues[1 << hash_bits];
 }  // namespace
 
 [[gnu::always_inline]] WaitQueue& WaitQueue::of(WaitKey key) {
-    constexpr uint64_t golden_ratio = 0x9e37'79b9'7f4a'7c15;
-    return queues[(reinterpret_cast<uintptr_t>(key.domain) + key.offset) * golden_ratio >>
-                  (64 - hash_bits)];
+    constexpr uint32_t golden_ratio = 0x9e37'79b9;
+    const auto place = static_cast<uint32_t>(reinterpret_cast<uintptr_t>(key.domain) + key.offset);
+    return queues[place * golden_ratio >> (32 - hash_bits)];
 }
 
 bool WaitQueue::lock_for(Waiter& thread, WaitQueue*& queue) {
@@ -32,8 +32,8 @@ bool WaitQueue::lock_for(Waiter& thread, WaitQueue*& queue) {
 }
 
 [[gnu::always_inline]] Waiter* WaitQueue::first(WaitKey key) const {
-    Waiter* waiter = waiters.first();
-    return waiter == nullptr || waiter->key == key ? waiter : search(waiters, key);
+    if (waiters.empty()) return nullptr;
+    return waiters.front().key == key ? &waiters.front() : search(waiters, key);
 }
 
 Waiter* WaitQueue::next(Waiter& waiter) {
@@ -41,15 +41,15 @@ Waiter* WaitQueue::next(Waiter& waiter) {
     return following != nullptr && following->key == waiter.key ? following : nullptr;
 }
 
-[[gnu::always_inline]] Status WaitQueue::enter(WaitKey key, const WaitTerms& terms,
+[[gnu::always_inline]] Status WaitQueue::enter(Waiter& waiter, WaitKey key, const WaitTerms& terms,
                                                uint64_t arrival) {
     if (terms.deadline != never && terms.deadline <= arch::now()) return Status::timed_out;
-    Waiter& waiter = current_waiter();
+    WEFT_ASSERT(&waiter == &current_waiter());
     WEFT_ASSERT(waiter.queue.load(Order::relaxed) == nullptr && !waiter.owner);
     // Those who interrupt a thread or change its priority write that first and then read `queue`.
     // Here it is the other way round, so one side sees the other.
     waiter.queue.store(this, Order::seq_cst);
-    if (is_interrupted(waiter, terms)) {
+    if (is_interrupted(waiter, terms)) [[unlikely]] {
         waiter.queue.store(nullptr, Order::relaxed);
         return Status::interrupted;
     }

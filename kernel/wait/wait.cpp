@@ -6,13 +6,37 @@
 #include "kernel/wait/hooks.hpp"
 
 namespace kernel::wait {
+namespace detail {
 namespace {
 
-[[gnu::always_inline]] inline Status outcome_of_wait() {
+[[gnu::noinline]] void block_with_more_ends(Waiter& self) {
+    const bool timed = self.terms.deadline != never;
+    if (timed) self.timeout.start(self.terms.deadline, time_out);
+    self.terms.for_input ? sched::block_for_input() : sched::block(self);
+    if (timed) self.timeout.cancel();
+}
+
+}  // namespace
+
+[[gnu::always_inline]] Status enter_and_unlock(Waiter& self, WaitQueue& queue, WaitKey key,
+                                               const WaitTerms& terms) {
+    const Waiter* first = queue.first(key);
+    const Status status =
+        first == nullptr || is_plain(first) ? queue.enter(self, key, terms) : Status::invalid;
+    queue.lock.unlock();
+    if (status == Status::ok && terms.for_plain_mutex) hooks::on_mutex_wait();
+    return status;
+}
+
+[[gnu::always_inline]] Status block(Waiter& self, const WaitTerms& terms) {
+    terms.deadline != never || terms.for_input ? block_with_more_ends(self) : sched::block(self);
+    return current_waiter().outcome;
+}
+
+[[gnu::always_inline]] Status go_on_after(Status outcome) {
     sched::pace(1000);  // Threads that wake only to wait again would never let an interrupt in.
-    const Waiter& self = current_waiter();
-    const Status outcome = self.outcome;
     // A thread that is stopped or killed must not take what it was woken for.
+    const Waiter& self = current_waiter();
     if (self.interruptions.load(Order::seq_cst) != 0 &&
         self.terms.kind == WaitTerms::Kind::ordinary) [[unlikely]] {
         WEFT_TRY(while_stopped());
@@ -20,30 +44,9 @@ namespace {
     return outcome;
 }
 
-}  // namespace
-
-namespace detail {
-
-[[gnu::always_inline]] Status block_and_unlock(WaitQueue& queue, WaitKey key,
-                                               const WaitTerms& terms) {
-    const Waiter* first = queue.first(key);
-    const Status status =
-        first == nullptr || is_plain(first) ? queue.enter(key, terms) : Status::invalid;
-    queue.lock.unlock();
-    if (status != Status::ok) return status;
-    if (terms.for_plain_mutex) hooks::on_mutex_wait();
-    if (terms.deadline != never || terms.for_input) return complete();
-    sched::block();
-    return outcome_of_wait();
-}
-
 [[gnu::noinline]] Status complete() {
     Waiter& self = current_waiter();
-    const bool timed = self.terms.deadline != never;
-    if (timed) self.timeout.start(self.terms.deadline, time_out);
-    self.terms.for_input ? sched::block_for_input() : sched::block();
-    if (timed) self.timeout.cancel();
-    return outcome_of_wait();
+    return go_on_after(block(self, self.terms));
 }
 
 }  // namespace detail

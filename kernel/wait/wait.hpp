@@ -12,20 +12,38 @@
 namespace kernel::wait {
 
 namespace detail {
-Status block_and_unlock(WaitQueue& queue, WaitKey key, const WaitTerms& terms)
+Status enter_and_unlock(Waiter& self, WaitQueue& queue, WaitKey key, const WaitTerms& terms)
     WEFT_RELEASES(queue.lock);
+Status block(Waiter& self, const WaitTerms& terms);
+Status go_on_after(Status outcome);
+
+// ok if the running thread now stands in the queue, and must block.
+template <class Check>
+[[gnu::always_inline]] inline Status enter_if(Waiter& self, WaitKey key, const WaitTerms& terms, Check check) {
+    WaitQueue& queue = WaitQueue::of(key);
+    queue.lock.lock();
+    const Status status = check();
+    if (status == Status::ok) [[likely]] return enter_and_unlock(self, queue, key, terms);
+    queue.lock.unlock();
+    return status;
+}
 }  // namespace detail
 
 // Blocks once, provided that `check()`, called under the queue's lock, returns ok. Returns what
 // else it returned, or ok when woken, or timed_out, or interrupted. The caller holds no lock.
 template <class Check>
 [[gnu::always_inline]] inline Status once(WaitKey key, const WaitTerms& terms, Check check) {
-    WaitQueue& queue = WaitQueue::of(key);
-    queue.lock.lock();
-    const Status status = check();
-    if (status == Status::ok) return detail::block_and_unlock(queue, key, terms);
-    queue.lock.unlock();
-    return status;
+    Waiter& self = current_waiter();
+    WEFT_TRY(detail::enter_if(self, key, terms, check));
+    return detail::go_on_after(detail::block(self, terms));
+}
+
+// The same for a call that does nothing afterwards but return, and so leaves it to the way out to
+// stop the thread or let interrupts in. `refused(status)` is called if it does not block.
+template <class Check, class Refused>
+[[gnu::always_inline]] inline Status once_and_return(Waiter& self, WaitKey key, const WaitTerms& terms, Check check, Refused refused) {
+    const Status status = detail::enter_if(self, key, terms, check);
+    return status == Status::ok ? detail::block(self, terms) : refused(status);
 }
 
 // Blocks until `done()`, which is called with and without the queue's lock, and so reads atomics. A result that

@@ -45,12 +45,12 @@ struct Waiter : Task {
     base::SortedLink wait_link;
     Atomic<WaitQueue*> queue;
     WaitKey key;
-    Priority wait_rank{};  // Its priority, as the queue last saw it.
-    uint64_t arrival = 0;  // Breaks ties in that.
     WaitTerms terms;
-    Status outcome = Status::ok;
+    uint64_t arrival = 0;  // Breaks ties in the next.
+    Priority wait_rank{};  // Its priority, as the queue last saw it.
     bool starving = false;        // It has lost a mutex to newcomers for too long.
     Atomic<bool> was_waited_for;  // For a mutex of its, ever. Only a hint.
+    Status outcome = Status::ok;
     Timer timeout;
 
     // The first waiter on a key lends its rank to the key's owner, and so speaks for all.

@@ -158,26 +158,35 @@ Result<int> run(WakePass& pass, Check check) {
 }
 
 [[gnu::noinline]] int wake_many(WaitKey key, int count, uint32_t mask) {
+    if (count <= 0) return 0;
     WakePass pass{.key = key, .left = count, .mask = mask};
     return *run(pass, [] { return Status::ok; });
+}
+
+// Mostly a queue has one key, and the first in it is the only one to wake.
+[[gnu::always_inline]] inline bool is_all_to_wake(Waiter& first, const WaitQueue& queue, WaitKey key, int count, uint32_t mask) WEFT_REQUIRES(queue.lock) {
+    return first.key == key && !first.owner && queue.unfinished.empty() &&
+           (mask == ~0U || (first.terms.mask & mask) != 0) &&
+           (count == 1 || (count > 1 && WaitQueue::List::next(first) == nullptr));
 }
 
 }  // namespace
 
 [[gnu::always_inline]] int wake(WaitKey key, int count, uint32_t mask) {
-    if (count <= 0) return 0;
     WaitQueue& queue = WaitQueue::of(key);
     queue.lock.lock();
-    // Mostly a queue has one key, and the first in it is the only one to wake.
-    Waiter* first = queue.waiters.first();
-    if (first == nullptr || first->key != key || first->owner || (first->terms.mask & mask) == 0 ||
-        !queue.unfinished.empty() || (count != 1 && WaitQueue::List::next(*first) != nullptr)) {
+    if (queue.waiters.empty()) {
         queue.lock.unlock();
-        return first != nullptr ? wake_many(key, count, mask) : 0;
+        return 0;
     }
-    queue.take_out(*first, Status::ok);
+    Waiter& first = queue.waiters.front();
+    if (!is_all_to_wake(first, queue, key, count, mask)) [[unlikely]] {
+        queue.lock.unlock();
+        return wake_many(key, count, mask);
+    }
+    queue.take_out(first, Status::ok);
     queue.lock.unlock();
-    sched::wake(*first);
+    sched::wake(first);
     return 1;
 }
 

@@ -295,12 +295,12 @@ void before_native_call(const arch::Frame& frame) {
     show_running();
     const Note self;
     if (!self) return;
-    const uintptr_t call = frame.rdi;
-    self->call = {.native = call, .argument = frame.rsi, .further = frame.rdx};
-    before(*self, effect_of_native(call), is(call, native::dup2) ? frame.rdx : frame.rsi);
-    if (is(call, native::unpark)) words.release(*self, word_for(static_cast<uint32_t>(frame.rsi)));
+    const uintptr_t call = frame.r9;
+    self->call = {.native = call, .argument = frame.rdi, .further = frame.rsi};
+    before(*self, effect_of_native(call), is(call, native::dup2) ? frame.rsi : frame.rdi);
+    if (is(call, native::unpark)) words.release(*self, word_for(static_cast<uint32_t>(frame.rdi)));
     if (is(call, native::thread_join)) {
-        self->joining = thread_table::find(ThreadId(frame.rsi)) ? with_id(frame.rsi) : nullptr;
+        self->joining = thread_table::find(ThreadId(frame.rdi)) ? with_id(frame.rdi) : nullptr;
     }
 }
 

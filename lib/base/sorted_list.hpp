@@ -33,6 +33,7 @@ public:
 
     bool empty() const { return first_ == nullptr; }
     T* first() const { return owner_of(first_, Link); }
+    T& front() const { return item_at(*first_); }  // Of one that is not empty.
     static T* next(T& item) { return owner_of((item.*Link).next, Link); }
 
     [[gnu::always_inline]] void insert(T& item) {

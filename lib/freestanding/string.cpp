@@ -9,18 +9,29 @@
 namespace {
 using Byte = unsigned char;
 using Word [[gnu::may_alias, gnu::aligned(1)]] = uint64_t;
+using Half [[gnu::may_alias, gnu::aligned(1)]] = uint32_t;
 }  // namespace
 
 extern "C" {
 
+// What is left over goes as one piece, which overlaps the others. It is read first, for memmove().
 void* memcpy(void* to, const void* from, size_t length) {
     auto* out = static_cast<Byte*>(to);
     const auto* in = static_cast<const Byte*>(from);
-    size_t at = 0;
-    for (; at + sizeof(Word) <= length; at += sizeof(Word)) {
-        *reinterpret_cast<Word*>(out + at) = *reinterpret_cast<const Word*>(in + at);
+    if (length >= sizeof(Word)) {
+        const size_t last = length - sizeof(Word);
+        const Word tail = *reinterpret_cast<const Word*>(in + last);
+        for (size_t at = 0; at < last; at += sizeof(Word)) {
+            *reinterpret_cast<Word*>(out + at) = *reinterpret_cast<const Word*>(in + at);
+        }
+        *reinterpret_cast<Word*>(out + last) = tail;
+    } else if (length >= sizeof(Half)) {
+        const Half tail = *reinterpret_cast<const Half*>(in + length - sizeof(Half));
+        *reinterpret_cast<Half*>(out) = *reinterpret_cast<const Half*>(in);
+        *reinterpret_cast<Half*>(out + length - sizeof(Half)) = tail;
+    } else {
+        for (size_t at = 0; at < length; ++at) out[at] = in[at];
     }
-    for (; at < length; ++at) out[at] = in[at];
     return to;
 }
 

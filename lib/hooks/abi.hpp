@@ -105,7 +105,7 @@ extern weft::hooks::RecentPages weft_recent_pages;
 void weft_announce(uintptr_t site, uintptr_t address, size_t size, weft::hooks::Access access,
                    uint64_t flags);
 
-// The way to it: weft_enter_kernel(), but for being no event by itself.
+// The way to it: weft_enter_call(), but for being no event by itself.
 void weft_enter_unseen();
 
 // The way to all the following: it only lends the kernel's stack, and interrupts must be off.

@@ -12,12 +12,11 @@ namespace {
 
 constinit base::TlsShape tls;
 
-void fill_in_tls(void** thread_pointer) {
+[[gnu::always_inline]] inline void fill_in_tls(void** thread_pointer) {
     *thread_pointer = thread_pointer;
-    if (tls.size == 0) return;
-    char* block = reinterpret_cast<char*>(thread_pointer) - tls.size;
-    if (tls.pattern_size != 0) __builtin_memcpy(block, tls.pattern, tls.pattern_size);
-    __builtin_memset(block + tls.pattern_size, 0, tls.size - tls.pattern_size);
+    char* const end = reinterpret_cast<char*>(thread_pointer);
+    if (const size_t zeros = tls.size - tls.pattern_size) __builtin_memset(end - zeros, 0, zeros);
+    if (tls.pattern_size != 0) __builtin_memcpy(end - tls.size, tls.pattern, tls.pattern_size);
 }
 
 // Backtraces end at the function that says this.

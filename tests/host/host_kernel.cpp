@@ -31,7 +31,7 @@ void become_weft_thread() {
     syscall(SYS_arch_prctl, ARCH_SET_GS, self);
 }
 
-asm(".globl weft_enter_kernel; weft_enter_kernel: mov %rdi, %rax; mov %rsi, %rdi; jmp *%rax");
+asm(".globl weft_enter_call; weft_enter_call: jmp *%r9");
 
 int64_t weft_read_clock() {
     return std::chrono::steady_clock::now().time_since_epoch().count();

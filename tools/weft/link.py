@@ -18,7 +18,7 @@ from weft.host import Failure, ToolFailure, Word, call, say
 from weft.sdk import Sdk
 
 KERNEL_EXPORTS = [
-    *["weft_start", "weft_enter_kernel", "weft_read_clock", "_ZN4weft5calls*"],
+    *["weft_start", "weft_enter_call", "weft_read_clock", "_ZN4weft5calls*"],
     # For lib/hooks.
     *["weft_enter_*", "weft_announce", "weft_countdowns", "weft_note_*", "weft_view", "weft_recent_pages"],
 ]

@@ -9,12 +9,12 @@ def weft_threads():
     buckets = gdb.parse_and_eval("'kernel::thread_table::(anonymous namespace)::buckets'")
     thread_type = gdb.lookup_type("kernel::Thread")
     link_offset = thread_type["table_link"].bitpos // 8
-    links = [buckets[i]["threads"]["root_"] for i in range(buckets.type.range()[1] + 1)]
+    links = [buckets[i]["threads"]["first_"] for i in range(buckets.type.range()[1] + 1)]
     threads = {}
     while links:
         link = links.pop()
         if link:
-            links += [link["child"][0], link["child"][1]]
+            links.append(link["next"])
             thread = gdb.Value(int(link) - link_offset).cast(thread_type.pointer())
             threads[int(thread["id"])] = thread
     return threads

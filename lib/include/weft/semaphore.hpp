@@ -14,17 +14,15 @@ public:
     bool try_acquire() { return take(0); }
     bool try_acquire_for(Duration span) { return try_acquire_until(now() + span); }
     bool try_acquire_until(Instant deadline) {
-        if (take(0)) return true;
+        if (try_acquire()) return true;
         state_.fetch_add(one_waiter, Order::relaxed);
-        for (bool is_late = false; !take(one_waiter);) {
-            if (is_late) {
-                state_.fetch_sub(one_waiter, Order::relaxed);
-                return false;
-            }
-            is_late = detail::enter(calls::word_wait, &state_, 0, deadline, "semaphore") ==
-                      Status::timed_out;
+        for (;;) {
+            const Status status = detail::enter(calls::word_wait, &state_, 0, deadline, "semaphore");
+            if (take(one_waiter)) return true;
+            if (deadline != never && status == Status::timed_out) break;
         }
-        return true;
+        state_.fetch_sub(one_waiter, Order::relaxed);
+        return false;
     }
 
     // After the addition it touches nothing, so the next owner may destroy the semaphore.
@@ -39,7 +37,9 @@ private:
 
     bool take(uint64_t and_also) {
         for (uint64_t state = state_.load(Order::relaxed); static_cast<uint32_t>(state) != 0;) {
-            if (state_.compare_exchange(state, state - 1 - and_also, Order::acquire)) return true;
+            if (state_.compare_exchange(state, state - 1 - and_also, Order::acquire)) [[likely]] {
+                return true;
+            }
         }
         return false;
     }

@@ -8,11 +8,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <type_traits>
+#include <utility>
 #include <weft/status.hpp>
 #include <weft/types.hpp>
 
-// Moves to the kernel stack and calls its first argument with the rest.
-extern "C" void weft_enter_kernel();
+// Moves to the kernel stack and calls its sixth argument with the others, and returns what that has
+// returned. So no argument has to change its register.
+extern "C" void weft_enter_call();
 
 // The monotonic clock in nanoseconds. It needs no kernel entry and leaves interrupts as they are.
 extern "C" int64_t weft_read_clock();
@@ -40,12 +42,24 @@ int32_t read_cpu_word() {
     return value;
 }
 
+// Takes up a register, and costs no instruction.
+template <size_t>
+[[gnu::always_inline]] inline uintptr_t filler() {
+    uintptr_t anything;
+    asm volatile("" : "=r"(anything));
+    return anything;
+}
+
 template <class R, class... Parameters>
-R enter(R (*call)(Parameters...), std::type_identity_t<Parameters>... arguments) {
+[[gnu::always_inline]] inline R enter(R (*call)(Parameters...),
+                                      std::type_identity_t<Parameters>... arguments) {
     static_assert(sizeof...(Parameters) <= 5 && ((sizeof(Parameters) <= 8) && ...));
-    void (*gate)() = weft_enter_kernel;
-    asm("" : "+r"(gate));  // Hides the gate's declared type from the optimiser.
-    return reinterpret_cast<R (*)(decltype(call), Parameters...)>(gate)(call, arguments...);
+    return [&]<size_t... i>(std::index_sequence<i...>) {
+        using Gate = R (*)(Parameters..., decltype(filler<i>())..., decltype(call));
+        void (*gate)() = weft_enter_call;
+        asm("" : "+r"(gate));  // Hides the gate's declared type from the optimiser.
+        return reinterpret_cast<Gate>(gate)(arguments..., filler<i>()..., call);
+    }(std::make_index_sequence<5 - sizeof...(Parameters)>{});
 }
 
 }  // namespace weft::detail
