@@ -27,6 +27,15 @@ void pin(int cpu) {
     WEFT_EXPECT(weft::pin_to_cpu(cpu));
 }
 
+int cpus() {
+    return weft::cpu_count();
+}
+
+// Above all ordinary threads, and above those of a lower rank.
+void become_real_time(int rank) {
+    WEFT_EXPECT(weft::set_priority(weft::Priority(int(weft::Priority::normal) + rank)));
+}
+
 int64_t now() {
     return weft::now().ns;
 }
@@ -68,5 +77,5 @@ struct Pipe {
 #include "cases.hpp"
 
 int main(int argc, char** argv) {
-    return bench::run(argc, argv);
+    return bench::run(bench::cases, argc, argv);
 }

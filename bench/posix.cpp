@@ -4,12 +4,13 @@
 #include <semaphore.h>
 #include <sys/sysinfo.h>
 #include <sys/wait.h>
-#include <termios.h>
 #include <unistd.h>
 
 #include <cstdint>
 #include <cstdlib>
 #include <ctime>
+
+#include "over_libc.hpp"
 
 namespace api {
 
@@ -36,10 +37,16 @@ void pin(int cpu) {
     if (sched_setaffinity(0, sizeof set, &set) != 0) abort();
 }
 
-int64_t now() {
-    timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return time.tv_sec * 1'000'000'000 + time.tv_nsec;
+int cpus() {
+    cpu_set_t set;
+    if (sched_getaffinity(0, sizeof set, &set) != 0) abort();
+    return CPU_COUNT(&set);
+}
+
+// Above all ordinary threads, and above those of a lower rank.
+void become_real_time(int rank) {
+    const sched_param priority{rank};
+    bench::expect(pthread_setschedparam(pthread_self(), SCHED_FIFO, &priority) == 0, "SCHED_FIFO");
 }
 
 void sleep(int64_t ns) {
@@ -111,8 +118,5 @@ struct Pipe {
 #include "cases.hpp"
 
 int main(int argc, char** argv) {
-    setvbuf(stdout, nullptr, _IOLBF, 0);
-    const int status = bench::run(argc, argv);
-    if (isatty(1)) tcdrain(1);  // As Linux's first process, its end is the machine's.
-    return status;
+    return bench::run_over_libc(bench::cases, argc, argv);
 }
