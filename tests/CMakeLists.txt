@@ -37,6 +37,9 @@ endforeach()
 file(GLOB bug_programs CONFIGURE_DEPENDS explore/*/*.cpp races/*.cpp)
 add_library(bug_programs OBJECT EXCLUDE_FROM_ALL ${bug_programs})
 add_library(bench_programs OBJECT ../bench/posix.cpp ../bench/native.cpp ../bench/streams.cpp)
+foreach(name main pipeline thread_per_task thread_pool xz)
+    target_sources(bench_programs PRIVATE ../bench/programs/${name}.cpp)
+endforeach()
 
 add_weft_test(realtime COMMAND "${weft}" run $<TARGET_FILE:realtime> --smp 1 --checked --timeout 120)
 
@@ -99,6 +102,8 @@ add_weft_test(building-further COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/laun
     CONFIGURATIONS long)
 add_weft_test(pages COMMAND python3 "${long}/pages.py" CONFIGURATIONS long)
 add_weft_test(built-long COMMAND python3 "${long}/built.py" CONFIGURATIONS long)
+add_weft_test(bench-long COMMAND python3 "${long}/bench.py" CONFIGURATIONS long)
+set_tests_properties(bench-long PROPERTIES RESOURCE_LOCK linux)
 foreach(part models features)
     add_weft_test(cpus-${part} COMMAND python3 "${long}/cpus.py" -k test_${part} CONFIGURATIONS long)
 endforeach()

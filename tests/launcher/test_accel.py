@@ -20,7 +20,8 @@ from support import COMMAND, PATIENCE, ROOT, WEFT, Case
 
 sys.path.insert(0, str(ROOT / "tools"))
 from weft import accelerators, machine_name, options, qemu, stages, stopwatch, watchdog  # noqa: E402
-from weft.commands import bench, test  # noqa: E402
+from weft.benchmark import measuring  # noqa: E402
+from weft.commands import test  # noqa: E402
 from weft.host import Failure  # noqa: E402
 
 SHORT = 5  # Seconds, in place of the watchdog's limits.
@@ -111,13 +112,16 @@ class Choice(Case):
         self.assertEqual(m["subprocess"].run.call_args.kwargs["env"]["WEFT_ACCEL"], "tcg")
 
     def test_a_benchmark_keeps_nothing_from_before_a_fallback(self):
-        def run(system, machine, *_):
-            if system == "native":
-                machine.accelerator.uses_kvm = False
+        def stay(machine, *_):
             return {"kvm": qemu.uses_kvm(machine)}
 
-        times = bench.measure_times(mock.Mock(run=run), self.parse("bench"), [], 2, mock.Mock())
-        self.assertEqual(times, {system: {"kvm": [False, False]} for system in bench.SYSTEMS})
+        def fall_back(machine, *_):
+            machine.accelerator.uses_kvm = False
+            return stay(machine)
+
+        guests = [mock.Mock(system="linux", run=stay), mock.Mock(system="native", run=fall_back)]
+        times = measuring.measure_times(guests, self.parse("bench"), [], 2, mock.Mock())
+        self.assertEqual(times, {system: {"kvm": [False, False]} for system in ("linux", "native")})
 
 
 class Life(Case):

@@ -23,6 +23,7 @@ class Options(cc_flags.BuildOptions):
     gets: list[tuple[str, Optional[str]]] = field(default_factory=list)  # GUEST and HOST.
     gets_if_there: list[str] = field(default_factory=list)  # Of those, what may be missing.
     cases: list[str] = field(default_factory=list)
+    without: list[str] = field(default_factory=list)  # Runtimes that `bench` leaves out.
     name: Optional[str] = None
     native: bool = False
     checked: bool = False
@@ -232,6 +233,13 @@ FLAGS = [
         store("jobs", lambda t: whole_number(t, 1, 1024)),
     ),
     Flag("--case", "NAME", "bench", "measure only this; may be repeated", lambda o, t: o.cases.append(t)),
+    Flag(
+        "--without",
+        "NAME",
+        "bench",
+        "neither install nor measure go, or fiber; may be repeated",
+        lambda o, t: o.without.append(matching(t, "go|fiber", "go or fiber")),
+    ),
     Flag("--trace", "FILE", "run", "write a Chrome trace of the scheduler", store("trace", Path)),
     Flag("--check", "FILE", "run explore", "assert on the serial log with FileCheck", store("check", Path)),
     Flag("--junit", "FILE", "run explore test", "write the results as JUnit XML", store("junit", Path)),

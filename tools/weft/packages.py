@@ -28,6 +28,9 @@ BUILD: Needs = {"cmake": "cmake", "ninja-build": "ninja", "libstb-dev": "/usr/in
 UEFI: Needs = {"ovmf": "/usr/share/ovmf/OVMF.fd"}
 DEBUG: Needs = {"gdb": "gdb"}
 BENCH: Needs = {"cpio": "cpio"}
+GO: Needs = {"golang-go": "go"}
+FIBER: Needs = {"libboost-fiber-dev": "/usr/lib/*/libboost_fiber.a"}
+LZMA: Needs = {"liblzma-dev": "/usr/include/lzma.h"}
 LINT: Needs = {name: name for name in ("clang-format", "clang-tidy", "flake8", "mypy", "shellcheck")}
 TEST: Needs = {
     **UEFI,
@@ -40,7 +43,7 @@ TEST: Needs = {
     "vgabios": "/usr/share/vgabios/vgabios.bin",
     "libgtest-dev": "/usr/include/gtest/gtest.h",
     "libclang-rt-dev": "/usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-x86_64.a",
-    "liblzma-dev": "/usr/include/lzma.h",
+    **LZMA,
     "libsqlite3-dev": "/usr/include/sqlite3.h",
 }
 LONG_TEST: Needs = {
@@ -54,7 +57,8 @@ LONG_TEST: Needs = {
     "pigz": "pigz",
     "python3": "/usr/bin/python3",
     "rustc": "rustc",
-    "golang-go": "go",
+    **GO,
+    **FIBER,
     "libtbb-dev": "/usr/include/tbb/tbb.h",
     "libmimalloc-dev": "/usr/include/mimalloc.h",
     "libboost-dev": "/usr/include/boost/asio.hpp",
