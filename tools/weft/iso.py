@@ -67,7 +67,7 @@ def make_iso(
 ) -> Path:
     boot = folder / "root/boot"
     (boot / "grub").mkdir(parents=True, exist_ok=True)
-    link.make_bootable(sdk, elf, boot / "weft.elf")
+    link.make_bootable(elf, boot / "weft.elf")
     write_module(boot / "payload", module, archive.beside(elf))
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
     script = re.sub(r"@MARK (\w+)@", lambda match: grub_mark(match[1]) if marks else "", script)

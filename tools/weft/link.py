@@ -23,7 +23,7 @@ KERNEL_EXPORTS = [
     *["weft_enter_*", "weft_announce", "weft_countdowns", "weft_note_*", "weft_view", "weft_recent_pages"],
 ]
 
-# Offsets in the ELF header. The number of sections follows the second.
+# Offsets in the ELF header. The number of sections and the index of their names follow the second.
 E_SHOFF, E_SHENTSIZE = 40, 58
 SECTION_HEADER_SIZE = 64
 DYNAMIC_BASE = 1 << 30  # Clear of the image, and within reach of a call to the kernel.
@@ -220,15 +220,15 @@ def would_link_statically(sdk: Sdk, output: Path, inputs: Sequence[Word]) -> boo
     )
 
 
-def make_bootable(sdk: Sdk, elf: Path, output: Path) -> None:
-    """Leaves the image one section, the null one.
+def make_bootable(elf: Path, output: Path) -> None:
+    """Leaves the image its segments and one section, the null one.
 
     GRUB refuses an ELF with a relocation section, which static glibc brings, and from 2.12 on also
     one with no section table.
     """
-    call([sdk.tool("llvm-objcopy"), "--strip-sections", elf, output], "cannot strip the image")
-    image = bytearray(output.read_bytes())
-    image += bytes(-len(image) % 8)
+    linked = Elf(elf)
+    end = max(segment.offset + segment.file_size for segment in linked.loaded)
+    image = bytearray(linked.part(0, end)) + bytes(-end % 8)
     struct.pack_into("<Q", image, E_SHOFF, len(image))
-    struct.pack_into("<HH", image, E_SHENTSIZE, SECTION_HEADER_SIZE, 1)
+    struct.pack_into("<HHH", image, E_SHENTSIZE, SECTION_HEADER_SIZE, 1, 0)
     output.write_bytes(image + bytes(SECTION_HEADER_SIZE))
