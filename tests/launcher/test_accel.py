@@ -193,7 +193,7 @@ class Life(Case):
     def test_a_slow_or_quiet_machine_is_left_alone(self):
         # GRUB reads for twice the limit.
         self.write("ballast", bytes(4 * SHORT << 20))
-        slow = self.hello("--file", "ballast", tcg=f"add cd throttling.bps-read={2 << 20}")
+        slow = self.hello("--file", "ballast", tcg=f"add boot throttling.bps-read={2 << 20}")
         gdb = f"-gdb unix:{self.plain}/gdb,server=on,wait=off"
         held = self.hello("--qemu-arg", "-S", "--qemu-arg", gdb, "--timeout", 2 * SHORT)
         quiet, suspended = self.shell(), self.shell()

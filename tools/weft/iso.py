@@ -54,7 +54,7 @@ def grub_mark(name: str) -> str:
     return "; ".join(f"outb {SERIAL_PORT:#x} {byte}" for byte in framing.firmware_mark(name))
 
 
-def make_iso(
+def lay_out(
     sdk: Sdk,
     elf: Path,
     module: bytes,
@@ -62,9 +62,9 @@ def make_iso(
     folder: Path,
     *,
     menu: bool = False,
-    uefi: bool = True,
     marks: bool = False,
 ) -> Path:
+    """Returns a folder with what GRUB reads: its script, the image and the module."""
     boot = folder / "root/boot"
     (boot / "grub").mkdir(parents=True, exist_ok=True)
     link.make_bootable(elf, boot / "weft.elf")
@@ -72,7 +72,12 @@ def make_iso(
     script = (sdk.folder / ("menu.cfg" if menu else "direct.cfg")).read_text()
     script = re.sub(r"@MARK (\w+)@", lambda match: grub_mark(match[1]) if marks else "", script)
     (boot / "grub/grub.cfg").write_text(script.replace("@OPTIONS@", " ".join(boot_options)))
-    modules = ["normal", "multiboot2", "test", "echo", "serial", *(["iorw"] if marks else [])]
+    return boot.parent
+
+
+def make_iso(root: Path, *, uefi: bool = True) -> Path:
+    """Of the files of lay_out(), and beside their folder."""
+    modules = ["normal", "multiboot2", "test", "echo", "serial", "iorw"]
     if uefi:
         # GRUB shows an error for each partition map that it lacks. Without UEFI the image is only for
         # the launcher's QEMU, where nobody sees that, and loading them would slow every run.
@@ -87,9 +92,9 @@ def make_iso(
             *([] if uefi else [f"--directory={BIOS_GRUB}"]),
             "-o",
             "weft.iso",
-            "root",
+            root.name,
         ],
         "cannot make the ISO",
-        cwd=folder,
+        cwd=root.parent,
     )
-    return folder / "weft.iso"
+    return root.with_name("weft.iso")

@@ -56,8 +56,20 @@ def machine(options: Options) -> list[str]:
     ]
 
 
-def boot_from_iso(options: Options) -> list[str]:
-    """For weft.iso in QEMU's working directory, so that no path needs quoting."""
+def boots_from_disk(options: Options) -> bool:
+    return not (options.uefi or options.usb)
+
+
+def boot_medium(options: Options) -> list[str]:
+    """For weft.disk or weft.iso in QEMU's working directory, so that no path needs quoting."""
+    if boots_from_disk(options):
+        return [
+            *["-drive", "if=none,id=boot,format=raw,file=weft.disk"],
+            *["-device", "ahci,id=sata", "-device", "ide-hd,drive=boot,bus=sata.0,bootindex=0"],
+            # GRUB spends 55 ms on timing its clock if it finds the speaker's port. The firmware needs
+            # that port only on a machine without ACPI, which takes a --qemu-arg.
+            *([] if options.qemu_arguments else ["-global", "isa-pcspk.iobase=0x62"]),
+        ]
     words = []
     if options.uefi:
         packages.require(packages.UEFI)

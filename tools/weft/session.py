@@ -9,6 +9,8 @@ from typing import Callable, Optional, Sequence
 
 from weft import findings, framing, iso, qemu, stages
 from weft.console import Console
+from weft.disk import Disk
+from weft.gate import Gate
 from weft.host import STATUS_FAILURE, STATUS_TIMEOUT, Failure
 from weft.machine import Machine, with_fallback
 from weft.mailbox import Mailbox, Order
@@ -43,6 +45,8 @@ class Session:
         self.folder = folder
         self.listener = listener
         self.replayed_input = replayed_input
+        self.disk = Disk(folder) if qemu.boots_from_disk(options) else None
+        self.pending_build: Optional[Callable[[], None]] = None
         self.stdin: Optional[int] = None
         # It is called after the last run, while the machine is still there for run_again().
         self.afterwards: Callable[[], None] = lambda: None
@@ -61,9 +65,16 @@ class Session:
     def prepare(self, sdk: Sdk, elf: Path, module: bytes, terminals: int = 0, runs: int = 1) -> None:
         self.runs = self.runs_left = runs
         self.image = (sdk, elf, module, terminals)
-        self.make_iso()
+        self.write_medium()
 
-    def make_iso(self) -> None:
+    def prepare_by(self, build: Callable[[], None]) -> None:
+        """`build` calls prepare(). Where it can, it runs later, while the firmware and GRUB start."""
+        if self.disk is None:
+            build()
+        else:
+            self.pending_build = build
+
+    def write_medium(self) -> None:
         options = self.options
         sdk, elf, module, terminals = self.image
         words = ["console=rings", "on_exit=halt", "on_nmi=report"]
@@ -76,15 +87,12 @@ class Session:
             words += [f"cpus={qemu.imagined_cpus(options)}", f"slowdown={1 << qemu.SEEDED_SHIFT}"]
         if self.replayed_input is not None and self.replayed_input.data:
             module += iso.record(b"I", self.replayed_input.data)
-        iso.make_iso(
-            sdk,
-            elf,
-            module,
-            [*words, f"terminals={terminals}", *options.boot_options],
-            self.folder,
-            uefi=options.uefi,
-            marks=True,
-        )
+        words += [f"terminals={terminals}", *options.boot_options]
+        root = iso.lay_out(sdk, elf, module, words, self.folder, marks=True)
+        if self.disk is None:
+            self.medium_size = iso.make_iso(root, uefi=options.uefi).stat().st_size
+        else:
+            self.medium_size = self.disk.put(root)
 
     def run(self, extra: Sequence[str] = ()) -> int:
         """Returns the status of the last run, or of the first that fails."""
@@ -93,7 +101,7 @@ class Session:
             return with_fallback(self.options, lambda: self.boot(extra, trial=False))
         except InputArrived:
             self.bytes_to_skip, self.deadline = self.bytes_told, float("inf")
-            self.make_iso()
+            self.write_medium()
             return self.boot(extra, trial=False)
 
     def settle_accelerator(self) -> None:
@@ -105,13 +113,19 @@ class Session:
         self.firmware = b""
         with contextlib.ExitStack() as stack:
             self.console = console = Console(self.options, self.folder, stack)
-            words = [*qemu.boot_from_iso(self.options), *extra, *console.qemu_words()]
+            gate = Gate(stack)
+            words = [*qemu.boot_medium(self.options), *extra, *console.qemu_words(), *gate.qemu_words()]
             if self.options.seed is not None:
                 words += self.open_mailbox(stack, self.options.seed)
-            self.machine = Machine(self.options, words, self.folder, *console.descriptors())
+            self.machine = Machine(self.options, words, self.folder, *console.descriptors(), gate.descriptor)
             stack.callback(self.machine.close)
-            self.machine.watchdog.image_size = (self.folder / "weft.iso").stat().st_size
             console.far.close()
+            if self.pending_build is not None:
+                self.pending_build()
+                self.pending_build = None
+            gate.open()
+            self.machine.watchdog.image_size = self.medium_size
+            self.machine.watchdog.note_life()
             status = self.watch(trial)
             if self.status is not None:
                 self.afterwards()

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from weft import binaries, framing, packages, sdk
-from weft.commands.run import prepare_session
+from weft.commands.run import new_session, prepare
 from weft.destinations import destinations
 from weft.display import Display
 from weft.host import HOME, STATUS_FAILURE
@@ -44,7 +44,8 @@ def main(options: Options, folder: Path) -> int:
     def hear(channel: str, data: bytes) -> None:
         receiver.feed(data) if channel == framing.FILES else display(channel, data)
 
-    session, _ = prepare_session(options, kit, hear, folder, ALL_BUT_INPUT)
+    session = new_session(options, folder, hear)
+    prepare(session, kit, ALL_BUT_INPUT)
     session.replayed_input = session.replayed_input if options.stdin else None  # Ours is for gdb.
     session.settle_accelerator()
     socket = folder / "gdb"

@@ -21,7 +21,6 @@ def main(options: Options, folder: Path) -> int:
     module = iso.payload(options)
     kit = sdk.find(options.checked)
     elf = program.build_image(kit, options, folder)
-    shutil.copyfile(
-        iso.make_iso(kit, elf, module, options.boot_options, folder, menu=not options.inputs), options.output
-    )
+    root = iso.lay_out(kit, elf, module, options.boot_options, folder, menu=not options.inputs)
+    shutil.copyfile(iso.make_iso(root), options.output)
     return 0

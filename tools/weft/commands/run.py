@@ -38,23 +38,26 @@ def keys_as_typed() -> Iterator[None]:
         termios.tcsetattr(0, termios.TCSANOW, saved)
 
 
-def prepare_session(
-    options: Options, kit: sdk.Sdk, listener: Callable[[str, bytes], None], folder: Path, terminals: int
-) -> tuple[Session, Optional[SeededImage]]:
-    module = iso.payload(options)
+def new_session(options: Options, folder: Path, listener: Callable[[str, bytes], None]) -> Session:
     session = Session(options, folder, listener, None if options.seed is None else ReplayedInput(options))
     if options.stdin is not None and options.seed is None:
         session.stdin = os.open(options.stdin, os.O_RDONLY)
-        terminals &= ALL_BUT_INPUT
-    image = None
+    return session
+
+
+def prepare(session: Session, kit: sdk.Sdk, terminals: int) -> Optional[SeededImage]:
+    """Builds the image, and gives it to the session."""
+    options = session.options
+    module = iso.payload(options)
     if options.seed is None:
-        elf = program.build_image(kit, options, folder)
-    else:
-        image = SeededImage(kit, options, folder)
-        image.say_what_is_unchecked(options)
-        elf, module = image.elf, module + image.records(options)
-    session.prepare(kit, elf, module, terminals)
-    return session, image
+        if options.stdin is not None:
+            terminals &= ALL_BUT_INPUT
+        session.prepare(kit, program.build_image(kit, options, session.folder), module, terminals)
+        return None
+    image = SeededImage(kit, options, session.folder)
+    image.say_what_is_unchecked(options)
+    session.prepare(kit, image.elf, module + image.records(options), terminals)
+    return image
 
 
 class Run:
@@ -66,7 +69,8 @@ class Run:
         self.receiver = Receiver(destinations(options.gets), options.gets_if_there)
         self.kit = sdk.find(options.checked, hooked=options.seed is not None)
         self.display = Display(self.kit, folder / "weft.elf", keep_log=bool(options.check or options.junit))
-        self.output: Output = []  # Only with a seed.
+        self.image: Optional[SeededImage] = None  # Only with a seed, like the next.
+        self.output: Output = []
         self.quota = Quota()
         self.status = 0
         self.failure: Optional[str] = None
@@ -78,19 +82,25 @@ class Run:
         if self.options.seed is not None:
             self.output += self.quota.admit(channel, data)
 
-    def boot(self) -> int:
-        options = self.options
+    def build(self, session: Session, stack: contextlib.ExitStack) -> None:
+        """`stack` gets what lasts from a build that has succeeded to the end of the run."""
         terminals = sum(os.isatty(stream) << stream for stream in range(3))
-        session, image = prepare_session(options, self.kit, self.hear, self.folder, terminals)
-        session.afterwards = lambda: self.conclude(session, image)
-        if options.stdin is None and sys.stdin is not None:
+        self.image = prepare(session, self.kit, terminals)
+        stack.enter_context(self.receiver)
+        if self.options.inputs == ["sh"] and os.isatty(0) and self.options.stdin is None:
+            stack.enter_context(keys_as_typed())
+
+    def boot(self) -> int:
+        session = new_session(self.options, self.folder, self.hear)
+        session.afterwards = lambda: self.conclude(session)
+        if self.options.stdin is None and sys.stdin is not None:
             session.stdin = 0
-        is_typed = options.inputs == ["sh"] and os.isatty(0) and options.stdin is None
-        with self.receiver, keys_as_typed() if is_typed else contextlib.nullcontext():
+        with contextlib.ExitStack() as stack:
+            session.prepare_by(lambda: self.build(session, stack))
             status = session.run() or self.status
         return status or (STATUS_FAILURE if self.receiver.has_failed else 0)
 
-    def conclude(self, session: Session, image: Optional[SeededImage]) -> None:
+    def conclude(self, session: Session) -> None:
         options, display = self.options, self.display
         found = display.show_findings(options.seed) if options.seed is not None else ""
         self.status = session.status or 0
@@ -106,8 +116,8 @@ class Run:
                 say(f"the serial log does not match {options.check}")
                 self.failure = self.failure or complaint
                 self.status = self.status or verdicts.STATUS_MISMATCH
-        if image is not None and options.seed is not None:
-            self.tell_story(session, image, options.seed)
+        if self.image is not None and options.seed is not None:
+            self.tell_story(session, self.image, options.seed)
 
     def tell_story(self, session: Session, image: SeededImage, seed: int) -> None:
         options = self.options
