@@ -50,6 +50,16 @@ class BuildCase(Case):
 
 
 class Building(BuildCase):
+    def test_an_executable_stack_is_asked_for_from_any_kind_of_file(self):
+        self.write("main.txt", NESTED)
+        self.write("answer.h", "#define ANSWER 42\n")
+        self.write("rest.c", "int from_archive(void) { return 2; } int from_object(void) { return 3; }")
+        self.call("gcc", "-O2", "-c", "-x", "c", "main.txt")
+        self.call("ar", "qcs", "whole.a", "main.o")
+        self.call("ar", "qcsT", "thin.a", "main.o")
+        for file in ("main.o", "whole.a", "thin.a"):
+            self.assertRegex(self.boot("rest.c", file).out, r"^1 \d+ 42 2 3 0\n", file)
+
     def test_gcc_with_a_makefiles_flags(self):
         self.write("main.txt", NESTED)
         self.write("my include/answer.h", "#define ANSWER 42\n")

@@ -1,7 +1,9 @@
 """Sections that a program names itself. boot/image.ld cannot know them, so it includes lists of them."""
 
+import mmap
 import os
 import re
+import struct
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +11,14 @@ from pathlib import Path
 from weft.elf import Elf
 from weft.sdk import Sdk
 
-SHT_NOBITS = 8
+SHT_PROGBITS, SHT_NOTE, SHT_NOBITS = 1, 7, 8
 SHF_WRITE, SHF_ALLOC, SHF_EXECINSTR, SHF_TLS = 1, 2, 4, 0x400
 PARTS = ("text", "rodata", "tdata", "tbss", "data", "bss")
+# The type, flags and address in the header of a section that asks for an executable stack.
+ASKING_HEADERS = [
+    struct.pack("<IQQ", kind, SHF_EXECINSTR, 0) for kind in (SHT_PROGBITS, SHT_NOTE, SHT_NOBITS)
+]
+THIN_ARCHIVE = b"!<thin>"  # It only names its members.
 
 
 @dataclass(frozen=True)
@@ -50,8 +57,18 @@ def unplaced(elf: Path, script: Path) -> list[Section]:
     ]
 
 
+def may_ask(path: Path) -> bool:
+    """Rules most files out in much less time than llvm-readelf takes to start."""
+    if path.stat().st_size == 0:
+        return False
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as data:
+        return data[: len(THIN_ARCHIVE)] == THIN_ARCHIVE or any(data.find(it) >= 0 for it in ASKING_HEADERS)
+
+
 def ask_for_executable_stack(sdk: Sdk, files: list[Path]) -> bool:
     """GCC does for a nested function whose address is taken. GNU's linker heeds that, and LLD does not."""
+    if not any(map(may_ask, files)):
+        return False
     # It fails at LLVM's bitcode, which never asks, and goes on to the next file.
     listing = subprocess.run([sdk.tool("llvm-readelf"), "-SW", *files], capture_output=True, check=False)
     return re.search(rb"\.note\.GNU-stack .* X ", listing.stdout) is not None
