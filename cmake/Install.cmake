@@ -4,6 +4,9 @@ install(PROGRAMS weft DESTINATION bin)
 install(FILES VERSION DESTINATION lib/weft)
 install(FILES kernel/policies/list.inc DESTINATION lib/weft/kernel/policies)
 install(DIRECTORY tools/weft DESTINATION lib/weft/tools PATTERN __pycache__ EXCLUDE)
+# Python cannot keep its bytecode in a read-only prefix, and would compile the launcher at each start.
+install(CODE [[execute_process(COMMAND python3 -I -m compileall -q -f --invalidation-mode checked-hash
+    -d weft "$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/lib/weft/tools/weft")]])
 install(DIRECTORY "${sdk}" DESTINATION lib/weft PATTERN include EXCLUDE PATTERN bench EXCLUDE)
 install(DIRECTORY lib/include bench DESTINATION lib/weft/sdk)
 install(DIRECTORY docs DESTINATION share/doc/weft)

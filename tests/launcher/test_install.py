@@ -64,6 +64,8 @@ class Install(Case):
         self.call("cmake", "--install", BUILD.parent, "--prefix", self.folder / "first")
         prefix = (self.folder / "first").rename(self.folder / "my prefix")
         self.assertEqual([path for path in prefix.rglob("*") if path.is_symlink()], [])
+        tools = prefix / "lib/weft/tools"
+        self.assertEqual(len(list(tools.rglob("*.pyc"))), len(list(tools.rglob("*.py"))))
         self.call("chmod", "-R", "a-w", prefix)
         self.assertEqual(
             self.call(prefix / "bin/weft", "--version").out, "weft " + (ROOT / "VERSION").read_text()
