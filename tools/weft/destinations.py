@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import posixpath
-import secrets
 import stat
 from pathlib import Path
 from typing import Optional, Sequence
@@ -57,7 +56,7 @@ class Cursor:
 
     def __init__(self, folder: Path) -> None:
         self.folder = os.open(folder, FOLDER_ONLY)
-        self.draft = f".weft-{secrets.token_hex(8)}"
+        self.draft = f".weft-{os.urandom(8).hex()}"
         self.file: Optional[int] = None
 
     def close(self) -> None:

@@ -1,12 +1,14 @@
 """weft run"""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import sys
 import termios
 import time
 from pathlib import Path
-from typing import Callable, Iterator, Optional
+from typing import TYPE_CHECKING, Callable, Iterator, Optional
 
 from weft import by_products, framing, iso, program, sdk, trace, verdicts
 from weft.destinations import destinations
@@ -15,14 +17,13 @@ from weft.host import STATUS_FAILURE, Failure, check_writable, say
 from weft.options import Options
 from weft.quota import Quota
 from weft.receiver import Receiver
-from weft.replay import replay_command
 from weft.replayed_input import ReplayedInput
-from weft.seeding import SeededImage
 from weft.session import ALL_BUT_INPUT, Session
-from weft.story.document import Story, save
-from weft.story.explain import explain
-from weft.story.judge import Judge, Output
-from weft.story.table import table
+
+# What only a seeded run needs is imported where it is used, since that takes a noticeable time.
+if TYPE_CHECKING:
+    from weft.seeding import SeededImage
+    from weft.story.judge import Output
 
 
 @contextlib.contextmanager
@@ -54,6 +55,8 @@ def prepare(session: Session, kit: sdk.Sdk, terminals: int) -> Optional[SeededIm
             terminals &= ALL_BUT_INPUT
         session.prepare(kit, program.build_image(kit, options, session.folder), module, terminals)
         return None
+    from weft.seeding import SeededImage
+
     image = SeededImage(kit, options, session.folder)
     image.say_what_is_unchecked(options)
     session.prepare(kit, image.elf, module + image.records(options), terminals)
@@ -120,6 +123,12 @@ class Run:
             self.tell_story(session, self.image, options.seed)
 
     def tell_story(self, session: Session, image: SeededImage, seed: int) -> None:
+        from weft.replay import replay_command
+        from weft.story.document import Story, save
+        from weft.story.explain import explain
+        from weft.story.judge import Judge
+        from weft.story.table import table
+
         options = self.options
         story = Story(program.name_of(options), seed, self.status, conclusion="Nothing has failed.")
         if self.status != 0:
