@@ -48,7 +48,9 @@ class Early(Case):
 
     def make_iso(self, *words):
         module = iso.payload(self.options)
-        iso.make_iso(iso.lay_out(self.kit, self.elf, module, ["on_exit=halt", *words], self.folder), uefi=False)
+        iso.make_iso(
+            iso.lay_out(self.kit, self.elf, module, ["on_exit=halt", *words], self.folder), uefi=False
+        )
 
     def meddle(self, *words, at=None, then=FAULT, depth=32, address=MODULE + OFFSET):
         """Returns the serial log, and a function that reads the screen."""

@@ -57,6 +57,7 @@ def machine(options: Options) -> list[str]:
 
 
 def boots_from_disk(options: Options) -> bool:
+    """Or else from an ISO."""
     return not (options.uefi or options.usb)
 
 
