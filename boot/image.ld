@@ -95,6 +95,10 @@ SECTIONS {
         weft_rodata_start = .;
         *(.rodata .rodata.* .lrodata .lrodata.* .stapsdt.base)
         INCLUDE own_rodata.ld
+        . = ALIGN(4);
+        weft_guarded_start = .;
+        KEEP(*.weftkernel(.guarded))
+        weft_guarded_end = .;
         INCLUDE app_table.ld
     } :rodata
     .rela.dyn : { *(.rela.dyn .rela.iplt) }

@@ -23,6 +23,12 @@ void fill_in_for_iret(Frame& frame) {
     frame.rflags = flags::interrupts | flags::always_set;
 }
 
+[[gnu::always_inline]] inline void switch_all_but_stacks(ThreadWords& from, ThreadWords& to) {
+    switch_fpu(from.context.fpu, from.context.frame().cause, to.context.fpu);
+    load_thread_pointer(to.context.thread_pointer);
+    WEFT_CPU_WORD(thread) = &to;
+}
+
 }  // namespace
 
 void prepare_first_switch(Context& context) {
@@ -50,8 +56,8 @@ void widen_frame(Frame& frame) {
     if (frame.cause > Cause::linux_call) frame.cause = Cause::linux_call;
 }
 
-void clone_context(const Context& running, Context& child) {
-    child.frame() = running.frame();
+[[gnu::always_inline]] void clone_context(const Context& running, Context& child) {
+    __builtin_memcpy_inline(&child.frame(), &running.frame(), sizeof(Frame));
     child.frame().rax = 0;
     child.thread_pointer = running.thread_pointer;
     save_fpu(child.fpu, running.frame().cause);
@@ -63,17 +69,21 @@ void set_thread_pointer(Context& running, uintptr_t address) {
 }
 
 // The registers are left to the compiler, which saves each once, as the function around this begins.
-[[gnu::always_inline]] Handover switch_thread(ThreadWords& from, ThreadWords& to, uint64_t note) {
-    switch_fpu(from.context.fpu, from.context.frame().cause, to.context.fpu);
-    load_thread_pointer(to.context.thread_pointer);
-    WEFT_CPU_WORD(thread) = &to;
-    ThreadWords *leaving = &from, *arriving = &to;
-    asm volatile("call switch_stacks"
-                 : "+D"(leaving), "+S"(note), "+b"(arriving)
-                 :
-                 : "rax", "rcx", "rdx", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc",
-                   "memory");
-    return {leaving, note};
+#define WEFT_SWITCH(routine, from, to, argument)                                                     \
+    asm volatile("call " routine : "+D"(from), "+d"(to), "+S"(argument) :                            \
+                 : "rax", "rbx", "rcx", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", \
+                   "memory")
+
+[[gnu::always_inline]] void switch_thread(ThreadWords& from, ThreadWords& to, BackoffLock& lock) {
+    switch_all_but_stacks(from, to);
+    void *leaving = &from, *arriving = &to, *word = &lock;
+    WEFT_SWITCH("switch_and_release", leaving, arriving, word);
+}
+
+[[gnu::always_inline]] void switch_thread(ThreadWords& from, ThreadWords& to, Sequel sequel) {
+    switch_all_but_stacks(from, to);
+    void *leaving = &from, *arriving = &to;
+    WEFT_SWITCH("switch_and_call", leaving, arriving, sequel);
 }
 
 }  // namespace arch

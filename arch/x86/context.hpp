@@ -7,6 +7,7 @@
 
 #include "arch/x86/fpu.hpp"
 #include "arch/x86/frame.hpp"
+#include "arch/x86/spin.hpp"
 
 namespace arch {
 
@@ -33,7 +34,7 @@ static_assert(offsetof(ThreadWords, interruptions) == WEFT_THREAD_INTERRUPTIONS)
 static_assert(offsetof(ThreadWords, group_alert) == WEFT_THREAD_GROUP_ALERT);
 static_assert(offsetof(ThreadWords, kernel_calls) == WEFT_THREAD_CALLS);
 
-// Makes `context` begin with hooks::on_thread_start() and then return through its frame.
+// Makes `context` begin with a return through its frame.
 void prepare_first_switch(Context& context);
 
 // Fills in a frame that calls `entry(first, second)` on the given stack.
@@ -50,13 +51,10 @@ void clone_context(const Context& running, Context& child);
 // Sets the running thread's FS base.
 void set_thread_pointer(Context& running, uintptr_t address);
 
-// What the thread that arrives is told.
-struct Handover {
-    ThreadWords* from;
-    uint64_t note;
-};
-
-// Returns when another switch comes back to `from`.
-Handover switch_thread(ThreadWords& from, ThreadWords& to, uint64_t note);
+// Both return when another switch comes back to `from`. Once the CPU has left the stack of `from`, the first
+// releases `lock`, and the second calls `sequel(from)` on the stack of `to`.
+void switch_thread(ThreadWords& from, ThreadWords& to, BackoffLock& lock);
+using Sequel = void (*)(ThreadWords& from);
+void switch_thread(ThreadWords& from, ThreadWords& to, Sequel sequel);
 
 }  // namespace arch

@@ -211,17 +211,28 @@ last_of_libc_return:
 /* Where the first switch to a thread returns to. */
     .globl thread_start
 thread_start:
-    call on_thread_start
     check_alerts return_to_app
     jmp restore_by_cause
 
-/* From the thread at RDI to that at RBX. It keeps only RBP, and passes RDI and RSI on. */
-    .globl switch_stacks
-switch_stacks:
+/* The two forms of arch::switch_thread(): from the thread at RDI to that at RDX. They keep only RBP. */
+    .globl switch_and_release
+switch_and_release:
     push %rbp
     mov %rsp, (%rdi)
-    mov (%rbx), %rsp
+    mov (%rdx), %rsp
+    movl $0, (%rsi)
     pop %rbp
+    ret
+
+    .globl switch_and_call
+switch_and_call:
+    push %rbp
+    mov %rsp, (%rdi)
+    mov (%rdx), %rbp
+    mov %rbp, %rsp
+    and $-16, %rsp
+    call *%rsi
+    leave
     ret
 
     .section .note.GNU-stack, "", @progbits

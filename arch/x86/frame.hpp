@@ -56,6 +56,7 @@ static_assert(offsetof(Frame, rip) == WEFT_FRAME_RIP && offsetof(Frame, rsp) == 
 
 // Bits of RFLAGS (Intel SDM vol. 1, 3.4.3).
 namespace flags {
+inline constexpr uint64_t carry = 1U << 0;
 inline constexpr uint64_t always_set = 1U << 1;
 inline constexpr uint64_t trap = 1U << 8;
 inline constexpr uint64_t interrupts = 1U << 9;

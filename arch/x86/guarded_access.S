@@ -1,6 +1,6 @@
 /* See guarded_access.hpp. None of these pushes anything, so one failure exit serves all. */
     .text
-    .globl guarded_begin, guarded_copy, guarded_load, guarded_compare_exchange, guarded_failure
+    .globl guarded_begin, guarded_copy, guarded_compare_exchange, guarded_failure
     .globl guarded_read_msr, guarded_write_msr
 guarded_begin:
 
@@ -21,11 +21,6 @@ guarded_copy:
     inc %rcx
     jmp 2b
 3:  mov $1, %eax
-    ret
-
-guarded_load:
-    mov (%rdi), %eax
-    bts $63, %rax
     ret
 
 guarded_compare_exchange:

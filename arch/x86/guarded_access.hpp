@@ -2,6 +2,7 @@
 // fault handler gave up on it.
 #pragma once
 
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 
@@ -13,26 +14,35 @@ bool guarded_copy(void* to, const void* from, size_t length);
 bool guarded_compare_exchange(uintptr_t word, uint32_t* found, uint32_t expected, uint32_t desired);
 bool guarded_read_msr(arch::Msr msr, uint64_t* found);
 bool guarded_write_msr(arch::Msr msr, uint64_t value);
-extern const char guarded_begin[], guarded_failure[];
 }
 
 namespace arch {
 
-// Every wait makes one, so it spares the caller's registers.
-inline bool guarded_load(uintptr_t word, uint32_t* found) {
-    int64_t result;  // With its top bit set, if it has worked.
-    asm volatile("call guarded_load" : "=a"(result) : "D"(word) : "cc", "memory");
-    *found = static_cast<uint32_t>(result);
-    return result < 0;
+// An inline access of one instruction. It is listed in a table, and the handler fails it by
+// skipping it with the carry flag set.
+struct GuardedInstruction {
+    uint32_t begin, end;
+};
+extern "C" const GuardedInstruction weft_guarded_start[], weft_guarded_end[];
+#define WEFT_GUARDED(instruction) \
+    "clc; 1: " instruction "; 2: .pushsection .guarded, \"a?\", @progbits; .long 1b, 2b; .popsection"
+
+template <std::unsigned_integral Word>
+[[gnu::always_inline]] inline bool guarded_load(uintptr_t address, Word& found) {
+    bool has_failed;
+    asm volatile(WEFT_GUARDED("mov (%2), %0") : "=r"(found), "=@ccc"(has_failed) : "r"(address) : "memory");
+    return !has_failed;
 }
 
-inline bool in_guarded_access(const Frame& frame) {
-    return frame.rip >= reinterpret_cast<uintptr_t>(guarded_begin) &&
-           frame.rip < reinterpret_cast<uintptr_t>(guarded_failure);
+template <std::unsigned_integral Word>
+[[gnu::always_inline]] inline bool guarded_store(uintptr_t address, Word value) {
+    bool has_failed;
+    asm volatile(WEFT_GUARDED("mov %2, (%1)") : "=@ccc"(has_failed) : "r"(address), "r"(value) : "memory");
+    return !has_failed;
 }
 
-inline void fail_guarded_access(Frame& frame) {
-    frame.rip = reinterpret_cast<uintptr_t>(guarded_failure);
-}
+// guarded_faults.cpp, for the handlers of faults in the kernel.
+bool in_guarded_access(const Frame& frame);
+void fail_guarded_access(Frame& frame);
 
 }  // namespace arch

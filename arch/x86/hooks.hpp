@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "arch/x86/context.hpp"
+#include "arch/x86/frame.hpp"
 #include "lib/base/address.hpp"
 
 namespace arch::hooks {
@@ -29,8 +29,6 @@ void on_linux_call(Frame& frame);
 // The last thing before a return to an application, unless ThreadWords lets a call go without. It
 // may switch threads, or end this one.
 void on_return_to_app(Frame& frame);
-// The first thing that a new thread does, on its own kernel stack.
-void on_thread_start(Handover handover);
 // In a checked build only: interrupts have just gone off, or are about to come on.
 void on_interrupts_off();
 void on_interrupts_on();

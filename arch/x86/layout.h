@@ -18,6 +18,7 @@
 #define WEFT_MSR_GS_BASE 0xc0000101
 #define WEFT_EFER_LONG_MODE 0x100
 #define WEFT_EFER_NX 0x800
+#define WEFT_EFER_TCE 0x8000 /* It stays off, so that `invlpg` drops all cached tables. */
 #define WEFT_EXCEPTIONS 32
 
 /* arch::CpuWords, at GS. */

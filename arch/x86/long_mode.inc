@@ -11,6 +11,7 @@
     mov $WEFT_MSR_EFER, %ecx
     rdmsr
     or $\features, %eax
+    and $~WEFT_EFER_TCE, %eax
     wrmsr
     mov $WEFT_CR0, %eax
     mov %eax, %cr0

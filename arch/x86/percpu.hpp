@@ -25,6 +25,7 @@ struct CpuWords {
     CpuIndex index;
     uintptr_t offset;  // From a per-CPU variable's address to this CPU's copy of it.
     int64_t tsc_skew;
+    int64_t armed = INT64_MAX;  // A copy of the timers' word of that name, which each switch reads.
 };
 static_assert(offsetof(CpuWords, scratch) == WEFT_CPU_SCRATCH);
 static_assert(offsetof(CpuWords, thread) == WEFT_CPU_THREAD);

@@ -48,8 +48,8 @@ void abandon(uintptr_t link, int64_t offset, bool was_in_progress) {
 }
 
 [[gnu::noinline]] void clear_and_wake(uintptr_t word) {
-    const Result<WaitKey> key = key_of(word);
-    if (key && app_memory::compare_exchange(word, *app_memory::load_word(word), 0)) wait::wake(*key, 1);
+    const Result<WaitKey> key = key_of(word, !current_thread().space->has_ever_shared());
+    if (key && app_memory::put(word, uint32_t{0}) == Status::ok) wait::wake(*key, 1);
 }
 
 }  // namespace

@@ -76,7 +76,7 @@ Result<ProcessId> launch(Thread& thread, Process* parent, bool new_group, Furnis
         family::withdraw(process);
         return status;
     }
-    threads::launch(thread);
+    threads::launch(Ref(&thread));
     return process.id;
 }
 

@@ -1,5 +1,7 @@
 #include "kernel/lifecycle/threads.hpp"
 
+#include <functional>
+
 #include "kernel/common/options.hpp"
 #include "kernel/futex/thread_exit.hpp"
 #include "kernel/lifecycle/hooks.hpp"
@@ -21,19 +23,31 @@ using Join = Membership::Join;
 constinit Atomic<uint64_t> next_id{1};
 
 // The caller has a reference to the process, so that is not freed under its own lock.
-[[gnu::always_inline]] inline void forget(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
-    process.ended_threads.remove(thread.member);
+[[gnu::always_inline]] inline void forget(Thread& thread) {
     thread_table::remove(thread);
     thread.member.join = Join::detached;
     release(thread);
 }
 
+// One that has ended is listed only if nobody has claimed or detached it.
+void forget_listed(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+    process.ended_threads.remove(thread.member);
+    forget(thread);
+}
+
 [[gnu::noinline]] void forget_ended(Process& process) {
     const Guard guard(process.lock);
     while (Membership* member = process.ended_threads.first()) {
-        forget(process, thread_of(*member));
+        forget_listed(process, thread_of(*member));
         sched::pace(1000, process.lock);
     }
+}
+
+// With one thread left, that is waiting in exec.
+[[gnu::noinline]] void follow_last_exit(Process& process, size_t left) {
+    if (left == 1) return (void)wait::wake({&process.living}, 1);
+    forget_ended(process);
+    processes::finish(process);
 }
 
 // Once all ids have been drawn, they go round again.
@@ -82,17 +96,20 @@ bool was_drawn(ThreadId id) {
     return made;
 }
 
-[[gnu::always_inline]] void launch(Thread& thread) {
+[[gnu::always_inline]] ThreadId launch(Ref<Thread> prepared) {
+    Thread& thread = *prepared.leak();  // That reference is the table's now, and this the scheduler's.
+    retain(thread);
     Process& process = *thread.process;
+    const ThreadId id = thread.id;
     {
         const Guard guard(process.lock);
-        retain(thread);
         thread_table::add(thread);
         states::add_thread(process, thread);
         signals::on_thread_start(process, thread);
     }
     if (options.seed) hooks::on_thread_launch(thread);
     sched::start(thread);
+    return id;
 }
 
 void exit(void* result) {
@@ -115,21 +132,17 @@ void exit(void* result) {
     process.lock.lock();
     signals::on_thread_exit(process, self);
     states::remove_thread(process, self);
-    process.ended_threads.push_back(self.member);
     self.member.result = result;
     self.member.ended.store(true, Order::release);  // Pairs with join().
-    const bool is_awaited = self.member.join == Join::claimed;
-    if (self.member.join == Join::detached) forget(process, self);
+    const Join join = self.member.join;
+    if (join == Join::open) process.ended_threads.push_back(self.member);
+    if (join == Join::detached) forget(self);
     const size_t left = process.living.load(Order::relaxed);
-    const bool unblocks_exec = left == 1 && process.execing != nullptr;
+    const bool is_last_but_exec = left == 1 && process.execing != nullptr;
     process.lock.unlock();
 
-    if (is_awaited) wait::wake({&self.member}, 1);
-    if (unblocks_exec) wait::wake({&process.living}, 1);
-    if (left == 0) {
-        forget_ended(process);
-        processes::finish(process);
-    }
+    if (join == Join::claimed) wait::wake({&self.member}, 1);
+    if (left == 0 || is_last_but_exec) [[unlikely]] follow_last_exit(process, left);
     if (options.seed) hooks::on_thread_exit();
     sched::exit();
 }
@@ -137,7 +150,7 @@ void exit(void* result) {
 // Nobody else forgets a thread that is claimed: exec and the end of the process come after the
 // claimant's own end.
 [[gnu::always_inline]] Result<void*> join(ThreadId id) {
-    const Thread& self = current_thread();
+    Thread& self = current_thread();
     if (id == self.id) return Status::would_deadlock;
     Process& process = *self.process;
     const Guard guard(process.lock);
@@ -145,18 +158,20 @@ void exit(void* result) {
     if (thread == nullptr) return Status::no_such_id;
     Membership& member = thread->member;
     if (member.join != Join::open) return Status::invalid;
-    if (!member.ended.load(Order::relaxed)) {
-        member.join = Join::claimed;
+    if (member.ended.load(Order::relaxed)) process.ended_threads.remove(member);
+    for (member.join = Join::claimed; !member.ended.load(Order::relaxed);) {
         process.lock.unlock();
-        const Status status =
-            wait::until({&member}, {.what = "join", .signals_interrupt = false, .on_thread = id},
-                        [&] { return member.ended.load(Order::acquire); });
+        const auto check = [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; };
+        const Status status = wait::once_and_return(
+            self, {&member}, {.what = "join", .signals_interrupt = false, .on_thread = id}, check, std::identity{});
         process.lock.lock();
-        member.join = Join::open;
-        WEFT_TRY(status);
+        if (status == Status::interrupted && !member.ended.load(Order::relaxed)) [[unlikely]] {
+            member.join = Join::open;
+            return status;
+        }
     }
     void* result = member.result;
-    forget(process, *thread);
+    forget(*thread);
     return result;
 }
 
@@ -167,7 +182,7 @@ Status detach(ThreadId id) {
     if (thread == nullptr) return Status::no_such_id;
     if (thread->member.join != Join::open) return Status::invalid;
     thread->member.join = Join::detached;
-    if (thread->member.ended.load(Order::relaxed)) forget(process, *thread);
+    if (thread->member.ended.load(Order::relaxed)) forget_listed(process, *thread);
     return Status::ok;
 }
 

@@ -12,8 +12,8 @@ namespace kernel::threads {
 Result<Ref<Thread>> prepare(Process& process, ThreadId id = ThreadId::none);
 
 // Adds a prepared thread to its process and starts it. It starts killed or stopped if its
-// siblings are.
-void launch(Thread& thread);
+// siblings are. Returns its id.
+ThreadId launch(Ref<Thread> prepared);
 
 // Forgets the ended threads of the running process, and gives the process's id to the running one.
 void become_only_thread();

@@ -14,7 +14,8 @@ constexpr size_t table_size = 512;
 constexpr int64_t largest_error = 4095;
 
 constinit const Call* table[table_size] = {};
-constinit bool is_observed = false;
+// What each number leads to, and last what all higher ones do.
+constinit void (*entries[table_size + 1])(arch::Frame&) = {};
 constinit Atomic<bool> complained[table_size + 1];
 
 // From the build machine's <asm/unistd_64.h>.
@@ -51,38 +52,58 @@ const char* name_of(uint64_t number) {
         std::string_view(list, length), text);
 }
 
-int64_t perform(const arch::Frame& frame, const Call* call) {
-    return call != nullptr ? call->handler(frame) : to_register(unsupported(""));
+const Call* call_for(uint64_t number) {
+    return number < table_size ? table[number] : nullptr;
 }
 
-int64_t perform_and_log(const arch::Frame& frame, const Call* call) {
+void perform(arch::Frame& frame) {
+    const Call* call = call_for(frame.detail);
+    call != nullptr ? call->perform(frame) : finish_call(to_register(unsupported("")));
+}
+
+void perform_and_log(arch::Frame& frame) {
     console::await_room();
     const arch::Frame before = frame;
+    const Call* call = call_for(frame.detail);
     const uint8_t count = call != nullptr ? call->argument_count : 0;
     if (frame.detail == SYS_exit) log_call(before, count, nullptr);
-    const int64_t result = perform(frame, call);
+    perform(frame);
+    const auto result = static_cast<int64_t>(frame.rax);
     log_call(before, count, before.detail != SYS_exit_group ? &result : nullptr);
-    return result;
 }
 
-[[gnu::noinline]] int64_t perform_observed(const arch::Frame& frame, const Call* call) {
-    if (!options.seed) return perform_and_log(frame, call);
+void perform_seeded(arch::Frame& frame) {
     const bool replaces_frame = frame.detail == SYS_execve || frame.detail == SYS_rt_sigreturn;
     hooks::before_linux_call(frame);
-    const int64_t result = options.strace ? perform_and_log(frame, call) : perform(frame, call);
-    if (!replaces_frame) hooks::after_linux_call(frame, result);
-    return result;
+    options.strace ? perform_and_log(frame) : perform(frame);
+    if (!replaces_frame) hooks::after_linux_call(frame, static_cast<int64_t>(frame.rax));
 }
 
 }  // namespace
 
 void init() {
-    is_observed = options.strace || options.seed;
+    std::ranges::fill(entries, options.seed ? perform_seeded : (options.strace ? perform_and_log : perform));
     for (const auto list :
          {copy_calls, attribute_calls, descriptor_calls, futex_calls, identity_calls, memory_calls,
           path_calls, poll_calls, process_calls, resource_calls, scheduling_calls, signal_calls,
           socket_calls, system_calls, time_calls}) {
-        for (const Call& call : list()) table[call.number] = &call;
+        for (const Call& call : list()) {
+            table[call.number] = &call;
+            if (!options.seed && !options.strace) entries[call.number] = call.perform;
+        }
+    }
+}
+
+[[gnu::noinline]] void settle_call(Thread& self, int64_t result) {
+    const Call* call = call_for(self.context.frame().detail);
+    if (result == to_register(Status::interrupted) && call != nullptr) {
+        if (self.signals.restart == Restart::none) self.signals.restart = call->restart;
+        return;
+    }
+    self.signals.restart = Restart::none;
+    self.linux_state.resumed_deadline = {};
+    if (std::exchange(self.signals.restores_mask, false)) {
+        signals::set_mask(self.signals.mask_to_restore);
     }
 }
 
@@ -98,20 +119,6 @@ Status unsupported(const char* what) {
 }  // namespace kernel::linux_abi
 
 void arch::hooks::on_linux_call(Frame& frame) {
-    using namespace kernel;
-    using namespace linux_abi;
-    const Call* call = frame.detail < table_size ? table[frame.detail] : nullptr;
-    const int64_t result = is_observed ? perform_observed(frame, call) : perform(frame, call);
-    frame.rax = static_cast<uint64_t>(result);
-
-    Thread& self = current_thread();
-    if (result == to_register(Status::interrupted) && call != nullptr) {
-        if (self.signals.restart == Restart::none) self.signals.restart = call->restart;
-        return;
-    }
-    self.signals.restart = Restart::none;
-    self.linux_state.resumed_deadline = {};
-    if (std::exchange(self.signals.restores_mask, false)) {
-        signals::set_mask(self.signals.mask_to_restore);
-    }
+    using namespace kernel::linux_abi;
+    entries[std::min(frame.detail, table_size)](frame);
 }

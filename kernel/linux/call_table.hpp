@@ -16,7 +16,7 @@ using signals::Restart;
 
 struct Call {
     int number;
-    int64_t (*handler)(const arch::Frame& frame);
+    void (*perform)(arch::Frame& frame);  // It ends with finish_call().
     uint8_t argument_count;
     Restart restart;
 };
@@ -43,6 +43,17 @@ int64_t to_register(T value) {
     return static_cast<int64_t>(value);
 }
 
+// For a call that was interrupted, or has prepared for that.
+void settle_call(Thread& self, int64_t result);
+
+[[gnu::always_inline]] inline void finish_call(int64_t result) {
+    Thread& self = current_thread();
+    self.context.frame().rax = static_cast<uint64_t>(result);
+    const bool is_plain = result != to_register(Status::interrupted) && self.signals.restart == Restart::none && !self.signals.restores_mask;
+    if (!is_plain) [[unlikely]] return settle_call(self, result);
+    self.linux_state.resumed_deadline = {};
+}
+
 // Lets a handler be a plain function of integers and ids.
 template <auto handler>
 struct Adapter;
@@ -50,11 +61,11 @@ template <class R, class... Parameters, R (*handler)(Parameters...)>
 struct Adapter<handler> {
     static constexpr uint8_t argument_count = sizeof...(Parameters);
 
-    static int64_t call(const arch::Frame& frame) {
+    static void call(arch::Frame& frame) {
         [[maybe_unused]] const uint64_t arguments[] = {frame.rdi, frame.rsi, frame.rdx,
                                                        frame.r10, frame.r8,  frame.r9};
-        return [&]<size_t... i>(std::index_sequence<i...>) {
-            return to_register(handler(static_cast<Parameters>(arguments[i])...));
+        [&]<size_t... i>(std::index_sequence<i...>) {
+            finish_call(to_register(handler(static_cast<Parameters>(arguments[i])...)));
         }
         (std::index_sequence_for<Parameters...>{});
     }

@@ -130,13 +130,17 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
     }
 }
 
-// Nearly every call wakes or waits on a private word, without a deadline.
+// Nearly every call wakes on a private word, or waits without a deadline.
 int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
                    uint32_t extra) {
-    if (const Result<WaitKey> key = futex::key_of(word, true)) {
-        if (operation == FUTEX_WAKE_PRIVATE) return wake(*key, value);
-        const bool is_bitset = (operation & ~FUTEX_CLOCK_REALTIME) == FUTEX_WAIT_BITSET_PRIVATE;
-        if (timeout == 0 && is_bitset && extra != 0) return wait_on(*key, word, value, never, extra);
+    const AddressSpace& space = *current_thread().space;
+    const bool is_private = (operation & FUTEX_PRIVATE_FLAG) != 0;
+    if (word % sizeof value == 0) {
+        if (operation == FUTEX_WAKE_PRIVATE) return wake(space.private_key(word), value);
+        if ((operation & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && timeout == 0 && extra != 0 &&
+            (is_private || !space.has_ever_shared())) {
+            return wait_on(space.private_key(word), word, value, never, extra);
+        }
     }
     return any_operation(word, operation, value, timeout, other, extra);
 }

@@ -47,13 +47,12 @@ Status adjust_child(Thread& child, void* context) {
 }
 
 Result<ThreadId> start_thread(CloneRequest& request) {
-    const Result<Ref<Thread>> prepared = threads::prepare(current_process());
+    Result<Ref<Thread>> prepared = threads::prepare(current_process());
     if (!prepared) return Status::try_again;
     Thread& thread = **prepared;
     arch::clone_context(current_thread().context, thread.context);
     WEFT_TRY(adjust_child(thread, &request));
-    threads::launch(thread);
-    return thread.id;
+    return threads::launch(std::move(*prepared));
 }
 
 int64_t perform(CloneRequest request) {

@@ -81,8 +81,9 @@ ThreadInfo info_of(Thread& thread) {
 }
 
 const char* trusted(const char* what) {
-    const bool is_in_image = what >= weft_rodata_start && what < weft_kernel_data_start;
-    return is_in_image ? what : trusted_in_file(what);
+    if (what < weft_rodata_start) [[unlikely]] return trusted_in_file(what);
+    if (what >= weft_kernel_data_start) [[unlikely]] return trusted_in_file(what);
+    return what;
 }
 
 WaitKey key_of(const void* word) {
@@ -110,7 +111,7 @@ WaitKey park_key(Thread& thread) {
 
 Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine, void* argument,
                                const ThreadOptions* options) {
-    const Result<Ref<Thread>> prepared = threads::prepare(current_process());
+    Result<Ref<Thread>> prepared = threads::prepare(current_process());
     WEFT_TRY(prepared.status());
     Thread& thread = **prepared;
     const Result<size_t> stack_size =
@@ -123,8 +124,7 @@ Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine,
         loader::aim_at_native(thread.context.frame(), reinterpret_cast<uintptr_t>(entry),
                               stack->end, reinterpret_cast<uintptr_t>(routine), address(argument));
     arch::save_fpu(thread.context.fpu, arch::Cause::native_call);
-    threads::launch(thread);
-    return thread.id;
+    return threads::launch(std::move(*prepared));
 }
 
 void thread_exit(void* value) {

@@ -45,6 +45,8 @@ struct Thread : Waiter {
     void give_space(AddressSpace* fresh) {
         space = fresh;
         root = fresh != nullptr ? &fresh->root() : &view::shared();
+        // The threads of a process that have a space have the same one: exec awaits the others' end.
+        kin = fresh != nullptr ? static_cast<void*>(process) : this;
     }
     // The same for the running thread.
     void move_to_space(AddressSpace* fresh) {

@@ -74,8 +74,8 @@ template <Leaving leaving>
 // only wake one halted CPU after another, so its turn stays put.
 [[gnu::noinline]] CpuIndex next_placement() {
     Task& creator = *run_queues.local().running;
-    const bool has_waited =
-        std::exchange(creator.waits_at_placement, creator.waits) != creator.waits;
+    const auto waits = static_cast<uint32_t>(creator.waits);
+    const bool has_waited = std::exchange(creator.waits_at_placement, waits) != waits;
     if (!has_waited || load(creator.last_placement) != 0) {
         creator.last_placement = (creator.last_placement + 1) % arch::cpu_count();
     }
@@ -138,7 +138,6 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 }
 
 [[gnu::always_inline]] void start(Task& task) {
-    retain(task);
     const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
     trace::record(trace::Event::start, task);
 
@@ -151,7 +150,7 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 }
 
 // A blocked task moves only as it is woken, so the first queue is the right one.
-[[gnu::noinline]] void wake(Task& task) {
+[[gnu::always_inline]] void wake(Task& task) {
     RunQueue* queue = task.run_queue.load(Order::relaxed);
     queue->lock.lock();
     WEFT_ASSERT(task.run_queue.load(Order::relaxed) == queue);
@@ -254,8 +253,9 @@ void on_timer(Instant now) {
 }
 
 void begin_exit() {
-    current_task().exiting_from = arch::this_cpu();
-    run_queues.local().exiting.fetch_add(1, Order::relaxed);
+    Atomic<int>& exiting = run_queues.local().exiting;
+    exiting.fetch_add(1, Order::relaxed);
+    current_task().counted_in = &exiting;
 }
 
 [[gnu::always_inline]] void exit() {

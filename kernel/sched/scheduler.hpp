@@ -37,7 +37,7 @@ void init(Policy& chosen);
 // null the defaults.
 void inherit(Task& task, Task* creator);
 
-// Makes a new thread ready, on the next CPU in turn. The scheduler holds a reference until exit().
+// Makes a new thread ready, on the next CPU in turn. It takes over a reference, until exit().
 void start(Task& task);
 
 // Makes a blocked thread ready. For the wait primitive, which decides who may.

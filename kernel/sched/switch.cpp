@@ -1,7 +1,5 @@
 #include "kernel/sched/switch.hpp"
 
-#include "arch/x86/hooks.hpp"
-
 namespace kernel::sched {
 namespace {
 
@@ -13,10 +11,10 @@ namespace {
     admit(task, &queue, Occasion::woken, queue.cpu);
 }
 
-[[gnu::noinline]] void finish_change_after(Task& previous, RunQueue& queue) WEFT_RELEASES(queue.lock) {
-    const bool has_left = previous.state.load(Order::relaxed) == ThreadState::ready &&
-                          !previous.queued && &previous != queue.idle;
-    has_left ? place_afresh(previous, queue) : finish_change(queue);
+[[gnu::always_inline]] inline void bury(Task& task) {
+    Atomic<int>& exiting = *task.counted_in;
+    release(task);
+    exiting.fetch_sub(1, Order::release);  // Pairs with has_exits_under_way().
 }
 
 }  // namespace
@@ -33,18 +31,23 @@ void watch_slice(const RunQueue& queue) {
     if (is_timed(*queue.running)) timers::interrupt_by(queue.slice_end);
 }
 
-[[gnu::noinline]] void do_chores(Task& previous, uint64_t chores) WEFT_UNCHECKED_LOCKING("see finish_switch()") {
+#define WEFT_SEQUEL WEFT_UNCHECKED_LOCKING("the lock has come from another stack")
+
+void publish_switch(arch::ThreadWords& previous) WEFT_SEQUEL {
     RunQueue& queue = run_queues.local();
-    (chores & must_publish) != 0 ? finish_change_after(previous, queue) : queue.lock.unlock();
-    if ((chores & must_bury) == 0) return;
-    RunQueue& counted_at = run_queues.of(previous.exiting_from);
-    release(previous);
-    counted_at.exiting.fetch_sub(1, Order::release);  // Pairs with has_exits_under_way().
+    auto& task = static_cast<Task&>(previous);
+    const bool has_left = task.state.load(Order::relaxed) == ThreadState::ready && !task.queued && &task != queue.idle;
+    has_left ? place_afresh(task, queue) : finish_change(queue);
+}
+
+void publish_and_bury(arch::ThreadWords& previous) WEFT_SEQUEL {
+    finish_change(run_queues.local());
+    bury(static_cast<Task&>(previous));
+}
+
+void bury_quietly(arch::ThreadWords& previous) WEFT_SEQUEL {
+    run_queues.local().lock.unlock();
+    bury(static_cast<Task&>(previous));
 }
 
 }  // namespace kernel::sched
-
-// A new thread begins in the middle of a switch.
-void arch::hooks::on_thread_start(Handover handover) {
-    kernel::sched::finish_switch(handover);
-}

@@ -16,9 +16,6 @@ enum class Leaving : uint8_t { blocked, dying, preempted, giving_way };
 // Whether the change of the queue is a quiet one; see RunQueue::publish().
 enum class Change : bool { quiet, to_publish };
 
-// What the task that arrives has to do, besides releasing the lock.
-inline constexpr uint64_t must_publish = 1, must_bury = 2;
-
 inline bool is_timed(const Task& task) {
     return task.slice.ns != 0;
 }
@@ -27,17 +24,13 @@ inline bool is_timed(const Task& task) {
 WEFT_DETOUR void change_group(RunQueue& queue, const Task& from, const Task& to)
     WEFT_REQUIRES(queue.lock);
 WEFT_DETOUR void watch_slice(const RunQueue& queue);
-void do_chores(Task& previous, uint64_t chores);
+// The second half of a switch, where there is more to it than releasing the lock.
+void publish_switch(arch::ThreadWords& previous);
+void publish_and_bury(arch::ThreadWords& previous);
+void bury_quietly(arch::ThreadWords& previous);
 
-// The second half of every switch, run by the task that arrives.
-[[gnu::always_inline]] inline void finish_switch(arch::Handover handover)
-    WEFT_UNCHECKED_LOCKING("the lock has come from another stack") {
-    if (handover.note == 0) [[likely]] return run_queues.local().lock.unlock();
-    do_chores(static_cast<Task&>(*handover.from), handover.note);
-}
-
-// The running task has been put where it belongs. The lock of `queue` goes to `to`, which releases
-// it. When this returns, maybe on another CPU, that CPU's has been released in turn.
+// The running task has been put where it belongs. The lock of `queue` is released once the CPU
+// is on the stack of `to`. When this returns, maybe on another CPU, no lock is held.
 [[gnu::always_inline]] inline void switch_to(Task& to, Task& from, RunQueue& queue, Leaving leaving,
                                              Change change) WEFT_RELEASES(queue.lock)
     WEFT_UNCHECKED_LOCKING("the lock crosses to another stack") {
@@ -59,16 +52,21 @@ void do_chores(Task& previous, uint64_t chores);
     if (!timers::will_interrupt_by(queue.slice_end)) watch_slice(queue);
     to.state.store(ThreadState::running, Order::relaxed);
     WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
-    if (to.account != from.account || to.root != from.root) change_group(queue, from, to);
+    const bool is_same_group = leaving == Leaving::dying ? to.account == from.account && to.root == from.root : to.kin == from.kin;
+    if (!is_same_group) change_group(queue, from, to);
     if (change == Change::to_publish) {
         queue.slice_over = queue.is_out_of_turn = false;
         trace::record(trace::Event::run, to);
     } else {
         WEFT_ASSERT(queue.is_published() && !queue.slice_over && !queue.is_out_of_turn);
     }
-    const uint64_t chores = (change == Change::to_publish ? must_publish : 0) |
-                            (leaving == Leaving::dying ? must_bury : 0);
-    finish_switch(arch::switch_thread(from, to, chores));
+    if (leaving == Leaving::dying) {
+        arch::switch_thread(from, to, change == Change::quiet ? bury_quietly : publish_and_bury);
+    } else if (change == Change::to_publish) {
+        arch::switch_thread(from, to, publish_switch);
+    } else {
+        arch::switch_thread(from, to, queue.lock.give_up());
+    }
 }
 
 }  // namespace kernel::sched

@@ -39,6 +39,8 @@ struct Task : arch::ThreadWords {
         int rank = 0, slices = 0, most_rivals = 0;
     };
 
+    [[gnu::always_inline]] Task() {}  // NOLINT(modernize-use-equals-default): for the attribute.
+
     bool is_idle() const { return id == ThreadId::none; }
     bool is_pinned() const { return only_cpu != CpuSet::none; }
 
@@ -91,10 +93,11 @@ struct Task : arch::ThreadWords {
     // Set before it starts, and from then on its own.
     arch::PageTable* root = nullptr;  // What a CPU has loaded for as long as it runs this.
     CpuAccount* account = nullptr;    // Null for an idle task.
+    const void* kin = this;           // Tasks that agree in this agree in those two.
     uint64_t waits = 0;               // How many it has begun.
-    uint64_t waits_at_placement = 0;  // That, when its latest child was placed,
+    uint32_t waits_at_placement = 0;  // The low half of that, when its latest child was placed,
     CpuIndex last_placement = 0;      // and where.
-    CpuIndex exiting_from = 0;        // Where begin_exit() has counted it.
+    Atomic<int>* counted_in = nullptr;  // By begin_exit().
     ThreadId id = ThreadId::none;
     bool is_on_errand = false;  // Then its slice does not end. See donation::Errand.
 

@@ -143,6 +143,7 @@ public:
     // Neither blocks.
     WaitKey private_key(uintptr_t address) const { return {this, address}; }
     Result<WaitKey> shared_key(uintptr_t address);
+    bool has_ever_shared() const { return has_ever_shared_.load(Order::relaxed); }
 
     arch::PageTable& root() const { return root_; }
 
@@ -191,10 +192,12 @@ private:
         return is_replaced ? replacement_ : region_at(address);
     }
     bool covers(VirtualRange range) WEFT_LOCKED;
+    bool is_untouched(VirtualRange range);
 
     // Regions come, go and change their access through these, which keep the footprint.
     void enlist(Region& region) WEFT_LOCKED;
     void delist(Region& region) WEFT_LOCKED;
+    void divide(Region& region, uintptr_t address, Region& upper) WEFT_LOCKED;
     void set_access(Region& region, Access access) WEFT_LOCKED;
     void tally(const Region& region, int sign) WEFT_LOCKED;
     void count_pages(int change) WEFT_LOCKED;
@@ -214,7 +217,7 @@ private:
     Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
     Region* take_spare(size_t size) WEFT_LOCKED;
     bool keep_spare(Region* region, VirtualRange stack) WEFT_LOCKED;
-    Result<VirtualRange> find_or_make_stack(size_t size);
+    Result<uintptr_t> find_or_make_stack(size_t size);  // Returns its top.
     void find_and_keep_stack(VirtualRange stack);
     void unlist_spare(Region& region) WEFT_LOCKED;
     void trim_spare_stacks(size_t kept) WEFT_LOCKED;
@@ -275,7 +278,8 @@ private:
     uintptr_t break_ WEFT_GUARDED_BY(lock_);
     VirtualRange main_stack_ WEFT_GUARDED_BY(lock_);  // As far as it has grown.
     Footprint footprint_ WEFT_GUARDED_BY(lock_);
-    Atomic<size_t> resident_pages_, peak_pages_;  // Written under the spinlock.
+    Atomic<size_t> resident_pages_, peak_pages_;  // These three are written under the spinlock.
+    Atomic<bool> has_ever_shared_;
     base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
     size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
     Region* last_stack_ WEFT_GUARDED_BY(lock_) = nullptr;  // The spare last taken, if it is still there.

@@ -1,19 +1,11 @@
 #include "kernel/space/app_memory.hpp"
 
-#include "arch/x86/direct_map.hpp"
-#include "arch/x86/guarded_access.hpp"
-#include "kernel/common/image.hpp"
 #include "kernel/sched/preemption.hpp"
 
 namespace kernel::app_memory {
 namespace {
 
-// What is left is either the application's, or faults.
-bool avoids_kernel(uintptr_t begin, size_t length) {
-    return begin < arch::lower_half_end && length <= arch::lower_half_end - begin &&
-           (begin >= address(weft_kernel_data_end) ||
-            begin + length <= address(weft_kernel_data_start));
-}
+using detail::avoids_kernel;
 
 Status verdict(bool worked) {
     return worked ? Status::ok : Status::bad_address;
@@ -42,14 +34,6 @@ Result<std::string_view> read_string(std::span<char> buffer, uintptr_t from) {
         if (end != std::string_view::npos) return std::string_view(buffer.data(), done + end);
     }
     return Status::name_too_long;
-}
-
-[[gnu::always_inline]] Result<uint32_t> load_word(uintptr_t address) {
-    uint32_t found;
-    if (avoids_kernel(address, sizeof found) && arch::guarded_load(address, &found)) [[likely]] {
-        return found;
-    }
-    return Status::bad_address;
 }
 
 Result<uint32_t> compare_exchange(uintptr_t address, uint32_t expected, uint32_t desired) {

@@ -16,6 +16,7 @@ void AddressSpace::tally(const Region& region, int sign) {
 }
 
 void AddressSpace::enlist(Region& region) {
+    if (region.backing.shared) has_ever_shared_.store(true, Order::relaxed);
     regions_.insert(region);
     tally(region, 1);
 }
@@ -24,6 +25,13 @@ void AddressSpace::delist(Region& region) {
     if (last_stack_ == &region) last_stack_ = nullptr;
     regions_.remove(region);
     tally(region, -1);
+}
+
+void AddressSpace::divide(Region& region, uintptr_t address, Region& upper) {
+    if (last_stack_ == &region) last_stack_ = nullptr;
+    upper.backing = region.backing;
+    upper.untouched_below = region.untouched_below;
+    regions_.split(region, address, upper);
 }
 
 void AddressSpace::set_access(Region& region, Access access) {

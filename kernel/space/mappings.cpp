@@ -69,11 +69,11 @@ void AddressSpace::reshape(Region& region, VirtualRange range) {
 Status AddressSpace::split_at(uintptr_t address) {
     Region* region = region_at(address);
     if (region == nullptr || region->range.begin == address) return Status::ok;
-    const VirtualRange whole = region->range;
-    reshape(*region, {whole.begin, address});
-    const Status status = add({address, whole.end}, region->backing, region->untouched_below);
-    if (status != Status::ok) reshape(*region, whole);
-    return status;
+    auto* upper = heap::make<Region>();
+    if (upper == nullptr) return Status::no_memory;
+    unlist_spare(*region);
+    divide(*region, address, *upper);
+    return Status::ok;
 }
 
 // A heap that grows by small steps would otherwise leave a region for each.
@@ -170,17 +170,27 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
     }
     WEFT_TRY(split_at(range.begin));
     WEFT_TRY(split_at(range.end));
+    uintptr_t first_used = range.end;
     for (Region* region = first_in(range); region != nullptr;
          region = first_in({region->range.end, range.end})) {
         set_access(*region, access);
+        if (region->untouched_below < region->range.end) first_used = std::min(first_used, region->range.begin);
         pace_region();
     }
-    flush(restrict_pages(range, access));
+    flush(restrict_pages({first_used, range.end}, access));
     merge_at(range.begin);
     return Status::ok;
 }
 
+// A change that is under way may have pages in places that its regions do not tell of.
+bool AddressSpace::is_untouched(VirtualRange range) {
+    const Guard guard(lock_);
+    const Region* region = changing_.is_held() ? nullptr : region_at(range.begin);
+    return region != nullptr && range.end <= std::min(region->range.end, region->untouched_below);
+}
+
 Status AddressSpace::discard(VirtualRange range) {
+    if (is_untouched(range)) return Status::ok;
     const Change change(*this);
     if (!covers(range)) return Status::no_memory;
     uintptr_t first_used = range.end;

@@ -45,26 +45,29 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
         const Region* spare = changing_.is_held() ? nullptr : take_spare(size);
         if (spare != nullptr) return VirtualRange{spare->range.end - size, spare->range.end};
     }
-    return find_or_make_stack(size);
+    const Result<uintptr_t> top = find_or_make_stack(size);
+    WEFT_TRY(top.status());
+    return VirtualRange{*top - size, *top};
 }
 
 [[gnu::always_inline]] AddressSpace::Region* AddressSpace::take_spare(size_t size) {
+    if (spare_stacks_.empty()) return nullptr;
     Region* spare = spare_stacks_.first();
-    if (spare == nullptr || spare->range.end - spare->backing.guard_end != size) return nullptr;
+    if (spare->range.end - spare->backing.guard_end != size) return nullptr;
     spare->is_spare_stack = false;
     spare_stacks_.pop_front();
     --spare_count_;
     return last_stack_ = spare;
 }
 
-[[gnu::noinline]] Result<VirtualRange> AddressSpace::find_or_make_stack(size_t size) {
+[[gnu::noinline]] Result<uintptr_t> AddressSpace::find_or_make_stack(size_t size) {
     const Change change(*this);
-    if (const Region* spare = take_spare(size)) return VirtualRange{spare->range.end - size, spare->range.end};
+    if (const Region* spare = take_spare(size)) return spare->range.end;
     const uintptr_t begin = regions_.find_room(guard_size + size);
     if (begin == 0) return Status::no_memory;
     const VirtualRange stack{begin + guard_size, begin + guard_size + size};
     WEFT_TRY(add({begin, stack.end}, {.guard_end = stack.begin}));
-    if (resolve(stack.end - 1, Access::write) == FaultOutcome::resolved) return stack;
+    if (resolve(stack.end - 1, Access::write) == FaultOutcome::resolved) return stack.end;
     erase(*region_at(begin));
     return Status::no_memory;
 }

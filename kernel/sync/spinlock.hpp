@@ -62,6 +62,11 @@ public:
         if constexpr (base::checked_build) lock_order::note_release(rank);
         word_.unlock();
     }
+    // For arch::switch_thread(), which releases the word.
+    arch::BackoffLock& give_up() WEFT_RELEASES() {
+        if constexpr (base::checked_build) lock_order::note_release(rank);
+        return word_;
+    }
     // Where the caller's lock goes by another name, or in a lambda, into which Clang does not carry
     // what it knows. The checked kernel tests it.
     void assert_held() const __attribute__((assert_capability())) { WEFT_ASSERT(word_.is_held()); }

@@ -77,6 +77,11 @@ Instant armed_on(CpuIndex cpu) {
     return {queues.of(cpu).armed.load(Order::relaxed)};
 }
 
+void note_armed(Instant time) {
+    queues.local().armed.store(time.ns, Order::relaxed);
+    WEFT_CPU_WORD(armed) = time.ns;
+}
+
 void log_overdue(Instant armed) {
     log("warning: the timer interrupt of CPU {} is {} ms overdue, and is asked for again",
         arch::this_cpu(), (arch::now() - armed) / weft::milliseconds(1));
@@ -100,13 +105,13 @@ void Timer::cancel() {
 namespace timers {
 
 [[gnu::always_inline]] bool will_interrupt_by(Instant deadline) {
-    return queues.local().armed.load(Order::relaxed) <= deadline.ns;
+    return WEFT_CPU_WORD(armed) <= deadline.ns;
 }
 
 void interrupt_by(Instant deadline) {
     if (will_interrupt_by(deadline)) return;
     // A deadline long past would look like an interrupt that is long overdue.
-    queues.local().armed.store(std::max(deadline, arch::now()).ns, Order::relaxed);
+    note_armed(std::max(deadline, arch::now()));
     arch::set_timer(deadline);
 }
 
@@ -122,7 +127,7 @@ bool are_behind() {
 }
 
 void on_interrupt(Instant now) {
-    queues.local().armed.store(never.ns, Order::relaxed);
+    note_armed(never);
     run_due(now);
 }
 

@@ -2,4 +2,4 @@
 // that it uses, so its callers need not keep their values out of its way.
 #pragma once
 
-#define WEFT_DETOUR [[gnu::noinline, gnu::cold, clang::preserve_most]]
+#define WEFT_DETOUR [[gnu::noinline, gnu::cold]] __attribute__((preserve_most))

@@ -21,15 +21,17 @@ public:
     void push_back(T& item) { link(item.*Link, last_, nullptr); }
 
     void remove(T& item) {
-        ListLink& link = item.*Link;
-        (link.previous != nullptr ? link.previous->next : first_) = link.next;
-        (link.next != nullptr ? link.next->previous : last_) = link.previous;
+        const auto [next, previous] = item.*Link;
+        (previous != nullptr ? previous->next : first_) = next;
+        (next != nullptr ? next->previous : last_) = previous;
     }
 
     T* pop_front() {
-        T* item = first();
-        if (item != nullptr) remove(*item);
-        return item;
+        if (empty()) return nullptr;
+        ListLink& link = *first_;
+        first_ = link.next;
+        (first_ != nullptr ? first_->previous : last_) = nullptr;
+        return &owner_of(link, Link);
     }
 
     Cursor<List, T> begin() const { return {first()}; }

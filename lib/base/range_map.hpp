@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "lib/base/address.hpp"
 #include "lib/base/tree.hpp"
@@ -9,7 +10,7 @@
 namespace base {
 
 struct MappedRange {
-    VirtualRange range;  // Must not change while it is in a map.
+    VirtualRange range;  // Only the map changes it while it is in one.
     size_t gap = 0;      // The room just below it.
     TreeLink by_address;
     TreeLink by_gap;
@@ -38,6 +39,13 @@ public:
         if (item.gap != 0) gaps_.remove(item);
         ordered_.remove(item);
         measure_gap(above);
+    }
+
+    // `upper` comes in, and takes over the part of `item` from `address` on. No gap changes.
+    void split(MappedRange& item, uintptr_t address, MappedRange& upper) {
+        upper.range = {address, std::exchange(item.range.end, address)};
+        upper.gap = 0;
+        ordered_.insert(upper);
     }
 
     // The lowest that overlaps `range`, or null.

@@ -13,8 +13,8 @@
 #include <weft/types.hpp>
 
 // Moves to the kernel stack and calls its sixth argument with the others, and returns what that has
-// returned. So no argument has to change its register.
-extern "C" void weft_enter_call();
+// returned. So no argument has to change its register. It has no one type, so it is declared as bytes.
+extern "C" char weft_enter_call[];
 
 // The monotonic clock in nanoseconds. It needs no kernel entry and leaves interrupts as they are.
 extern "C" int64_t weft_read_clock();
@@ -56,9 +56,7 @@ template <class R, class... Parameters>
     static_assert(sizeof...(Parameters) <= 5 && ((sizeof(Parameters) <= 8) && ...));
     return [&]<size_t... i>(std::index_sequence<i...>) {
         using Gate = R (*)(Parameters..., decltype(filler<i>())..., decltype(call));
-        void (*gate)() = weft_enter_call;
-        asm("" : "+r"(gate));  // Hides the gate's declared type from the optimiser.
-        return reinterpret_cast<Gate>(gate)(arguments..., filler<i>()..., call);
+        return reinterpret_cast<Gate>(+weft_enter_call)(arguments..., filler<i>()..., call);
     }(std::make_index_sequence<5 - sizeof...(Parameters)>{});
 }
 
