@@ -5,6 +5,7 @@
 #include "arch/x86/registers.hpp"
 
 extern "C" void thread_start();
+extern "C" void thread_start_in_call();
 
 namespace arch {
 namespace {
@@ -31,9 +32,9 @@ void fill_in_for_iret(Frame& frame) {
 
 }  // namespace
 
-void prepare_first_switch(Context& context) {
+void prepare_first_switch(Context& context, Start start) {
     auto* return_address = reinterpret_cast<uintptr_t*>(&context.frame()) - 1;
-    *return_address = reinterpret_cast<uintptr_t>(thread_start);
+    *return_address = reinterpret_cast<uintptr_t>(start == Start::call ? thread_start_in_call : thread_start);
     context.stack_pointer = reinterpret_cast<uintptr_t>(return_address - 1);  // A switch pops RBP.
 }
 
@@ -69,21 +70,22 @@ void set_thread_pointer(Context& running, uintptr_t address) {
 }
 
 // The registers are left to the compiler, which saves each once, as the function around this begins.
-#define WEFT_SWITCH(routine, from, to, argument)                                                     \
-    asm volatile("call " routine : "+D"(from), "+d"(to), "+S"(argument) :                            \
-                 : "rax", "rbx", "rcx", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc", \
+#define WEFT_SWITCH(routine, from, to, argument)                                                    \
+    register ThreadWords* leaving asm("r14") = &(from);                                             \
+    register ThreadWords* arriving asm("r15") = &(to);                                              \
+    asm volatile("call " routine : "+r"(leaving), "+r"(arriving), "+b"(argument) :                  \
+                 : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", "cc", \
                    "memory")
 
 [[gnu::always_inline]] void switch_thread(ThreadWords& from, ThreadWords& to, BackoffLock& lock) {
     switch_all_but_stacks(from, to);
-    void *leaving = &from, *arriving = &to, *word = &lock;
-    WEFT_SWITCH("switch_and_release", leaving, arriving, word);
+    BackoffLock* word = &lock;
+    WEFT_SWITCH("switch_and_release", from, to, word);
 }
 
 [[gnu::always_inline]] void switch_thread(ThreadWords& from, ThreadWords& to, Sequel sequel) {
     switch_all_but_stacks(from, to);
-    void *leaving = &from, *arriving = &to;
-    WEFT_SWITCH("switch_and_call", leaving, arriving, sequel);
+    WEFT_SWITCH("switch_and_call", from, to, sequel);
 }
 
 }  // namespace arch

@@ -13,9 +13,9 @@ namespace arch {
 
 // It lies at the top of the thread's kernel stack.
 struct Context {
+    FpuState fpu;
     uintptr_t stack_pointer = 0;   // Into the kernel stack, while switched out.
     uintptr_t thread_pointer = 0;  // The FS base.
-    FpuState fpu;
 
     Frame& frame() const { return *(reinterpret_cast<Frame*>(const_cast<Context*>(this)) - 1); }
 };
@@ -30,12 +30,14 @@ struct ThreadWords {
     const void* group_alert = nullptr;
     uint64_t kernel_calls = 0;  // Those that have returned.
 };
+static_assert(offsetof(ThreadWords, context.stack_pointer) == WEFT_THREAD_STACK);
 static_assert(offsetof(ThreadWords, interruptions) == WEFT_THREAD_INTERRUPTIONS);
 static_assert(offsetof(ThreadWords, group_alert) == WEFT_THREAD_GROUP_ALERT);
 static_assert(offsetof(ThreadWords, kernel_calls) == WEFT_THREAD_CALLS);
 
-// Makes `context` begin with a return through its frame.
-void prepare_first_switch(Context& context);
+// Makes `context` begin with a return through its frame. For a `call` that has come from aim_frame().
+enum class Start : bool { any_frame, call };
+void prepare_first_switch(Context& context, Start start = Start::any_frame);
 
 // Fills in a frame that calls `entry(first, second)` on the given stack.
 void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first = 0,

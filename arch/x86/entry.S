@@ -214,24 +214,36 @@ thread_start:
     check_alerts return_to_app
     jmp restore_by_cause
 
-/* The two forms of arch::switch_thread(): from the thread at RDI to that at RDX. They keep only RBP. */
+/* The same for one that begins with a call, and so needs only its three arguments. */
+    .globl thread_start_in_call
+thread_start_in_call:
+    check_alerts return_to_app
+    mov WEFT_FRAME_RDI(%rsp), %rdi
+    mov WEFT_FRAME_RSI(%rsp), %rsi
+    mov WEFT_FRAME_RDX(%rsp), %rdx
+    xor %ebp, %ebp
+    jmp leave_for_libc
+
+/* The two forms of arch::switch_thread(): from the thread at R14 to that at R15, with the third
+ * argument in RBX. They keep only RBP. */
     .globl switch_and_release
 switch_and_release:
     push %rbp
-    mov %rsp, (%rdi)
-    mov (%rdx), %rsp
-    movl $0, (%rsi)
+    mov %rsp, WEFT_THREAD_STACK(%r14)
+    mov WEFT_THREAD_STACK(%r15), %rsp
+    movl $0, (%rbx)
     pop %rbp
     ret
 
     .globl switch_and_call
 switch_and_call:
     push %rbp
-    mov %rsp, (%rdi)
-    mov (%rdx), %rbp
+    mov %rsp, WEFT_THREAD_STACK(%r14)
+    mov WEFT_THREAD_STACK(%r15), %rbp
     mov %rbp, %rsp
     and $-16, %rsp
-    call *%rsi
+    mov %r14, %rdi
+    call *%rbx
     leave
     ret
 

@@ -28,6 +28,7 @@
 #define WEFT_CPU_WORK 32
 
 /* arch::ThreadWords, which begin where the thread's Frame ends. */
+#define WEFT_THREAD_STACK 16
 #define WEFT_THREAD_INTERRUPTIONS 32
 #define WEFT_THREAD_GROUP_ALERT 40
 #define WEFT_THREAD_CALLS 48

@@ -40,6 +40,10 @@ template <class T>
 #define WEFT_CPU_WORD(field) \
     (*arch::cpu_word<decltype(arch::CpuWords::field)>(offsetof(arch::CpuWords, field)))
 
+// The same for one that only the kernel changes, read with interrupts off. The compiler may merge the read.
+#define WEFT_OWN_CPU_WORD(field) \
+    (*const_cast<const decltype(arch::CpuWords::field) __attribute__((address_space(256)))*>(&WEFT_CPU_WORD(field)))
+
 // Both are final before any CPU but the first enters the scheduler.
 extern int started_cpus;
 extern const uintptr_t* cpu_offsets;

@@ -15,11 +15,7 @@ namespace {
 // Room above a native thread pointer: the word itself, and the stack protector's at 0x28.
 constexpr size_t thread_header_size = 64;
 
-const base::TlsShape& tls() {
-    constinit static base::TlsShape shape{.alignment = 0};
-    if (shape.alignment == 0) shape = base::tls_shape();  // First by the boot CPU alone.
-    return shape;
-}
+constinit base::TlsShape tls{.alignment = 0};
 
 Result<Mapped> map_program(AddressSpace& space, const Program& program) {
     if (program.executable) {
@@ -42,7 +38,10 @@ Result<Mapped> map_program(AddressSpace& space, const Program& program) {
 Result<VirtualRange> make_stack(AddressSpace& space, const App& app, const Arguments& arguments) {
     const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
     if (app.kind == App::Kind::native) {
-        return space.take_stack(ResourceLimits::default_stack + argument_room);
+        const size_t size = base::align_up(ResourceLimits::default_stack + argument_room, page_size);
+        const Result<uintptr_t> top = space.take_stack(size);
+        WEFT_TRY(top.status());
+        return VirtualRange{*top - size, *top};
     }
     if (argument_room + page_size > hooks::soft_limit(RLIMIT_STACK)) return Status::too_big;
     return space.make_main_stack();
@@ -90,7 +89,7 @@ Result<uintptr_t> write_stack(AddressSpace& space, uintptr_t top, const Argument
 }  // namespace
 
 Result<Ref<AddressSpace>> load(const Program& program, const Arguments& arguments, Start& start) {
-    tls();
+    if (tls.alignment == 0) tls = base::tls_shape();  // First by the boot CPU alone.
     const App& app = *program.app;
     Result<Ref<AddressSpace>> space = AddressSpace::create(app);
     WEFT_TRY(space.status());
@@ -112,9 +111,9 @@ Result<Ref<AddressSpace>> load(const Program& program, const Arguments& argument
 
 [[gnu::always_inline]] uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,
                         uint64_t second) {
-    const uintptr_t pointer = base::align_down(stack_top - thread_header_size, tls().alignment);
+    const uintptr_t pointer = base::align_down(stack_top - thread_header_size, tls.alignment);
     // As after a call, the stack lacks 8 bytes to its alignment.
-    arch::aim_frame(frame, entry, base::align_down(pointer - tls().size, 16) - 8, first, second);
+    arch::aim_frame(frame, entry, base::align_down(pointer - tls.size, 16) - 8, first, second);
     frame.rdx = pointer;
     return pointer;
 }

@@ -44,10 +44,25 @@ void forget_listed(Process& process, Thread& thread) WEFT_REQUIRES(process.lock)
 }
 
 // With one thread left, that is waiting in exec.
-[[gnu::noinline]] void follow_last_exit(Process& process, size_t left) {
+WEFT_DETOUR void follow_last_exit(Process& process, size_t left) {
     if (left == 1) return (void)wait::wake({&process.living}, 1);
     forget_ended(process);
     processes::finish(process);
+}
+
+WaitTerms terms_for_joining(ThreadId id) {
+    return {.what = "join", .signals_interrupt = false, .on_thread = id};
+}
+
+// For a joiner that was killed, or woken by something that used to be at the same address.
+[[gnu::noinline, gnu::cold]] Status await_end(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+    Membership& member = thread.member;
+    process.lock.unlock();
+    const Status status = wait::until({&member}, terms_for_joining(thread.id), [&] { return member.ended.load(Order::acquire); });
+    process.lock.lock();
+    if (member.ended.load(Order::relaxed)) return Status::ok;
+    member.join = Join::open;
+    return status;
 }
 
 // Once all ids have been drawn, they go round again.
@@ -115,14 +130,16 @@ bool was_drawn(ThreadId id) {
 void exit(void* result) {
     Thread& self = current_thread();
     Process& process = *self.process;
-    sched::begin_exit();
+    self.member.result = result;
+    sched::begin_exit(self);
     sched::pace(3000);  // One exit after another would never let an interrupt in.
     futex::release_thread_words(self);
-    processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
-    // A killed thread's stack goes with the rest of the memory.
-    if (self.member.stack.size() != 0 && !self.has(Interruption::kill)) {
-        self.space->return_stack(self.member.stack);
+    bool keeps_stack = self.member.stack.end == 0;
+    if (self.interruptions.load(Order::seq_cst) != 0) [[unlikely]] {
+        processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
+        keeps_stack |= self.has(Interruption::kill);  // It goes with the rest of the memory.
     }
+    if (!keeps_stack) self.space->return_stack(self.member.stack);
     self.move_to_space(nullptr);
 
     if (static_cast<int32_t>(self.id) == static_cast<int32_t>(process.id)) {
@@ -132,17 +149,16 @@ void exit(void* result) {
     process.lock.lock();
     signals::on_thread_exit(process, self);
     states::remove_thread(process, self);
-    self.member.result = result;
     self.member.ended.store(true, Order::release);  // Pairs with join().
     const Join join = self.member.join;
     if (join == Join::open) process.ended_threads.push_back(self.member);
     if (join == Join::detached) forget(self);
     const size_t left = process.living.load(Order::relaxed);
-    const bool is_last_but_exec = left == 1 && process.execing != nullptr;
+    const bool is_last = left <= (process.execing != nullptr ? 1 : 0);
     process.lock.unlock();
 
     if (join == Join::claimed) wait::wake({&self.member}, 1);
-    if (left == 0 || is_last_but_exec) [[unlikely]] follow_last_exit(process, left);
+    if (is_last) [[unlikely]] follow_last_exit(process, left);
     if (options.seed) hooks::on_thread_exit();
     sched::exit();
 }
@@ -158,17 +174,16 @@ void exit(void* result) {
     if (thread == nullptr) return Status::no_such_id;
     Membership& member = thread->member;
     if (member.join != Join::open) return Status::invalid;
-    if (member.ended.load(Order::relaxed)) process.ended_threads.remove(member);
-    for (member.join = Join::claimed; !member.ended.load(Order::relaxed);) {
+    if (member.ended.load(Order::relaxed)) {
+        process.ended_threads.remove(member);
+    } else {
+        member.join = Join::claimed;
         process.lock.unlock();
-        const auto check = [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; };
-        const Status status = wait::once_and_return(
-            self, {&member}, {.what = "join", .signals_interrupt = false, .on_thread = id}, check, std::identity{});
+        (void)wait::once_and_return(
+            self, {&member}, terms_for_joining(id),
+            [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; }, std::identity{});
         process.lock.lock();
-        if (status == Status::interrupted && !member.ended.load(Order::relaxed)) [[unlikely]] {
-            member.join = Join::open;
-            return status;
-        }
+        if (!member.ended.load(Order::relaxed)) [[unlikely]] WEFT_TRY(await_end(process, *thread));
     }
     void* result = member.result;
     forget(*thread);

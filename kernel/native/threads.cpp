@@ -49,7 +49,8 @@ Status read_name(Thread& thread, const char* name) {
         apparent_cpus::pin(thread, options.cpu);
     }
     if (options.detached) thread.member.join = Membership::Join::detached;
-    return std::max(options.stack_size, smallest_stack);
+    if (options.stack_size > view::arena_size) return Status::no_memory;
+    return base::align_up(std::max(options.stack_size, smallest_stack), page_size);
 }
 
 ThreadInfo info_of(Thread& thread) {
@@ -117,12 +118,13 @@ Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine,
     const Result<size_t> stack_size =
         options != nullptr ? apply(thread, address(options)) : ThreadOptions{}.stack_size;
     WEFT_TRY(stack_size.status());
-    const Result<VirtualRange> stack = thread.space->take_stack(*stack_size);
-    WEFT_TRY(stack.status());
-    thread.member.stack = *stack;
+    const Result<uintptr_t> top = thread.space->take_stack(*stack_size);
+    WEFT_TRY(top.status());
+    thread.member.stack = {*top - *stack_size, *top};
     thread.context.thread_pointer =
         loader::aim_at_native(thread.context.frame(), reinterpret_cast<uintptr_t>(entry),
-                              stack->end, reinterpret_cast<uintptr_t>(routine), address(argument));
+                              *top, reinterpret_cast<uintptr_t>(routine), address(argument));
+    arch::prepare_first_switch(thread.context, arch::Start::call);
     arch::save_fpu(thread.context.fpu, arch::Cause::native_call);
     return threads::launch(std::move(*prepared));
 }

@@ -41,6 +41,8 @@ struct LinuxThread {
 enum class ParkState : uint8_t { none, announced, unparked };
 
 struct Thread : Waiter {
+    [[gnu::always_inline]] Thread() {}  // NOLINT(modernize-use-equals-default)
+
     // For a thread that has not started. Null is no application memory at all.
     void give_space(AddressSpace* fresh) {
         space = fresh;
@@ -50,8 +52,9 @@ struct Thread : Waiter {
     }
     // The same for the running thread.
     void move_to_space(AddressSpace* fresh) {
+        const arch::PageTable* loaded = root;
         give_space(fresh);
-        tlb::switch_to(*root);
+        if (root != loaded) tlb::switch_to(*root);
     }
 
     Process* process = nullptr;     // A counted reference.

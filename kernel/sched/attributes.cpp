@@ -40,6 +40,7 @@ void change_affinity(Task& task, Wanted wanted) {
         task.affinity.copy(creator->affinity);
         task.only_cpu = creator->only_cpu;
     }
+    if (traits.only_rotates) return;
     policy->on_create(task, creator);
     judge(task);
 }
@@ -136,8 +137,7 @@ void unpin(Task& task) {
 Duration cpu_time(Task& task) {
     RunQueue* queue;
     lock_queue_of(task, queue);
-    Duration time = task.cpu_time;
-    if (queue->running == &task) time += arch::now() - queue->switched_at;
+    const Duration time = queue->cpu_time(task, arch::now());
     queue->lock.unlock();
     return time;
 }
@@ -179,8 +179,7 @@ weft::CpuInfo cpu_info(CpuIndex cpu) {
     RunQueue& queue = run_queues.of(cpu);
     const Guard guard(queue.lock);
     const Instant now = arch::now();
-    Duration idle = queue.idle->cpu_time;
-    if (queue.running == queue.idle) idle += now - queue.switched_at;
+    const Duration idle = queue.cpu_time(*queue.idle, now);
     const uint64_t switches = queue.switches[voluntary_switches] + queue.switches[involuntary_switches];
     return {Duration{now.ns} - idle, idle, switches, queue.steals};
 }

@@ -15,8 +15,7 @@ constexpr Duration half_life = weft::milliseconds(256);
 // CPU time, halved at the end of each half-life. It is brought up to date only when asked for.
 Duration recent_use(Task& task, const RunQueue& queue) WEFT_REQUIRES(queue.lock) {
     const Instant now = arch::now();
-    Duration total = task.cpu_time;
-    if (&task == queue.running) total += now - queue.switched_at;
+    const Duration total = queue.cpu_time(task, now);
     Task::Use& use = task.use;
     const int64_t period = now.ns / half_life.ns;
     use.recent += total - std::exchange(use.counted, total);

@@ -55,6 +55,9 @@ struct RunQueue {
     void take_first_pinned(Task& first) WEFT_REQUIRES(lock);
     void exchange_pinned(Task& first, Task& equal) WEFT_REQUIRES(lock);
 
+    Duration cpu_time(const Task& task, Instant now) const WEFT_REQUIRES(lock) {
+        return &task == running ? task.cpu_clock.while_running(now) : task.cpu_clock.while_stopped();
+    }
     // Brings the running task's account up to date, if it has one.
     void charge(CpuAccount* running_on, Instant now) WEFT_REQUIRES(lock);
 
@@ -79,21 +82,6 @@ struct RunQueue {
     [[nodiscard]] bool demand_attention() { return !attention.exchange(true, Order::seq_cst); }
     void notify();
 
-    // What publish() shows. A CPU whose `level` falls reads the others' `offered` after a fence,
-    // and one whose `waiting` rises reads their `level` after a fence. So at least one of the two
-    // sees the other, and moves the task.
-    alignas(64) Atomic<int> level{idle_rank};  // The rank that runs, or is about to.
-    Atomic<int> offered{idle_rank};            // The best rank in `movable`.
-    Atomic<int> waiting{idle_rank};            // That of first_waiting().
-
-    Atomic<int> load;  // Running and ready tasks.
-    Atomic<CpuAccount*> account;  // The running task's.
-
-    alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
-    Atomic<bool> polling;                // It watches `attention`, and needs no IPI.
-    Atomic<uint32_t> attended;           // How often it has acted on `attention`.
-    Atomic<int> exiting;                 // Tasks that began to exit here, and are not gone yet.
-
     // The lock is held across a switch: taken by the task that leaves, released by the one that
     // arrives. So whoever gets it knows that no CPU stands on the stack of a task not `running`.
     alignas(64) Spinlock<Rank::run_queue> lock;
@@ -106,7 +94,6 @@ struct RunQueue {
     bool level_fell WEFT_GUARDED_BY(lock) = false;
     // The running task's loan has ended, and an equal was first.
     bool is_out_of_turn WEFT_GUARDED_BY(lock) = false;
-    Instant switched_at WEFT_GUARDED_BY(lock);
     Instant charged_at WEFT_GUARDED_BY(lock);  // Up to when `account` has been charged.
     uint64_t switches[2] WEFT_GUARDED_BY(lock) = {};  // By Counter.
     uint64_t charged_switches[2] WEFT_GUARDED_BY(lock) = {};
@@ -124,6 +111,21 @@ struct RunQueue {
     Instant shared_at;
     bool slice_over = false;
     bool sharing_due = false;
+
+    // What publish() shows. A CPU whose `level` falls reads the others' `offered` after a fence,
+    // and one whose `waiting` rises reads their `level` after a fence. So at least one of the two
+    // sees the other, and moves the task.
+    alignas(64) Atomic<int> level{idle_rank};  // The rank that runs, or is about to.
+    Atomic<int> offered{idle_rank};            // The best rank in `movable`.
+    Atomic<int> waiting{idle_rank};            // That of first_waiting().
+
+    Atomic<int> load;  // Running and ready tasks.
+    Atomic<CpuAccount*> account;  // The running task's.
+
+    alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
+    Atomic<bool> polling;                // It watches `attention`, and needs no IPI.
+    Atomic<uint32_t> attended;           // How often it has acted on `attention`.
+    Atomic<int> exiting;                 // Tasks that began to exit here, and are not gone yet.
 };
 
 extern constinit arch::PerCpu<RunQueue> run_queues;

@@ -176,11 +176,11 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 }
 
 [[gnu::always_inline]] void yield() {
-    RunQueue& queue = run_queues.local();
-    if (queue.load.load(Order::relaxed) == 1) return;
+    Task& self = current_task();
+    RunQueue& queue = *self.run_queue.load(Order::relaxed);
+    if (queue.load.load(Order::relaxed) == 1) [[unlikely]] return;
     queue.lock.lock();
-    Task& self = *queue.running;
-    if (!queue.has_quiet_successor(self)) return reschedule(queue, true);
+    if (!queue.has_quiet_successor(self)) [[unlikely]] return reschedule(queue, true);
     Task& next = queue.pinned.front();
     self.state.store(ThreadState::ready, Order::relaxed);
     self.turn = ++queue.back_turn;
@@ -252,16 +252,16 @@ void on_timer(Instant now) {
     timers::interrupt_by(queue.slice_end);
 }
 
-void begin_exit() {
-    Atomic<int>& exiting = run_queues.local().exiting;
+void begin_exit(Task& self) {
+    Atomic<int>& exiting = self.run_queue.load(Order::relaxed)->exiting;
     exiting.fetch_add(1, Order::relaxed);
-    current_task().counted_in = &exiting;
+    self.counted_in = &exiting;
 }
 
 [[gnu::always_inline]] void exit() {
-    RunQueue& queue = run_queues.local();
+    Task& self = current_task();
+    RunQueue& queue = *self.run_queue.load(Order::relaxed);
     queue.lock.lock();
-    Task& self = *queue.running;
     self.state.store(ThreadState::dying, Order::relaxed);
     leave<Leaving::dying>(self, queue);
     __builtin_unreachable();

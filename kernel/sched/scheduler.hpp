@@ -56,7 +56,7 @@ bool has_input_waiters();
 void yield();
 
 // Between these two the running thread takes itself apart.
-void begin_exit();
+void begin_exit(Task& self);
 [[noreturn]] void exit();
 // Whether a thread that called begin_exit() on `cpu` is not yet gone altogether.
 bool has_exits_under_way(CpuIndex cpu);

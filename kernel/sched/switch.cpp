@@ -19,9 +19,9 @@ namespace {
 
 }  // namespace
 
-void change_group(RunQueue& queue, const Task& from, const Task& to) {
+void change_group(RunQueue& queue, const Task& from, Instant now, const Task& to) {
     if (to.account != from.account) {
-        queue.charge(from.account, queue.switched_at);
+        queue.charge(from.account, now);
         queue.account.store(to.account, Order::release);  // Pairs with cpu_time().
     }
     if (to.root != from.root) tlb::switch_to(*to.root);

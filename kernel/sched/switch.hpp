@@ -21,7 +21,7 @@ inline bool is_timed(const Task& task) {
 }
 
 // switch.cpp
-WEFT_DETOUR void change_group(RunQueue& queue, const Task& from, const Task& to)
+WEFT_DETOUR void change_group(RunQueue& queue, const Task& from, Instant now, const Task& to)
     WEFT_REQUIRES(queue.lock);
 WEFT_DETOUR void watch_slice(const RunQueue& queue);
 // The second half of a switch, where there is more to it than releasing the lock.
@@ -39,8 +39,8 @@ void bury_quietly(arch::ThreadWords& previous);
     task_memory::check_stack(from);
 
     const Instant now = arch::now();
-    from.cpu_time += now - queue.switched_at;
-    queue.switched_at = now;
+    from.cpu_clock.stop(now);
+    to.cpu_clock.start(now);
     if (leaving == Leaving::preempted) from.slice_left = queue.slice_end - now;
     if (leaving == Leaving::giving_way) from.slice_left = from.slice;
     const Counter kind = leaving <= Leaving::dying ? voluntary_switches : involuntary_switches;
@@ -48,12 +48,12 @@ void bury_quietly(arch::ThreadWords& previous);
     ++queue.switches[kind];
 
     queue.running = &to;
+    const bool is_same_group = leaving == Leaving::dying ? to.account == from.account && to.root == from.root : to.kin == from.kin;
+    if (!is_same_group) change_group(queue, from, now, to);
     queue.slice_end = {now.ns + to.slice_left.ns};
     if (!timers::will_interrupt_by(queue.slice_end)) watch_slice(queue);
     to.state.store(ThreadState::running, Order::relaxed);
     WEFT_CPU_WORD(thread_id) = static_cast<int32_t>(to.id);
-    const bool is_same_group = leaving == Leaving::dying ? to.account == from.account && to.root == from.root : to.kin == from.kin;
-    if (!is_same_group) change_group(queue, from, to);
     if (change == Change::to_publish) {
         queue.slice_over = queue.is_out_of_turn = false;
         trace::record(trace::Event::run, to);

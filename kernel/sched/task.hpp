@@ -27,6 +27,18 @@ struct CpuAccount {
     Atomic<uint64_t> counts[counter_count];
 };
 
+// A stopwatch that does not know whether it runs.
+class CpuClock {
+public:
+    void start(Instant now) { ns_ -= now.ns; }
+    void stop(Instant now) { ns_ += now.ns; }
+    Duration while_stopped() const { return {ns_}; }
+    Duration while_running(Instant now) const { return {ns_ + now.ns}; }
+
+private:
+    int64_t ns_ = 0;
+};
+
 // Why a thread should stop what it is doing.
 enum class Interruption : uint8_t { kill = 1, signal = 2, no_memory = 4, stop = 8 };
 
@@ -39,7 +51,8 @@ struct Task : arch::ThreadWords {
         int rank = 0, slices = 0, most_rivals = 0;
     };
 
-    [[gnu::always_inline]] Task() {}  // NOLINT(modernize-use-equals-default): for the attribute.
+    // Inline, so that what the creator sets anyway is written only once.
+    [[gnu::always_inline]] Task() {}  // NOLINT(modernize-use-equals-default)
 
     bool is_idle() const { return id == ThreadId::none; }
     bool is_pinned() const { return only_cpu != CpuSet::none; }
@@ -71,7 +84,7 @@ struct Task : arch::ThreadWords {
     int64_t turn = 0;     // Breaks ties in rank: the lowest goes first.
     Duration slice;       // The length of its next whole one. Zero if no timer ends them.
     Duration slice_left;
-    Duration cpu_time;
+    CpuClock cpu_clock;  // See RunQueue::cpu_time().
     uint64_t switches[2] = {};  // By Counter.
     CpuSet affinity;
     Use use;

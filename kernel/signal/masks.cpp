@@ -22,6 +22,15 @@ void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
     if ((shared & before & ~now) != 0) offer(process, before & ~now);
 }
 
+// For a thread that exits. `shared` are those of the process's that it would have accepted.
+WEFT_DETOUR void pass_on_pending(Process& process, Thread& thread, Set shared) WEFT_REQUIRES(process.lock) {
+    offer(process, shared);
+    while (thread.signals.pending.set.load(Order::relaxed) != 0) {
+        discard_one(process, thread.signals.pending, ~Set{0});
+        sched::pace(cost_of_a_discard, process.lock);
+    }
+}
+
 }  // namespace
 
 void set_mask(Set blocked) {
@@ -109,11 +118,8 @@ void on_exec(Process& process) {
     thread.signals.blocked.store(~Set{0}, Order::relaxed);
     thread.signals.has_left = true;
     const Set accepted = remove_taker(process, thread);
-    if ((process.signals.pending.set.load(Order::relaxed) & accepted) != 0) [[unlikely]] offer(process, accepted);
-    while (thread.signals.pending.set.load(Order::relaxed) != 0) {
-        discard_one(process, thread.signals.pending, ~Set{0});
-        sched::pace(cost_of_a_discard, process.lock);
-    }
+    const Set shared = process.signals.pending.set.load(Order::relaxed) & accepted;
+    if ((shared | thread.signals.pending.set.load(Order::relaxed)) != 0) [[unlikely]] pass_on_pending(process, thread, shared);
 }
 
 void on_process_end(Process& process) {

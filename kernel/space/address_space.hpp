@@ -15,7 +15,6 @@
 #include "kernel/space/view.hpp"
 #include "kernel/wait/key.hpp"
 #include "kernel/wait/mutex.hpp"
-#include "lib/base/list.hpp"
 #include "lib/base/range_map.hpp"
 
 namespace kernel {
@@ -124,9 +123,9 @@ public:
     Result<VirtualRange> make_main_stack();
 
     // A lazy stack with a guard below it and its top page present. Returned ones are kept for
-    // reuse, so the contents are arbitrary.
-    Result<VirtualRange> take_stack(size_t size);
-    void return_stack(VirtualRange stack);
+    // reuse, so the contents are arbitrary. The size is in whole pages, and the result is the top.
+    Result<uintptr_t> take_stack(size_t size);
+    void return_stack(const VirtualRange& stack);
     void drop_spare_stacks();
 
     // These copy between it and kernel memory, whether or not it is the active one.
@@ -162,7 +161,7 @@ private:
         // It has no page below this. libc discards megabytes of each stack that it has never used.
         uintptr_t untouched_below = 0;
         bool is_spare_stack = false;
-        base::ListLink spare_link;
+        Region* next_spare = nullptr;
     };
     using PageEntry = arch::PageEntry;
     class Copy;
@@ -215,10 +214,11 @@ private:
     Status replace(VirtualRange range, Backing backing) WEFT_LOCKED;
     Status relocate(VirtualRange old, VirtualRange fresh, Backing backing) WEFT_LOCKED;
     Result<uintptr_t> change_break(uintptr_t address) WEFT_LOCKED;
-    Region* take_spare(size_t size) WEFT_LOCKED;
-    bool keep_spare(Region* region, VirtualRange stack) WEFT_LOCKED;
-    Result<uintptr_t> find_or_make_stack(size_t size);  // Returns its top.
-    void find_and_keep_stack(VirtualRange stack);
+    bool has_spare(size_t size) const WEFT_LOCKED;
+    uintptr_t take_spare() WEFT_LOCKED;
+    void keep_spare(Region& region) WEFT_LOCKED;
+    Result<uintptr_t> find_or_make_stack(size_t size);
+    void find_and_keep_stack(const VirtualRange& stack);
     void unlist_spare(Region& region) WEFT_LOCKED;
     void trim_spare_stacks(size_t kept) WEFT_LOCKED;
 
@@ -280,9 +280,9 @@ private:
     Footprint footprint_ WEFT_GUARDED_BY(lock_);
     Atomic<size_t> resident_pages_, peak_pages_;  // These three are written under the spinlock.
     Atomic<bool> has_ever_shared_;
-    base::List<Region, &Region::spare_link> spare_stacks_ WEFT_GUARDED_BY(lock_);
+    Region* spare_stacks_ WEFT_GUARDED_BY(lock_) = nullptr;  // The one last returned comes first.
     size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
-    Region* last_stack_ WEFT_GUARDED_BY(lock_) = nullptr;  // The spare last taken, if it is still there.
+    Region* last_stack_ WEFT_GUARDED_BY(lock_) = nullptr;  // The spare last taken, if it is still whole.
 };
 
 void retain(AddressSpace& space);

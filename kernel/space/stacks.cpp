@@ -37,32 +37,29 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
 }
 
 // Between changes, spares come and go under the spinlock alone.
-[[gnu::always_inline]] Result<VirtualRange> AddressSpace::take_stack(size_t size) {
-    if (size > view::arena_size) return Status::no_memory;
-    size = base::align_up(size, page_size);
+[[gnu::always_inline]] Result<uintptr_t> AddressSpace::take_stack(size_t size) {
     {
         const Guard guard(lock_);
-        const Region* spare = changing_.is_held() ? nullptr : take_spare(size);
-        if (spare != nullptr) return VirtualRange{spare->range.end - size, spare->range.end};
+        if (!changing_.is_held() && has_spare(size)) [[likely]] return take_spare();
     }
-    const Result<uintptr_t> top = find_or_make_stack(size);
-    WEFT_TRY(top.status());
-    return VirtualRange{*top - size, *top};
+    return find_or_make_stack(size);
 }
 
-[[gnu::always_inline]] AddressSpace::Region* AddressSpace::take_spare(size_t size) {
-    if (spare_stacks_.empty()) return nullptr;
-    Region* spare = spare_stacks_.first();
-    if (spare->range.end - spare->backing.guard_end != size) return nullptr;
-    spare->is_spare_stack = false;
-    spare_stacks_.pop_front();
+[[gnu::always_inline]] bool AddressSpace::has_spare(size_t size) const {
+    return spare_stacks_ != nullptr && spare_stacks_->range.end - spare_stacks_->backing.guard_end == size;
+}
+
+[[gnu::always_inline]] uintptr_t AddressSpace::take_spare() {
+    Region& spare = *std::exchange(spare_stacks_, spare_stacks_->next_spare);
+    spare.is_spare_stack = false;
     --spare_count_;
-    return last_stack_ = spare;
+    last_stack_ = &spare;
+    return spare.range.end;
 }
 
 [[gnu::noinline]] Result<uintptr_t> AddressSpace::find_or_make_stack(size_t size) {
     const Change change(*this);
-    if (const Region* spare = take_spare(size)) return spare->range.end;
+    if (has_spare(size)) return take_spare();
     const uintptr_t begin = regions_.find_room(guard_size + size);
     if (begin == 0) return Status::no_memory;
     const VirtualRange stack{begin + guard_size, begin + guard_size + size};
@@ -72,31 +69,31 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
     return Status::no_memory;
 }
 
-[[gnu::always_inline]] void AddressSpace::return_stack(VirtualRange stack) {
+[[gnu::always_inline]] void AddressSpace::return_stack(const VirtualRange& stack) {
     {
         const Guard guard(lock_);
-        const bool is_quick = !changing_.is_held() && spare_count_ < most_spares;
-        if (is_quick && keep_spare(last_stack_, stack)) return;
+        if (!changing_.is_held() && spare_count_ < most_spares && last_stack_ != nullptr &&
+            last_stack_->range.end == stack.end) [[likely]] {
+            return keep_spare(*last_stack_);
+        }
     }
     find_and_keep_stack(stack);
 }
 
-[[gnu::always_inline]] bool AddressSpace::keep_spare(Region* region, VirtualRange stack) {
-    // The application may have unmapped or split it, and then it is the application's.
-    if (region == nullptr || region->range.begin != stack.begin - guard_size ||
-        region->range.end != stack.end || region->backing.guard_end != stack.begin ||
-        region->backing.access != Access::read_write) {
-        return false;
-    }
-    region->is_spare_stack = true;
-    spare_stacks_.push_front(*region);
+[[gnu::always_inline]] void AddressSpace::keep_spare(Region& region) {
+    if (region.backing.access != Access::read_write || region.is_spare_stack) [[unlikely]] return;
+    region.is_spare_stack = true;
+    region.next_spare = std::exchange(spare_stacks_, &region);
     ++spare_count_;
-    return true;
 }
 
-[[gnu::noinline]] void AddressSpace::find_and_keep_stack(VirtualRange stack) {
+[[gnu::noinline]] void AddressSpace::find_and_keep_stack(const VirtualRange& stack) {
     const Change change(*this);
-    keep_spare(region_at(stack.begin), stack);
+    // The application may have unmapped or split it, and then it is the application's.
+    Region* region = region_at(stack.begin);
+    if (region != nullptr && region->range.begin == stack.begin - guard_size && region->range.end == stack.end && region->backing.guard_end == stack.begin) {
+        keep_spare(*region);
+    }
     if (spare_count_ > most_spares) trim_spare_stacks(spares_after_trimming);
 }
 
@@ -107,22 +104,23 @@ void AddressSpace::drop_spare_stacks() {
 
 void AddressSpace::unlist_spare(Region& region) {
     if (!std::exchange(region.is_spare_stack, false)) return;
-    spare_stacks_.remove(region);
+    Region** link = &spare_stacks_;
+    while (*link != &region) link = &(*link)->next_spare;
+    *link = region.next_spare;
     --spare_count_;
 }
 
 void AddressSpace::trim_spare_stacks(size_t kept) {
-    size_t left = spare_count_;
-    for (Region& spare : spare_stacks_) {
-        if (left-- == kept) break;
-        set_access(spare, Access::none);  // Or a stray access could bring a page back.
-        restrict_pages(spare.range, Access::none);
+    Region* spare = spare_stacks_;
+    for (size_t left = spare_count_; left > kept; --left, spare = spare->next_spare) {
+        set_access(*spare, Access::none);  // Or a stray access could bring a page back.
+        restrict_pages(spare->range, Access::none);
         pace_region();
     }
     flush(view::arena(arena_));
     while (spare_count_ > kept) {
-        free_pages(spare_stacks_.first()->range);
-        erase(*spare_stacks_.first());
+        free_pages(spare_stacks_->range);
+        erase(*spare_stacks_);
     }
 }
 

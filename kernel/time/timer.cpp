@@ -105,7 +105,7 @@ void Timer::cancel() {
 namespace timers {
 
 [[gnu::always_inline]] bool will_interrupt_by(Instant deadline) {
-    return WEFT_CPU_WORD(armed) <= deadline.ns;
+    return WEFT_OWN_CPU_WORD(armed) <= deadline.ns;
 }
 
 void interrupt_by(Instant deadline) {

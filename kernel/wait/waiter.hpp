@@ -41,6 +41,8 @@ enum class Floor : uint8_t {
 };
 
 struct Waiter : Task {
+    [[gnu::always_inline]] Waiter() {}  // NOLINT(modernize-use-equals-default)
+
     // Guarded by the lock of `queue`, or the thread's own while that is null.
     base::SortedLink wait_link;
     Atomic<WaitQueue*> queue;

@@ -19,9 +19,7 @@ struct SortedLink {
     SortedLink* next;      // Null for the last.
     SortedLink* previous;  // The first's is the last.
     bool is_indexed = false;
-    union {
-        TreeLink index_link;
-    };
+    TreeLink index_link;
 };
 
 // As for a Tree: `Before{}(a, b)` says whether a goes before b, equal items keep their order of

@@ -2,14 +2,22 @@
 // first() is O(1) and everything else is O(log n).
 #pragma once
 
+#include <type_traits>
+
 #include "lib/base/member.hpp"
 
 namespace base {
 
+// It means nothing outside a tree, so only a constant one is given a value.
 struct TreeLink {
-    TreeLink* parent = nullptr;
-    TreeLink* child[2] = {};  // Before, after.
-    int tilt = 0;             // The height of child[1] less that of child[0].
+    constexpr TreeLink() {
+        if (std::is_constant_evaluated()) *this = TreeLink(nullptr);
+    }
+    constexpr explicit TreeLink(TreeLink* above) : parent(above), child{}, tilt(0) {}
+
+    TreeLink* parent;
+    TreeLink* child[2];  // Before, after.
+    int tilt;            // The height of child[1] less that of child[0].
 };
 
 // The part of a tree that does not depend on what it holds.
@@ -20,7 +28,7 @@ public:
 protected:
     // Hangs `link` in a vacant place: on `side` of `parent`, or at the root of an empty tree.
     void attach(TreeLink& link, TreeLink* parent, int side) {
-        link = {.parent = parent};
+        link = TreeLink(parent);
         if (parent == nullptr) {
             root_ = first_ = &link;
         } else {
