@@ -74,6 +74,7 @@ SECTIONS {
         */libstdc++.a:*(EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text EXCLUDE_FILE(*.a:tree.o *.a:list.o) .text.*)
         */libgcc*.a:*(.text .text.*)
         */libm-*.a:*(.text .text.*)
+        */libshortcuts.a:*(.text .text.*)
         */libhooks.a:*(.text .text.*)
         */crt1.o(.text .text.*)
         */crtbeginT.o(.text .text.*)

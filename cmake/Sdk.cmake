@@ -56,6 +56,9 @@ add_library(runtime STATIC ${runtime_sources} $<TARGET_OBJECTS:kernel_strings>)
 target_compile_options(runtime PRIVATE ${native_flags})
 set_target_properties(runtime PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
 
+add_library(shortcuts STATIC lib/shortcuts/mutex.cpp)
+set_target_properties(shortcuts PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}")
+
 function(add_hooks name)
     file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
     add_library(${name} STATIC ${sources})
@@ -103,5 +106,5 @@ add_library(lock_lab STATIC apps/lock_lab/posix/runtime.cpp $<FILTER:$<TARGET_OB
 set_target_properties(lock_lab PROPERTIES ARCHIVE_OUTPUT_DIRECTORY "${sdk}/lab")
 
 add_custom_target(sdk ALL DEPENDS ${app_files})
-add_dependencies(sdk fast_kernel runtime hooks native_hooks undefined_options lock_lab)
+add_dependencies(sdk fast_kernel runtime shortcuts hooks native_hooks undefined_options lock_lab)
 add_custom_target(hooked_apps ALL DEPENDS ${hooked_files})

@@ -113,7 +113,10 @@ linux_call_entry:
     movq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
 1:  note_interrupts_off
     mov %rsp, %rdi
-    call on_linux_call
+    mov $WEFT_LINUX_CALLS, %eax
+    cmp WEFT_FRAME_DETAIL(%rsp), %rax
+    cmova WEFT_FRAME_DETAIL(%rsp), %rax
+    call *on_linux_call(, %rax, 8)
     end_call return_to_app
     cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
     jne restore_everything

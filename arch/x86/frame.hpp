@@ -52,6 +52,7 @@ static_assert(offsetof(Frame, rdx) == WEFT_FRAME_RDX && offsetof(Frame, rax) == 
 static_assert(offsetof(Frame, rbp) == WEFT_FRAME_RBP && offsetof(Frame, r10) == WEFT_FRAME_R10);
 static_assert(offsetof(Frame, r9) == WEFT_FRAME_R9 && offsetof(Frame, r8) == WEFT_FRAME_R8);
 static_assert(offsetof(Frame, rdi) == WEFT_FRAME_RDI && offsetof(Frame, rsi) == WEFT_FRAME_RSI);
+static_assert(offsetof(Frame, detail) == WEFT_FRAME_DETAIL);
 static_assert(offsetof(Frame, rip) == WEFT_FRAME_RIP && offsetof(Frame, rsp) == WEFT_FRAME_RSP);
 
 // Bits of RFLAGS (Intel SDM vol. 1, 3.4.3).

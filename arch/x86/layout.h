@@ -43,6 +43,7 @@
 #define WEFT_FRAME_RDX 104
 #define WEFT_FRAME_RAX 112
 #define WEFT_FRAME_CAUSE 120
+#define WEFT_FRAME_DETAIL 128
 #define WEFT_FRAME_RIP 136
 #define WEFT_FRAME_RSP 160
 #define WEFT_FRAME_SIZE 176
@@ -51,6 +52,9 @@
 #define WEFT_CAUSE_LINUX_CALL 256
 #define WEFT_CAUSE_LIBC_CALL 257
 #define WEFT_CAUSE_NATIVE_CALL 258
+
+/* The numbers below this have hooks of their own. */
+#define WEFT_LINUX_CALLS 512
 
 /* The distance between the entry stubs of two consecutive vectors. */
 #define WEFT_STUB_SIZE 16

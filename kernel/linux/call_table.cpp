@@ -10,12 +10,10 @@
 namespace kernel::linux_abi {
 namespace {
 
-constexpr size_t table_size = 512;
+constexpr size_t table_size = WEFT_LINUX_CALLS;
 constexpr int64_t largest_error = 4095;
 
 constinit const Call* table[table_size] = {};
-// What each number leads to, and last what all higher ones do.
-constinit void (*entries[table_size + 1])(arch::Frame&) = {};
 constinit Atomic<bool> complained[table_size + 1];
 
 // From the build machine's <asm/unistd_64.h>.
@@ -82,6 +80,7 @@ void perform_seeded(arch::Frame& frame) {
 }  // namespace
 
 void init() {
+    auto& entries = arch::hooks::on_linux_call;
     std::ranges::fill(entries, options.seed ? perform_seeded : (options.strace ? perform_and_log : perform));
     for (const auto list :
          {copy_calls, attribute_calls, descriptor_calls, futex_calls, identity_calls, memory_calls,
@@ -118,7 +117,4 @@ Status unsupported(const char* what) {
 
 }  // namespace kernel::linux_abi
 
-void arch::hooks::on_linux_call(Frame& frame) {
-    using namespace kernel::linux_abi;
-    entries[std::min(frame.detail, table_size)](frame);
-}
+constinit void (*arch::hooks::on_linux_call[WEFT_LINUX_CALLS + 1])(Frame&) = {};

@@ -25,7 +25,7 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     return realtime ? clocks::when_date_is(*time) : clocks::when_monotonic_is(*time);
 }
 
-[[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Instant deadline,
+[[gnu::always_inline]] inline int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Instant deadline,
                                   uint32_t mask) {
     Thread& self = current_thread();
     if (deadline != never) self.signals.restart = Restart::unless_handled;
@@ -39,7 +39,7 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     return to_register(futex::wait_while(self, key, terms, word, expected));
 }
 
-int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline, uint32_t mask) {
+[[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline, uint32_t mask) {
     return deadline ? wait_on(key, word, expected, *deadline, mask) : to_register(deadline.status());
 }
 
@@ -131,11 +131,12 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
 }
 
 // Nearly every call wakes on a private word, or waits without a deadline.
-int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
+[[gnu::always_inline]] inline int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
                    uint32_t extra) {
     const AddressSpace& space = *current_thread().space;
     const bool is_private = (operation & FUTEX_PRIVATE_FLAG) != 0;
     if (word % sizeof value == 0) {
+        if (operation == FUTEX_WAKE_PRIVATE && value == 1) return wait::wake(space.private_key(word), 1);
         if (operation == FUTEX_WAKE_PRIVATE) return wake(space.private_key(word), value);
         if ((operation & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && timeout == 0 && extra != 0 &&
             (is_private || !space.has_ever_shared())) {

@@ -10,7 +10,7 @@ namespace kernel::signals {
 namespace {
 
 // After a change to what the running thread blocks or awaits.
-void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
+[[gnu::always_inline]] inline void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
     const Set before = remove_taker(process, self);
     add_taker(process, self);
     const Set now = self.signals.accepted;
@@ -33,7 +33,7 @@ WEFT_DETOUR void pass_on_pending(Process& process, Thread& thread, Set shared) W
 
 }  // namespace
 
-void set_mask(Set blocked) {
+[[gnu::always_inline]] void set_mask(Set blocked) {
     Thread& self = current_thread();
     blocked &= ~unblockable;
     if (blocked == self.signals.blocked.load(Order::relaxed)) return;

@@ -62,7 +62,8 @@ def link_program(sdk: Sdk, options: Options, image: Path, start: int) -> None:
             file = image.parent / "program.weftapp"
             link.prelink_app(sdk, file, inputs)
         else:
-            posix_inputs = inputs
+            # A seeded run watches glibc's own functions.
+            posix_inputs = [*inputs, *([sdk.folder / "libshortcuts.a"] if options.seed is None else [])]
     bundled.pop(first, None)
     link.link_image(sdk, image, {first: file, **bundled}, posix_inputs, options.checked, start)
 
