@@ -34,22 +34,25 @@ void fill_in_for_iret(Frame& frame) {
 
 void prepare_first_switch(Context& context, Start start) {
     auto* return_address = reinterpret_cast<uintptr_t*>(&context.frame()) - 1;
-    *return_address = reinterpret_cast<uintptr_t>(start == Start::call ? thread_start_in_call : thread_start);
+    *return_address =
+        reinterpret_cast<uintptr_t>(start == Start::call ? thread_start_in_call : thread_start);
     context.stack_pointer = reinterpret_cast<uintptr_t>(return_address - 1);  // A switch pops RBP.
 }
 
+void clear_frame(Frame& frame) {
+    frame = {};
+    fill_in_for_iret(frame);
+}
+
 // The quick return of a call from libc restores all that a function may look at.
-[[gnu::always_inline]] void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first,
-               uint64_t second) {
-    frame.r15 = frame.r14 = frame.r13 = frame.r12 = frame.rbp = frame.rbx = 0;
-    frame.r11 = frame.r10 = frame.r9 = frame.r8 = frame.rcx = frame.rdx = frame.rax = 0;
+[[gnu::always_inline]] void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer,
+                                      uint64_t first, uint64_t second) {
+    frame.rbp = 0;
     frame.rdi = first;
     frame.rsi = second;
     frame.cause = Cause::libc_call;
-    frame.detail = 0;
     frame.rip = entry;
     frame.rsp = stack_pointer;
-    fill_in_for_iret(frame);
 }
 
 void widen_frame(Frame& frame) {
@@ -69,13 +72,16 @@ void set_thread_pointer(Context& running, uintptr_t address) {
     load_thread_pointer(address);
 }
 
-// The registers are left to the compiler, which saves each once, as the function around this begins.
-#define WEFT_SWITCH(routine, from, to, argument)                                                    \
-    register ThreadWords* leaving asm("r14") = &(from);                                             \
-    register ThreadWords* arriving asm("r15") = &(to);                                              \
-    asm volatile("call " routine : "+r"(leaving), "+r"(arriving), "+b"(argument) :                  \
-                 : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", "cc", \
-                   "memory")
+// The registers are left to the compiler, which saves each once, as the function around this
+// begins.
+#define WEFT_SWITCH(routine, from, to, argument)                                              \
+    register ThreadWords* leaving asm("r14") = &(from);                                       \
+    register ThreadWords* arriving asm("r15") = &(to);                                        \
+    asm volatile("call " routine                                                              \
+                 : "+r"(leaving), "+r"(arriving), "+b"(argument)                              \
+                 :                                                                            \
+                 : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", \
+                   "cc", "memory")
 
 [[gnu::always_inline]] void switch_thread(ThreadWords& from, ThreadWords& to, BackoffLock& lock) {
     switch_all_but_stacks(from, to);

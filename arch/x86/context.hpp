@@ -22,8 +22,9 @@ struct Context {
 
 // The start of a thread's record, which is all of it that assembly knows.
 //
-// A call or a new thread goes to the application at once, without hooks::on_return_to_app(), if three
-// things are zero: `interruptions`, the word at `group_alert`, and the flag at CpuWords::alert.
+// A call or a new thread goes to the application at once, without hooks::on_return_to_app(), if
+// three things are zero: `interruptions`, the word at `group_alert`, and the flag at
+// CpuWords::alert.
 struct ThreadWords {
     Context context;
     weft::Atomic<uint8_t> interruptions;
@@ -35,11 +36,14 @@ static_assert(offsetof(ThreadWords, interruptions) == WEFT_THREAD_INTERRUPTIONS)
 static_assert(offsetof(ThreadWords, group_alert) == WEFT_THREAD_GROUP_ALERT);
 static_assert(offsetof(ThreadWords, kernel_calls) == WEFT_THREAD_CALLS);
 
-// Makes `context` begin with a return through its frame. For a `call` that has come from aim_frame().
+// Makes `context` begin with a return through its frame. For a `call` that has come from
+// aim_frame().
 enum class Start : bool { any_frame, call };
-void prepare_first_switch(Context& context, Start start = Start::any_frame);
+void prepare_first_switch(Context& context, Start start);
 
-// Fills in a frame that calls `entry(first, second)` on the given stack.
+void clear_frame(Frame& frame);
+// Makes a frame call `entry(first, second)` on the given stack. Unless it was cleared, the other
+// registers are arbitrary, and it must not be widened.
 void aim_frame(Frame& frame, uintptr_t entry, uintptr_t stack_pointer, uint64_t first = 0,
                uint64_t second = 0);
 
@@ -53,8 +57,8 @@ void clone_context(const Context& running, Context& child);
 // Sets the running thread's FS base.
 void set_thread_pointer(Context& running, uintptr_t address);
 
-// Both return when another switch comes back to `from`. Once the CPU has left the stack of `from`, the first
-// releases `lock`, and the second calls `sequel(from)` on the stack of `to`.
+// Both return when another switch comes back to `from`. Once the CPU has left the stack of `from`,
+// the first releases `lock`, and the second calls `sequel(from)` on the stack of `to`.
 void switch_thread(ThreadWords& from, ThreadWords& to, BackoffLock& lock);
 using Sequel = void (*)(ThreadWords& from);
 void switch_thread(ThreadWords& from, ThreadWords& to, Sequel sequel);

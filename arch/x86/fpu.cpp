@@ -169,12 +169,15 @@ uint32_t unmasked_fpu_exceptions(Cause cause) {
 
 [[gnu::always_inline]] void switch_fpu(FpuState& from, Cause cause, const FpuState& to) {
     if (!save_after_call(from, cause)) return switch_everything(from, to);
-    // One comparison finds that the x87's word is the same, and that no more than controls are saved.
+    // One comparison finds that the x87's word is the same, and that no more than controls are
+    // saved.
     uint32_t last_two;
     __builtin_memcpy(&last_two, &to.x87_control, sizeof last_two);
     if (from.mxcsr == to.mxcsr) [[likely]] {
-        if (last_two == from.x87_control) [[likely]] return;
-        if (to.saved == FpuState::Saved::sse && to.x87_control == from.x87_control) return load_sse(to);
+        if (last_two == from.x87_control) [[likely]]
+            return;
+        if (to.saved == FpuState::Saved::sse && to.x87_control == from.x87_control)
+            return load_sse(to);
     }
     restore(to);
 }

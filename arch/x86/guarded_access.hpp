@@ -25,19 +25,26 @@ struct GuardedInstruction {
 };
 extern "C" const GuardedInstruction weft_guarded_start[], weft_guarded_end[];
 #define WEFT_GUARDED(instruction) \
-    "clc; 1: " instruction "; 2: .pushsection .guarded, \"a?\", @progbits; .long 1b, 2b; .popsection"
+    "clc; 1: " instruction        \
+    "; 2: .pushsection .guarded, \"a?\", @progbits; .long 1b, 2b; .popsection"
 
 template <std::unsigned_integral Word>
 [[gnu::always_inline]] inline bool guarded_load(uintptr_t address, Word& found) {
     bool has_failed;
-    asm volatile(WEFT_GUARDED("mov (%2), %0") : "=r"(found), "=@ccc"(has_failed) : "r"(address) : "memory");
+    asm volatile(WEFT_GUARDED("mov (%2), %0")
+                 : "=r"(found), "=@ccc"(has_failed)
+                 : "r"(address)
+                 : "memory");
     return !has_failed;
 }
 
 template <std::unsigned_integral Word>
 [[gnu::always_inline]] inline bool guarded_store(uintptr_t address, Word value) {
     bool has_failed;
-    asm volatile(WEFT_GUARDED("mov %2, (%1)") : "=@ccc"(has_failed) : "r"(address), "r"(value) : "memory");
+    asm volatile(WEFT_GUARDED("mov %2, (%1)")
+                 : "=@ccc"(has_failed)
+                 : "r"(address), "r"(value)
+                 : "memory");
     return !has_failed;
 }
 

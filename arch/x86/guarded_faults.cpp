@@ -12,7 +12,8 @@ bool in_routine(const Frame& frame) {
 }
 
 const GuardedInstruction* instruction_at(const Frame& frame) {
-    for (const GuardedInstruction* listed = weft_guarded_start; listed != weft_guarded_end; ++listed) {
+    for (const GuardedInstruction* listed = weft_guarded_start; listed != weft_guarded_end;
+         ++listed) {
         if (listed->begin == frame.rip) return listed;
     }
     return nullptr;
@@ -25,7 +26,8 @@ bool in_guarded_access(const Frame& frame) {
 }
 
 void fail_guarded_access(Frame& frame) {
-    frame.rip = in_routine(frame) ? reinterpret_cast<uintptr_t>(guarded_failure) : instruction_at(frame)->end;
+    frame.rip = in_routine(frame) ? reinterpret_cast<uintptr_t>(guarded_failure)
+                                  : instruction_at(frame)->end;
     frame.rflags |= flags::carry;
 }
 

@@ -21,7 +21,7 @@ struct CpuWords {
     CpuIndex apparent_index;
     ThreadWords* thread;  // What runs, and the top of its kernel stack. Null during start-up.
     const weft::Atomic<bool>* alert;  // See ThreadWords.
-    int32_t work;                     // The kernel's to count. Each return to an application clears it.
+    int32_t work;  // The kernel's to count. Each return to an application clears it.
     CpuIndex index;
     uintptr_t offset;  // From a per-CPU variable's address to this CPU's copy of it.
     int64_t tsc_skew;
@@ -40,9 +40,11 @@ template <class T>
 #define WEFT_CPU_WORD(field) \
     (*arch::cpu_word<decltype(arch::CpuWords::field)>(offsetof(arch::CpuWords, field)))
 
-// The same for one that only the kernel changes, read with interrupts off. The compiler may merge the read.
-#define WEFT_OWN_CPU_WORD(field) \
-    (*const_cast<const decltype(arch::CpuWords::field) __attribute__((address_space(256)))*>(&WEFT_CPU_WORD(field)))
+// The same for one that only the kernel changes, read with interrupts off. The compiler may merge
+// the read.
+#define WEFT_OWN_CPU_WORD(field)                                                              \
+    (*const_cast<const decltype(arch::CpuWords::field) __attribute__((address_space(256)))*>( \
+        &WEFT_CPU_WORD(field)))
 
 // Both are final before any CPU but the first enters the scheduler.
 extern int started_cpus;

@@ -12,8 +12,8 @@ inline Result<WaitKey> key_of(uintptr_t word, bool is_private = false) {
     return is_private ? space.private_key(word) : space.shared_key(word);
 }
 
-// Blocks once, unless the application's word at `word` is not `expected` (try_again). It is the last
-// thing that the call of the running thread, `self`, does.
+// Blocks once, unless the application's word at `word` is not `expected` (try_again). It is the
+// last thing that the call of the running thread, `self`, does.
 Status wait_while(Thread& self, WaitKey key, WaitTerms terms, uintptr_t word, uint32_t expected);
 
 // For a thread that has just missed a lock. If that happens again and again within microseconds, it

@@ -38,7 +38,8 @@ Result<Mapped> map_program(AddressSpace& space, const Program& program) {
 Result<VirtualRange> make_stack(AddressSpace& space, const App& app, const Arguments& arguments) {
     const size_t argument_room = arguments.strings().size() + 8 * arguments.string_count();
     if (app.kind == App::Kind::native) {
-        const size_t size = base::align_up(ResourceLimits::default_stack + argument_room, page_size);
+        const size_t size =
+            base::align_up(ResourceLimits::default_stack + argument_room, page_size);
         const Result<uintptr_t> top = space.take_stack(size);
         WEFT_TRY(top.status());
         return VirtualRange{*top - size, *top};
@@ -100,6 +101,7 @@ Result<Ref<AddressSpace>> load(const Program& program, const Arguments& argument
     if (mapped->wants_executable_stack) WEFT_TRY((*space)->protect(*stack, Access::all));
     const Result<uintptr_t> bottom = write_stack(**space, stack->end, arguments, *mapped);
     WEFT_TRY(bottom.status());
+    arch::clear_frame(start.frame);
     if (app.kind != App::Kind::native) {
         arch::aim_frame(start.frame, mapped->first_instruction, *bottom);
     } else {
@@ -109,8 +111,9 @@ Result<Ref<AddressSpace>> load(const Program& program, const Arguments& argument
     return space;
 }
 
-[[gnu::always_inline]] uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry, uintptr_t stack_top, uint64_t first,
-                        uint64_t second) {
+[[gnu::always_inline]] uintptr_t aim_at_native(arch::Frame& frame, uintptr_t entry,
+                                               uintptr_t stack_top, uint64_t first,
+                                               uint64_t second) {
     const uintptr_t pointer = base::align_down(stack_top - thread_header_size, tls.alignment);
     // As after a call, the stack lacks 8 bytes to its alignment.
     arch::aim_frame(frame, entry, base::align_down(pointer - tls.size, 16) - 8, first, second);

@@ -28,7 +28,7 @@ Result<Ref<Thread>> conceive(const App& app, Process* parent) {
     process->is_first = parent == nullptr;
     process->started = arch::now();
     inherit_limits(*process, parent);
-    return threads::prepare(*process, ThreadId{static_cast<int32_t>(process->id)});
+    return threads::prepare_first(*process);
 }
 
 // A signal to the parent's group comes either before this, and then acts on the parent before it

@@ -26,7 +26,7 @@ constinit Atomic<uint64_t> next_id{1};
 [[gnu::always_inline]] inline void forget(Thread& thread) {
     thread_table::remove(thread);
     thread.member.join = Join::detached;
-    release(thread);
+    if (thread.references.release()) dispose_of(thread);
 }
 
 // One that has ended is listed only if nobody has claimed or detached it.
@@ -43,8 +43,27 @@ void forget_listed(Process& process, Thread& thread) WEFT_REQUIRES(process.lock)
     }
 }
 
+// What is plainly set comes first, so that the compiler drops the initial values.
+[[gnu::always_inline]] inline Result<Ref<Thread>> take_in(Thread& thread, ThreadId id,
+                                                          Process& process, Thread* creator) {
+    auto made = Ref<Thread>::adopt(&thread);
+    thread.id = id;
+    thread.process = &process;
+    thread.group_alert = &process.unswept;
+    thread.account = &process.account;
+    if (creator != nullptr) {
+        __builtin_memcpy(thread.name, creator->name, sizeof thread.name);
+        thread.linux_state.policy.store(creator->linux_state.policy.load(Order::relaxed),
+                                        Order::relaxed);
+        signals::inherit(thread, *creator);
+    }
+    retain(process);
+    WEFT_TRY(sched::inherit(thread, creator));
+    return made;
+}
+
 // With one thread left, that is waiting in exec.
-WEFT_DETOUR void follow_last_exit(Process& process, size_t left) {
+[[gnu::noinline]] void follow_last_exit(Process& process, size_t left) {
     if (left == 1) return (void)wait::wake({&process.living}, 1);
     forget_ended(process);
     processes::finish(process);
@@ -55,10 +74,12 @@ WaitTerms terms_for_joining(ThreadId id) {
 }
 
 // For a joiner that was killed, or woken by something that used to be at the same address.
-[[gnu::noinline, gnu::cold]] Status await_end(Process& process, Thread& thread) WEFT_REQUIRES(process.lock) {
+[[gnu::noinline, gnu::cold]] Status await_end(Process& process, Thread& thread)
+    WEFT_REQUIRES(process.lock) {
     Membership& member = thread.member;
     process.lock.unlock();
-    const Status status = wait::until({&member}, terms_for_joining(thread.id), [&] { return member.ended.load(Order::acquire); });
+    const Status status = wait::until({&member}, terms_for_joining(thread.id),
+                                      [&] { return member.ended.load(Order::acquire); });
     process.lock.lock();
     if (member.ended.load(Order::relaxed)) return Status::ok;
     member.join = Join::open;
@@ -89,30 +110,28 @@ bool was_drawn(ThreadId id) {
            static_cast<uint64_t>(id) < std::min(next_id.load(Order::relaxed), id_limit);
 }
 
-[[gnu::always_inline]] Result<Ref<Thread>> prepare(Process& process, ThreadId id) {
+Result<Ref<Thread>> prepare_first(Process& process) {
+    Thread* thread =
+        memory::can_grow() ? task_memory::make<Thread>(arch::Start::any_frame) : nullptr;
+    if (thread == nullptr) return Status::no_memory;
+    thread->give_space(nullptr);
+    return take_in(*thread, ThreadId{static_cast<int32_t>(process.id)}, process,
+                   static_cast<Thread*>(current_task_if_any()));
+}
+
+[[gnu::always_inline]] Result<Ref<Thread>> prepare_sibling(arch::Start start) {
     if (!memory::can_grow()) return Status::no_memory;
-    auto made = Ref<Thread>::adopt(task_memory::make<Thread>());
-    if (!made) return Status::no_memory;
-    Thread& thread = *made;
-    thread.id = id != ThreadId::none ? id : ThreadId{new_id()};
-    retain(process);
-    thread.process = &process;
-    thread.group_alert = &process.unswept;
-    thread.give_space(process.space.get());
-    thread.account = &process.account;
-    auto* creator = static_cast<Thread*>(current_task_if_any());
-    sched::inherit(thread, creator);
-    if (creator != nullptr) {
-        __builtin_memcpy(thread.name, creator->name, sizeof thread.name);
-        thread.linux_state.policy.store(creator->linux_state.policy.load(Order::relaxed),
-                                        Order::relaxed);
-        signals::inherit(thread, *creator);
-    }
-    return made;
+    const ThreadId id{new_id()};
+    Thread* thread = task_memory::make<Thread>(start);
+    if (thread == nullptr) return Status::no_memory;
+    Thread& creator = current_thread();
+    thread->share_space(creator);
+    return take_in(*thread, id, *creator.process, &creator);
 }
 
 [[gnu::always_inline]] ThreadId launch(Ref<Thread> prepared) {
-    Thread& thread = *prepared.leak();  // That reference is the table's now, and this the scheduler's.
+    Thread& thread =
+        *prepared.leak();  // That reference is the table's now, and this the scheduler's.
     retain(thread);
     Process& process = *thread.process;
     const ThreadId id = thread.id;
@@ -127,7 +146,7 @@ bool was_drawn(ThreadId id) {
     return id;
 }
 
-void exit(void* result) {
+[[gnu::always_inline]] void exit(void* result) {
     Thread& self = current_thread();
     Process& process = *self.process;
     self.member.result = result;
@@ -136,7 +155,7 @@ void exit(void* result) {
     futex::release_thread_words(self);
     bool keeps_stack = self.member.stack.end == 0;
     if (self.interruptions.load(Order::seq_cst) != 0) [[unlikely]] {
-        processes::crash_if_out_of_memory();  // Its joiner would wait for ever.
+        processes::crash_if_out_of_memory();          // Its joiner would wait for ever.
         keeps_stack |= self.has(Interruption::kill);  // It goes with the rest of the memory.
     }
     if (!keeps_stack) self.space->return_stack(self.member.stack);
@@ -151,14 +170,17 @@ void exit(void* result) {
     states::remove_thread(process, self);
     self.member.ended.store(true, Order::release);  // Pairs with join().
     const Join join = self.member.join;
-    if (join == Join::open) process.ended_threads.push_back(self.member);
-    if (join == Join::detached) forget(self);
+    if (join != Join::claimed)
+        join == Join::open ? process.ended_threads.push_back(self.member) : forget(self);
     const size_t left = process.living.load(Order::relaxed);
     const bool is_last = left <= (process.execing != nullptr ? 1 : 0);
     process.lock.unlock();
 
-    if (join == Join::claimed) wait::wake({&self.member}, 1);
-    if (is_last) [[unlikely]] follow_last_exit(process, left);
+    // A joiner is a living thread, and not in exec.
+    Task* joiner = join == Join::claimed ? wait::take_only({&self.member}) : nullptr;
+    if (joiner != nullptr && !options.seed) sched::exit_for(*joiner, self);
+    if (joiner != nullptr) sched::wake(*joiner);
+    if (is_last) follow_last_exit(process, left);
     if (options.seed) hooks::on_thread_exit();
     sched::exit();
 }
@@ -181,9 +203,11 @@ void exit(void* result) {
         process.lock.unlock();
         (void)wait::once_and_return(
             self, {&member}, terms_for_joining(id),
-            [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; }, std::identity{});
+            [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; },
+            std::identity{});
         process.lock.lock();
-        if (!member.ended.load(Order::relaxed)) [[unlikely]] WEFT_TRY(await_end(process, *thread));
+        if (!member.ended.load(Order::relaxed)) [[unlikely]]
+            WEFT_TRY(await_end(process, *thread));
     }
     void* result = member.result;
     forget(*thread);
@@ -193,7 +217,8 @@ void exit(void* result) {
 Status detach(ThreadId id) {
     Process& process = current_process();
     const Guard guard(process.lock);
-    Thread* thread = thread_table::find_in(process, id != ThreadId::none ? id : current_thread().id);
+    Thread* thread =
+        thread_table::find_in(process, id != ThreadId::none ? id : current_thread().id);
     if (thread == nullptr) return Status::no_such_id;
     if (thread->member.join != Join::open) return Status::invalid;
     thread->member.join = Join::detached;

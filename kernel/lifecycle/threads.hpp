@@ -6,10 +6,11 @@
 
 namespace kernel::threads {
 
-// Makes a thread for `process` that has an id and takes after the running thread, but does not
-// run and cannot be found yet. The caller fills in its context, and then launches it or just
-// drops it.
-Result<Ref<Thread>> prepare(Process& process, ThreadId id = ThreadId::none);
+// These make a thread that has an id and takes after the running one, but does not run and cannot
+// be found yet. The caller fills in its context, and then launches it or just drops it. The first
+// of a new process has that one's id, and no space so far.
+Result<Ref<Thread>> prepare_first(Process& process);
+Result<Ref<Thread>> prepare_sibling(arch::Start start);
 
 // Adds a prepared thread to its process and starts it. It starts killed or stopped if its
 // siblings are. Returns its id.

@@ -81,7 +81,8 @@ void perform_seeded(arch::Frame& frame) {
 
 void init() {
     auto& entries = arch::hooks::on_linux_call;
-    std::ranges::fill(entries, options.seed ? perform_seeded : (options.strace ? perform_and_log : perform));
+    std::ranges::fill(entries,
+                      options.seed ? perform_seeded : (options.strace ? perform_and_log : perform));
     for (const auto list :
          {copy_calls, attribute_calls, descriptor_calls, futex_calls, identity_calls, memory_calls,
           path_calls, poll_calls, process_calls, resource_calls, scheduling_calls, signal_calls,

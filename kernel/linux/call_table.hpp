@@ -49,8 +49,10 @@ void settle_call(Thread& self, int64_t result);
 [[gnu::always_inline]] inline void finish_call(int64_t result) {
     Thread& self = current_thread();
     self.context.frame().rax = static_cast<uint64_t>(result);
-    const bool is_plain = result != to_register(Status::interrupted) && self.signals.restart == Restart::none && !self.signals.restores_mask;
-    if (!is_plain) [[unlikely]] return settle_call(self, result);
+    const bool is_plain = result != to_register(Status::interrupted) &&
+                          self.signals.restart == Restart::none && !self.signals.restores_mask;
+    if (!is_plain) [[unlikely]]
+        return settle_call(self, result);
     self.linux_state.resumed_deadline = {};
 }
 

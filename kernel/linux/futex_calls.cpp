@@ -25,8 +25,8 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     return realtime ? clocks::when_date_is(*time) : clocks::when_monotonic_is(*time);
 }
 
-[[gnu::always_inline]] inline int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Instant deadline,
-                                  uint32_t mask) {
+[[gnu::always_inline]] inline int64_t wait_on(WaitKey key, Pointer word, uint32_t expected,
+                                              Instant deadline, uint32_t mask) {
     Thread& self = current_thread();
     if (deadline != never) self.signals.restart = Restart::unless_handled;
     // glibc's mutexes name no mask. Its other waits do, and are spared the look.
@@ -39,8 +39,10 @@ Result<Instant> read_deadline(Pointer from, bool realtime) {
     return to_register(futex::wait_while(self, key, terms, word, expected));
 }
 
-[[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected, Result<Instant> deadline, uint32_t mask) {
-    return deadline ? wait_on(key, word, expected, *deadline, mask) : to_register(deadline.status());
+[[gnu::noinline]] int64_t wait_on(WaitKey key, Pointer word, uint32_t expected,
+                                  Result<Instant> deadline, uint32_t mask) {
+    return deadline ? wait_on(key, word, expected, *deadline, mask)
+                    : to_register(deadline.status());
 }
 
 Status lock_inheriting(WaitKey key, Pointer word, Result<Instant> deadline) {
@@ -90,8 +92,8 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
     return wait::wake(key, std::max(static_cast<int>(count), 1), mask);
 }
 
-[[gnu::noinline]] int64_t any_operation(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
-                   uint32_t extra) {
+[[gnu::noinline]] int64_t any_operation(Pointer word, int operation, uint32_t value,
+                                        Pointer timeout, Pointer other, uint32_t extra) {
     const Result<WaitKey> found = key_of(word, operation);
     if (!found) return to_register(found.status());
     const WaitKey key = *found;
@@ -131,12 +133,13 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
 }
 
 // Nearly every call wakes on a private word, or waits without a deadline.
-[[gnu::always_inline]] inline int64_t futex_call(Pointer word, int operation, uint32_t value, Pointer timeout, Pointer other,
-                   uint32_t extra) {
+[[gnu::always_inline]] inline int64_t futex_call(Pointer word, int operation, uint32_t value,
+                                                 Pointer timeout, Pointer other, uint32_t extra) {
     const AddressSpace& space = *current_thread().space;
     const bool is_private = (operation & FUTEX_PRIVATE_FLAG) != 0;
     if (word % sizeof value == 0) {
-        if (operation == FUTEX_WAKE_PRIVATE && value == 1) return wait::wake(space.private_key(word), 1);
+        if (operation == FUTEX_WAKE_PRIVATE && value == 1)
+            return wait::wake(space.private_key(word), 1);
         if (operation == FUTEX_WAKE_PRIVATE) return wake(space.private_key(word), value);
         if ((operation & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && timeout == 0 && extra != 0 &&
             (is_private || !space.has_ever_shared())) {

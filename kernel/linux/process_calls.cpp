@@ -47,7 +47,7 @@ Status adjust_child(Thread& child, void* context) {
 }
 
 Result<ThreadId> start_thread(CloneRequest& request) {
-    Result<Ref<Thread>> prepared = threads::prepare(current_process());
+    Result<Ref<Thread>> prepared = threads::prepare_sibling(arch::Start::any_frame);
     if (!prepared) return Status::try_again;
     Thread& thread = **prepared;
     arch::clone_context(current_thread().context, thread.context);

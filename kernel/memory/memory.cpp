@@ -10,8 +10,11 @@ namespace {
 constexpr size_t least_memory = 8 * base::mib;
 constexpr PhysicalAddress boot_map_end{4 * base::gib};
 
-size_t reserve() {
-    return 256 + pages::total_count() / 128;
+constinit size_t reserve = 0;  // In pages.
+
+void add(PhysicalRange range) {
+    pages::add(range);
+    reserve = 256 + pages::total_count() / 128;
 }
 
 }  // namespace
@@ -19,7 +22,7 @@ size_t reserve() {
 void init(std::span<const PhysicalRange> ram, std::span<PhysicalRange> free) {
     pages::init(ram.back().end, free);
     for (const PhysicalRange range : free) {
-        pages::add({range.begin, std::min(range.end, boot_map_end)});
+        add({range.begin, std::min(range.end, boot_map_end)});
     }
     if (total_pages() * page_size < least_memory) {
         refuse_to_boot("too little memory: {} KiB are free beside the image, and Weft needs {}",
@@ -34,7 +37,7 @@ void enter_shared_view() {
 
 void add_high_memory(std::span<const PhysicalRange> free) {
     for (const PhysicalRange range : free) {
-        pages::add({std::max(range.begin, boot_map_end), range.end});
+        add({std::max(range.begin, boot_map_end), range.end});
     }
 }
 
@@ -47,11 +50,11 @@ size_t total_pages() {
 }
 
 bool can_grow() {
-    return pages::has_more_free_than(reserve());
+    return pages::has_more_free_than(reserve);
 }
 
 bool is_nearly_gone() {
-    return !pages::has_more_free_than(reserve() / 4 - 1);
+    return !pages::has_more_free_than(reserve / 4 - 1);
 }
 
 }  // namespace kernel::memory

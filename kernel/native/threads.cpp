@@ -82,8 +82,10 @@ ThreadInfo info_of(Thread& thread) {
 }
 
 const char* trusted(const char* what) {
-    if (what < weft_rodata_start) [[unlikely]] return trusted_in_file(what);
-    if (what >= weft_kernel_data_start) [[unlikely]] return trusted_in_file(what);
+    if (what < weft_rodata_start) [[unlikely]]
+        return trusted_in_file(what);
+    if (what >= weft_kernel_data_start) [[unlikely]]
+        return trusted_in_file(what);
     return what;
 }
 
@@ -94,14 +96,20 @@ WaitKey key_of(const void* word) {
 // An object's waiters may outlive it, so they keep off the keys of words, which are aligned.
 constexpr uintptr_t object_skew = 1;
 
-[[gnu::always_inline]] inline Status wait_at(const void* object, uintptr_t skew, const void* word, uint32_t expected, Instant deadline, const char* what) {
+[[gnu::always_inline]] inline Status wait_at(const void* object, uintptr_t skew, const void* word,
+                                             uint32_t expected, Instant deadline,
+                                             const char* what) {
     Thread& self = current_thread();
     const auto wait_until = [&](Instant end) __attribute__((always_inline)) {
         return futex::wait_while(self, self.space->private_key(address(object) + skew),
-                                 {.what = trusted(what), .deadline = end, .signals_interrupt = false, .address = address(object)},
+                                 {.what = trusted(what),
+                                  .deadline = end,
+                                  .signals_interrupt = false,
+                                  .address = address(object)},
                                  address(word), expected);
     };
-    return deadline == never ? wait_until(never) : wait_until(deadline);  // The first folds away much.
+    return deadline == never ? wait_until(never)
+                             : wait_until(deadline);  // The first folds away much.
 }
 
 WaitKey park_key(Thread& thread) {
@@ -112,7 +120,7 @@ WaitKey park_key(Thread& thread) {
 
 Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine, void* argument,
                                const ThreadOptions* options) {
-    Result<Ref<Thread>> prepared = threads::prepare(current_process());
+    Result<Ref<Thread>> prepared = threads::prepare_sibling(arch::Start::call);
     WEFT_TRY(prepared.status());
     Thread& thread = **prepared;
     const Result<size_t> stack_size =
@@ -121,10 +129,11 @@ Result<ThreadId> thread_create(detail::ThreadEntry entry, ThreadRoutine routine,
     const Result<uintptr_t> top = thread.space->take_stack(*stack_size);
     WEFT_TRY(top.status());
     thread.member.stack = {*top - *stack_size, *top};
+    // Only the explorer looks at the other registers: a native app has no signal handlers.
+    if (kernel::options.seed) arch::clear_frame(thread.context.frame());
     thread.context.thread_pointer =
-        loader::aim_at_native(thread.context.frame(), reinterpret_cast<uintptr_t>(entry),
-                              *top, reinterpret_cast<uintptr_t>(routine), address(argument));
-    arch::prepare_first_switch(thread.context, arch::Start::call);
+        loader::aim_at_native(thread.context.frame(), reinterpret_cast<uintptr_t>(entry), *top,
+                              reinterpret_cast<uintptr_t>(routine), address(argument));
     arch::save_fpu(thread.context.fpu, arch::Cause::native_call);
     return threads::launch(std::move(*prepared));
 }

@@ -14,7 +14,9 @@ int64_t Priorities::next_turn(Task& task, sched::Occasion occasion, sched::Line 
 sched::Policy& priority() {
     // A class of its own, so that those derived from the other do not inherit the claim.
     class Plain final : public Priorities {
-        sched::Traits traits() const override { return {.turns_are_ages = true, .only_rotates = true}; }
+        sched::Traits traits() const override {
+            return {.turns_are_ages = true, .only_rotates = true};
+        }
     };
     constinit static Plain policy;
     return policy;

@@ -52,10 +52,14 @@ void replace_space(Process& process, Ref<AddressSpace> space) {
     std::swap(process.space, space);  // The parameter outlives the guard.
 }
 
-void hooks::on_last_reference(Task& task) {
-    auto& thread = static_cast<Thread&>(task);  // An idle task is never released.
-    if (thread.process != nullptr) release(*thread.process);
+[[gnu::always_inline]] void dispose_of(Thread& thread) {
+    Process& process = *thread.process;
     task_memory::destroy(thread);
+    release(process);
+}
+
+void hooks::on_last_reference(Task& task) {
+    dispose_of(static_cast<Thread&>(task));  // An idle task is never released.
 }
 
 }  // namespace kernel

@@ -99,7 +99,7 @@ enum class Restart : uint8_t {
 struct ThreadState {
     Atomic<Set> blocked;  // Written under Process::lock.
     AlternateStack alternate_stack;
-    Set mask_to_restore = 0;  // After sigsuspend() and its kin.
+    Set mask_to_restore;  // With the next: after sigsuspend() and its kin.
     bool restores_mask = false;
     Restart restart = Restart::none;
 

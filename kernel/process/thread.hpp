@@ -18,7 +18,7 @@ struct Membership {
     base::ListLink link;
     Join join = Join::open;
     Atomic<bool> ended;
-    void* result = nullptr;
+    void* result;        // Once it has ended.
     VirtualRange stack;  // If the kernel made it.
 };
 
@@ -47,10 +47,16 @@ struct Thread : Waiter {
     void give_space(AddressSpace* fresh) {
         space = fresh;
         root = fresh != nullptr ? &fresh->root() : &view::shared();
-        // The threads of a process that have a space have the same one: exec awaits the others' end.
+        // The threads of a process that have a space have the same one: exec awaits the others'
+        // end.
         kin = fresh != nullptr ? static_cast<void*>(process) : this;
     }
-    // The same for the running thread.
+    void share_space(const Thread& sibling) {
+        space = sibling.space;
+        root = sibling.root;
+        kin = sibling.kin;
+    }
+    // The first of those, for the running thread.
     void move_to_space(AddressSpace* fresh) {
         const arch::PageTable* loaded = root;
         give_space(fresh);
@@ -69,6 +75,9 @@ struct Thread : Waiter {
     LinuxThread linux_state;
     void *explorer_notes = nullptr, *watch_notes = nullptr;
 };
+
+// What release() comes to, for the last reference.
+void dispose_of(Thread& thread);
 
 inline Thread& as_thread(Task& task) {
     return static_cast<Thread&>(as_waiter(task));

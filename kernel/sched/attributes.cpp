@@ -25,11 +25,12 @@ void change_affinity(Task& task, Wanted wanted) {
 
 }  // namespace
 
-[[gnu::always_inline]] void inherit(Task& task, Task* creator) {
+[[gnu::always_inline]] Status inherit(Task& task, Task* creator) {
     RunQueue& queue = run_queues.local();
     task.cpu.store(queue.cpu, Order::relaxed);
     task.run_queue.store(&queue, Order::relaxed);
     task.slice = time_slice;
+    if (!task.affinity.make_room()) return Status::no_memory;
     if (creator == nullptr) {
         task.only_cpu = task.affinity.assign([](CpuIndex) { return true; });
     } else {
@@ -40,9 +41,11 @@ void change_affinity(Task& task, Wanted wanted) {
         task.affinity.copy(creator->affinity);
         task.only_cpu = creator->only_cpu;
     }
-    if (traits.only_rotates) return;
-    policy->on_create(task, creator);
-    judge(task);
+    if (!traits.only_rotates) {
+        policy->on_create(task, creator);
+        judge(task);
+    }
+    return Status::ok;
 }
 
 void pin(Task& task, CpuIndex cpu) {
@@ -180,7 +183,8 @@ weft::CpuInfo cpu_info(CpuIndex cpu) {
     const Guard guard(queue.lock);
     const Instant now = arch::now();
     const Duration idle = queue.cpu_time(*queue.idle, now);
-    const uint64_t switches = queue.switches[voluntary_switches] + queue.switches[involuntary_switches];
+    const uint64_t switches =
+        queue.switches[voluntary_switches] + queue.switches[involuntary_switches];
     return {Duration{now.ns} - idle, idle, switches, queue.steals};
 }
 

@@ -30,8 +30,9 @@ public:
     // Before all else. False if there is no memory.
     [[nodiscard]] bool make_room() {
         if (arch::cpu_count() <= 64) return true;
-        words_ = static_cast<uint64_t*>(heap::allocate(words_needed() * sizeof *words_));
-        return words_ != nullptr;
+        void* room = heap::allocate(words_needed() * sizeof *words_);
+        if (room != nullptr) words_ = static_cast<uint64_t*>(room);
+        return room != nullptr;
     }
 
     bool contains(CpuIndex cpu) const { return (word(word_of(cpu)) & bit_of(cpu)) != 0; }

@@ -46,8 +46,9 @@ struct Traits {
     bool sets_priorities = false;
     // Waiters for a program's mutex lend their priority to its holder.
     bool donates = true;
-    // It does nothing but give line.back() to a task that starts, wakes or gives way, sets no priorities,
-    // and never uses now_serving(). So the scheduler need not ask it for those, nor call on_create().
+    // It does nothing but give line.back() to a task that starts, wakes or gives way, sets no
+    // priorities, and never uses now_serving(). So the scheduler need not ask it for those, nor
+    // call on_create().
     bool only_rotates = false;
 };
 

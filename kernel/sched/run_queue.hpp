@@ -26,12 +26,16 @@ struct RunQueue {
     void give_turn(Task& task, Occasion occasion) WEFT_REQUIRES(lock);
     void add(Task& task) WEFT_REQUIRES(lock);
     void remove(Task& task) WEFT_REQUIRES(lock);
-    void tally(Task& task, bool is_queued) WEFT_REQUIRES(lock);  // The part of those two beside the lists.
-    // For a task that comes to this CPU or leaves it, and not for one that only starts or stops running.
+    void tally(Task& task, bool is_queued)
+        WEFT_REQUIRES(lock);  // The part of those two beside the lists.
+    // For a task that comes to this CPU or leaves it, and not for one that only starts or stops
+    // running.
     void count(int change) WEFT_REQUIRES(lock) {
         load.store(load.load(Order::relaxed) + change, Order::relaxed);
     }
-    int ready() const WEFT_REQUIRES(lock) { return load.load(Order::relaxed) - (running != idle ? 1 : 0); }
+    int ready() const WEFT_REQUIRES(lock) {
+        return load.load(Order::relaxed) - (running != idle ? 1 : 0);
+    }
     // Gives a task of this CPU, in any state, the rank and the place that its priority calls for.
     void follow_priority(Task& task) WEFT_REQUIRES(lock);
 
@@ -45,10 +49,14 @@ struct RunQueue {
     // The first task that another CPU could take, and that is not about to run here.
     Task* first_waiting() const WEFT_REQUIRES(lock);
 
-    // These two find the changes that are quiet. The first is for a task that is about to be added.
+    // These three find the changes that are quiet. The first is for a task that is about to be
+    // added.
     bool would_wait_quietly(const Task& task) const WEFT_REQUIRES(lock);
     // Whether the first that is pinned can take the place of the running one, `self`.
     bool has_quiet_successor(const Task& self) const WEFT_REQUIRES(lock);
+    // Whether a task that is about to be woken would be that successor, and so need not be added
+    // first.
+    bool may_hand_over(const Task& self, const Task& woken) const WEFT_REQUIRES(lock);
 
     // What add() and take_best() come to in those, and for two equals both at once.
     void add_pinned(Task& task) WEFT_REQUIRES(lock);
@@ -56,13 +64,14 @@ struct RunQueue {
     void exchange_pinned(Task& first, Task& equal) WEFT_REQUIRES(lock);
 
     Duration cpu_time(const Task& task, Instant now) const WEFT_REQUIRES(lock) {
-        return &task == running ? task.cpu_clock.while_running(now) : task.cpu_clock.while_stopped();
+        return &task == running ? task.cpu_clock.while_running(now)
+                                : task.cpu_clock.while_stopped();
     }
     // Brings the running task's account up to date, if it has one.
     void charge(CpuAccount* running_on, Instant now) WEFT_REQUIRES(lock);
 
-    // Ends every change but a quiet one, before the lock is released. Returns whether the caller must then
-    // notify().
+    // Ends every change but a quiet one, before the lock is released. Returns whether the caller
+    // must then notify().
     //
     // To other CPUs it promises that the three ranks below were true at the last release of the
     // lock. They may be stale by the time that they are read, so no task is moved on their word
@@ -73,8 +82,8 @@ struct RunQueue {
     // and finish_transfer() does not, for it is part of a push or a pull already.
     //
     // A change is quiet, and ends with the release of the lock alone, if it only adds, takes or
-    // rotates tasks that are pinned and do not outrank the running one, and the rank that runs stays.
-    // It alters nothing that is published, and gives no other CPU anything to take.
+    // rotates tasks that are pinned and do not outrank the running one, and the rank that runs
+    // stays. It alters nothing that is published, and gives no other CPU anything to take.
     [[nodiscard]] bool publish() WEFT_REQUIRES(lock);
     bool is_published() const WEFT_REQUIRES(lock);  // For assertions.
 
@@ -94,7 +103,7 @@ struct RunQueue {
     bool level_fell WEFT_GUARDED_BY(lock) = false;
     // The running task's loan has ended, and an equal was first.
     bool is_out_of_turn WEFT_GUARDED_BY(lock) = false;
-    Instant charged_at WEFT_GUARDED_BY(lock);  // Up to when `account` has been charged.
+    Instant charged_at WEFT_GUARDED_BY(lock);         // Up to when `account` has been charged.
     uint64_t switches[2] WEFT_GUARDED_BY(lock) = {};  // By Counter.
     uint64_t charged_switches[2] WEFT_GUARDED_BY(lock) = {};
     uint64_t steals WEFT_GUARDED_BY(lock) = 0;
@@ -105,7 +114,8 @@ struct RunQueue {
     // The CPU's own. Others read the first three, which never change.
     CpuIndex cpu = 0;
     Task* idle = nullptr;
-    // `cpu`, or no task's `only_cpu` if no change is quiet, since the policy, a trace or the explorer has a say.
+    // `cpu`, or no task's `only_cpu` if no change is quiet, since the policy, a trace or the
+    // explorer has a say.
     CpuIndex quiet_cpu = CpuSet::none - 1;
     Instant slice_end;
     Instant shared_at;
@@ -119,7 +129,7 @@ struct RunQueue {
     Atomic<int> offered{idle_rank};            // The best rank in `movable`.
     Atomic<int> waiting{idle_rank};            // That of first_waiting().
 
-    Atomic<int> load;  // Running and ready tasks.
+    Atomic<int> load;             // Running and ready tasks.
     Atomic<CpuAccount*> account;  // The running task's.
 
     alignas(64) Atomic<bool> attention;  // The CPU must reschedule before it leaves the kernel.
@@ -190,7 +200,8 @@ inline void RunQueue::give_turn(Task& task, Occasion occasion) {
 
 inline void RunQueue::tally(Task& task, bool is_queued) {
     WEFT_ASSERT(task.queued != is_queued && task.cpu.load(Order::relaxed) == cpu);
-    WEFT_ASSERT(task.state.load(Order::relaxed) == ThreadState::ready && task.affinity.contains(cpu));
+    WEFT_ASSERT(task.state.load(Order::relaxed) == ThreadState::ready &&
+                task.affinity.contains(cpu));
     Atomic<int>& equals = ready_at[task.rank];
     equals.store(equals.load(Order::relaxed) + (is_queued ? 1 : -1), Order::relaxed);
     task.queued = is_queued;
@@ -239,8 +250,10 @@ inline void RunQueue::charge(CpuAccount* running_on, Instant now) {
     const Duration time = now - std::exchange(charged_at, now);
     if (running_on != nullptr) running_on->ns.fetch_add(time.ns, Order::relaxed);
     for (const Counter kind : {voluntary_switches, involuntary_switches}) {
-        const uint64_t more = switches[kind] - std::exchange(charged_switches[kind], switches[kind]);
-        if (running_on != nullptr && more != 0) running_on->counts[kind].fetch_add(more, Order::relaxed);
+        const uint64_t more =
+            switches[kind] - std::exchange(charged_switches[kind], switches[kind]);
+        if (running_on != nullptr && more != 0)
+            running_on->counts[kind].fetch_add(more, Order::relaxed);
     }
 }
 
@@ -275,6 +288,13 @@ inline bool RunQueue::would_wait_quietly(const Task& task) const {
 inline bool RunQueue::has_quiet_successor(const Task& self) const {
     return self.only_cpu == quiet_cpu && !attention.load(Order::relaxed) && movable.empty() &&
            !pinned.empty() && pinned.front().rank == self.rank;
+}
+
+// The affinity and the rank of `woken` are this lock's to read only if it is this queue's task.
+inline bool RunQueue::may_hand_over(const Task& self, const Task& woken) const {
+    return woken.run_queue.load(Order::relaxed) == this && woken.only_cpu == quiet_cpu &&
+           woken.rank == self.rank && load.load(Order::relaxed) == 1 &&
+           !attention.load(Order::relaxed);
 }
 
 inline int rank_of(const Task* task) {

@@ -32,12 +32,18 @@ template <Leaving leaving>
     switch_to(next, self, queue, leaving, Change::quiet);
 }
 
-// Makes a task of this queue ready, if that is a quiet change.
-[[gnu::always_inline]] inline bool admit_quietly(Task& task, RunQueue& queue) WEFT_REQUIRES(queue.lock) {
-    if (!queue.would_wait_quietly(task)) return false;
-    task.state.store(ThreadState::ready, Order::relaxed);
+// What a policy that only rotates would do for a task that starts or wakes.
+[[gnu::always_inline]] inline void renew(Task& task, RunQueue& queue) WEFT_REQUIRES(queue.lock) {
     task.turn = ++queue.back_turn;
     task.slice_left = task.slice;
+}
+
+// Makes a task of this queue ready, if that is a quiet change.
+[[gnu::always_inline]] inline bool admit_quietly(Task& task, RunQueue& queue)
+    WEFT_REQUIRES(queue.lock) {
+    if (!queue.would_wait_quietly(task)) return false;
+    task.state.store(ThreadState::ready, Order::relaxed);
+    renew(task, queue);
     queue.add_pinned(task);
     queue.count(1);
     WEFT_ASSERT(queue.is_published());
@@ -51,7 +57,8 @@ template <Leaving leaving>
 
 // For a task that could go on: lets a better one run. With `rotate` it first takes a new turn, and
 // with `moves` it is placed afresh.
-[[gnu::noinline]] void reschedule(RunQueue& queue, bool rotate, bool moves = false) WEFT_RELEASES(queue.lock) {
+[[gnu::noinline]] void reschedule(RunQueue& queue, bool rotate, bool moves = false)
+    WEFT_RELEASES(queue.lock) {
     Task& self = *queue.running;
     if (rotate) queue.give_turn(self, Occasion::gave_way);
     const bool gives_way = std::exchange(queue.is_out_of_turn, false) || rotate;
@@ -67,7 +74,8 @@ template <Leaving leaving>
     self.state.store(ThreadState::ready, Order::relaxed);
     Task& next = queue.take_best();
     if (may_stay && !is_idle) queue.add(self);
-    switch_to(next, self, queue, rotate ? Leaving::giving_way : Leaving::preempted, Change::to_publish);
+    switch_to(next, self, queue, rotate ? Leaving::giving_way : Leaving::preempted,
+              Change::to_publish);
 }
 
 // New threads go round the CPUs. But a creator that waits for each before it makes the next would
@@ -124,7 +132,8 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
     for (;;) {
         queue = task.run_queue.load(Order::relaxed);
         queue->lock.lock();
-        if (task.run_queue.load(Order::acquire) == queue) return;  // Pairs with assign() in balance.cpp.
+        if (task.run_queue.load(Order::acquire) == queue)
+            return;  // Pairs with assign() in balance.cpp.
         queue->lock.unlock();
     }
 }
@@ -139,13 +148,12 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 
 [[gnu::always_inline]] void start(Task& task) {
     const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
-    trace::record(trace::Event::start, task);
-
     RunQueue* queue = task.run_queue.load(Order::relaxed);  // Nobody else moves it yet.
     queue->lock.lock();
     task.last_placement = wish;
     update_rank(task);
     if (admit_quietly(task, *queue)) return queue->lock.unlock();
+    trace::record(trace::Event::start, task);
     admit(task, queue, Occasion::started, wish);
 }
 
@@ -171,16 +179,19 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 [[gnu::always_inline]] void block(Task& self) {
     RunQueue& queue = *self.run_queue.load(Order::relaxed);
     queue.lock.lock();
-    if (self.state.load(Order::relaxed) != ThreadState::blocked) [[unlikely]] return queue.lock.unlock();
+    if (self.state.load(Order::relaxed) != ThreadState::blocked) [[unlikely]]
+        return queue.lock.unlock();
     leave<Leaving::blocked>(self, queue);
 }
 
 [[gnu::always_inline]] void yield() {
     Task& self = current_task();
     RunQueue& queue = *self.run_queue.load(Order::relaxed);
-    if (queue.load.load(Order::relaxed) == 1) [[unlikely]] return;
+    if (queue.load.load(Order::relaxed) == 1) [[unlikely]]
+        return;
     queue.lock.lock();
-    if (!queue.has_quiet_successor(self)) [[unlikely]] return reschedule(queue, true);
+    if (!queue.has_quiet_successor(self)) [[unlikely]]
+        return reschedule(queue, true);
     Task& next = queue.pinned.front();
     self.state.store(ThreadState::ready, Order::relaxed);
     self.turn = ++queue.back_turn;
@@ -258,12 +269,26 @@ void begin_exit(Task& self) {
     self.counted_in = &exiting;
 }
 
-[[gnu::always_inline]] void exit() {
+[[gnu::noinline]] void exit() {
     Task& self = current_task();
     RunQueue& queue = *self.run_queue.load(Order::relaxed);
     queue.lock.lock();
     self.state.store(ThreadState::dying, Order::relaxed);
     leave<Leaving::dying>(self, queue);
+    __builtin_unreachable();
+}
+
+[[gnu::always_inline]] void exit_for(Task& woken, Task& self) {
+    RunQueue& queue = *self.run_queue.load(Order::relaxed);
+    queue.lock.lock();
+    if (!queue.may_hand_over(self, woken)) [[unlikely]] {
+        queue.lock.unlock();
+        wake(woken);
+        exit();
+    }
+    renew(woken, queue);
+    self.state.store(ThreadState::dying, Order::relaxed);
+    switch_to(woken, self, queue, Leaving::dying, Change::quiet);
     __builtin_unreachable();
 }
 

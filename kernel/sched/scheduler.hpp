@@ -35,7 +35,7 @@ void init(Policy& chosen);
 
 // Gives a new thread the running one's priority, nice, slicing and affinity, or if `creator` is
 // null the defaults.
-void inherit(Task& task, Task* creator);
+Status inherit(Task& task, Task* creator);
 
 // Makes a new thread ready, on the next CPU in turn. It takes over a reference, until exit().
 void start(Task& task);
@@ -58,6 +58,8 @@ void yield();
 // Between these two the running thread takes itself apart.
 void begin_exit(Task& self);
 [[noreturn]] void exit();
+// wake(woken), and then that.
+[[noreturn]] void exit_for(Task& woken, Task& self);
 // Whether a thread that called begin_exit() on `cpu` is not yet gone altogether.
 bool has_exits_under_way(CpuIndex cpu);
 

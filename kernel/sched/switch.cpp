@@ -36,7 +36,8 @@ void watch_slice(const RunQueue& queue) {
 void publish_switch(arch::ThreadWords& previous) WEFT_SEQUEL {
     RunQueue& queue = run_queues.local();
     auto& task = static_cast<Task&>(previous);
-    const bool has_left = task.state.load(Order::relaxed) == ThreadState::ready && !task.queued && &task != queue.idle;
+    const bool has_left = task.state.load(Order::relaxed) == ThreadState::ready && !task.queued &&
+                          &task != queue.idle;
     has_left ? place_afresh(task, queue) : finish_change(queue);
 }
 

@@ -48,7 +48,9 @@ void bury_quietly(arch::ThreadWords& previous);
     ++queue.switches[kind];
 
     queue.running = &to;
-    const bool is_same_group = leaving == Leaving::dying ? to.account == from.account && to.root == from.root : to.kin == from.kin;
+    const bool is_same_group = leaving == Leaving::dying
+                                   ? to.account == from.account && to.root == from.root
+                                   : to.kin == from.kin;
     if (!is_same_group) change_group(queue, from, now, to);
     queue.slice_end = {now.ns + to.slice_left.ns};
     if (!timers::will_interrupt_by(queue.slice_end)) watch_slice(queue);

@@ -81,10 +81,10 @@ struct Task : arch::ThreadWords {
     bool queued = false;
     CpuIndex only_cpu = CpuSet::none;  // If its affinity is a single one.
     int rank = 0;                      // Its priority, as the run queue last saw it.
-    int64_t turn = 0;     // Breaks ties in rank: the lowest goes first.
-    Duration slice;       // The length of its next whole one. Zero if no timer ends them.
+    int64_t turn = 0;                  // Breaks ties in rank: the lowest goes first.
+    Duration slice;  // The length of its next whole one. Zero if no timer ends them.
     Duration slice_left;
-    CpuClock cpu_clock;  // See RunQueue::cpu_time().
+    CpuClock cpu_clock;         // See RunQueue::cpu_time().
     uint64_t switches[2] = {};  // By Counter.
     CpuSet affinity;
     Use use;
@@ -96,7 +96,7 @@ struct Task : arch::ThreadWords {
     Atomic<Priority> priority{Priority::normal};  // The higher of those two.
 
     // Anybody's to write, as is `interruptions`.
-    Atomic<bool> sliced{true};      // False for SCHED_FIFO.
+    Atomic<bool> sliced{true};  // False for SCHED_FIFO.
     Atomic<int> nice;
     Atomic<uint64_t> faults;
     RefCount references;
@@ -110,11 +110,11 @@ struct Task : arch::ThreadWords {
     uint64_t waits = 0;               // How many it has begun.
     uint32_t waits_at_placement = 0;  // The low half of that, when its latest child was placed,
     CpuIndex last_placement = 0;      // and where.
-    Atomic<int>* counted_in = nullptr;  // By begin_exit().
+    Atomic<int>* counted_in;          // From begin_exit() on.
     ThreadId id = ThreadId::none;
     bool is_on_errand = false;  // Then its slice does not end. See donation::Errand.
 
-    char name[weft::name_capacity] = {};
+    alignas(8) char name[weft::name_capacity] = {};
     alignas(8) std::byte policy_notes[32] = {};  // See sched::notes_on().
 };
 

@@ -39,17 +39,15 @@ template <class Record>
 
 }  // namespace detail
 
-// With a kernel stack and nothing else: it has no id or root, and is unknown to the scheduler.
-// Null if there is no memory.
+// With a kernel stack and nothing else: it has no id, root or affinity, and is unknown to the
+// scheduler. Null if there is no memory.
 template <std::derived_from<Task> Record>
-[[gnu::always_inline]] inline Record* make() {
+[[gnu::always_inline]] inline Record* make(arch::Start start) {
     void* block = pages::allocate_warm();
     if (block == nullptr) return nullptr;
     auto& record = detail::furnish<Record>(block);
-    arch::prepare_first_switch(record.context);
-    if (record.affinity.make_room()) return &record;
-    pages::free_warm(block);
-    return nullptr;
+    arch::prepare_first_switch(record.context, start);
+    return &record;
 }
 
 template <std::derived_from<Task> Record>

@@ -10,7 +10,8 @@ namespace kernel::signals {
 namespace {
 
 // After a change to what the running thread blocks or awaits.
-[[gnu::always_inline]] inline void follow_mask(Process& process, Thread& self) WEFT_REQUIRES(process.lock) {
+[[gnu::always_inline]] inline void follow_mask(Process& process, Thread& self)
+    WEFT_REQUIRES(process.lock) {
     const Set before = remove_taker(process, self);
     add_taker(process, self);
     const Set now = self.signals.accepted;
@@ -23,7 +24,8 @@ namespace {
 }
 
 // For a thread that exits. `shared` are those of the process's that it would have accepted.
-WEFT_DETOUR void pass_on_pending(Process& process, Thread& thread, Set shared) WEFT_REQUIRES(process.lock) {
+WEFT_DETOUR void pass_on_pending(Process& process, Thread& thread, Set shared)
+    WEFT_REQUIRES(process.lock) {
     offer(process, shared);
     while (thread.signals.pending.set.load(Order::relaxed) != 0) {
         discard_one(process, thread.signals.pending, ~Set{0});
@@ -100,7 +102,8 @@ void inherit(Process& child, Process& parent, Thread& first) {
 [[gnu::always_inline]] void on_thread_start(Process& process, Thread& thread) {
     add_taker(process, thread);
     const Set shared = process.signals.pending.set.load(Order::relaxed);
-    if ((shared & thread.signals.accepted) != 0) [[unlikely]] thread.raise(Interruption::signal);
+    if ((shared & thread.signals.accepted) != 0) [[unlikely]]
+        thread.raise(Interruption::signal);
 }
 
 void on_exec(Process& process) {
@@ -119,7 +122,8 @@ void on_exec(Process& process) {
     thread.signals.has_left = true;
     const Set accepted = remove_taker(process, thread);
     const Set shared = process.signals.pending.set.load(Order::relaxed) & accepted;
-    if ((shared | thread.signals.pending.set.load(Order::relaxed)) != 0) [[unlikely]] pass_on_pending(process, thread, shared);
+    if ((shared | thread.signals.pending.set.load(Order::relaxed)) != 0) [[unlikely]]
+        pass_on_pending(process, thread, shared);
 }
 
 void on_process_end(Process& process) {

@@ -282,7 +282,8 @@ private:
     Atomic<bool> has_ever_shared_;
     Region* spare_stacks_ WEFT_GUARDED_BY(lock_) = nullptr;  // The one last returned comes first.
     size_t spare_count_ WEFT_GUARDED_BY(lock_) = 0;
-    Region* last_stack_ WEFT_GUARDED_BY(lock_) = nullptr;  // The spare last taken, if it is still whole.
+    Region* last_stack_ WEFT_GUARDED_BY(lock_) =
+        nullptr;  // The spare last taken, if it is still whole.
 };
 
 void retain(AddressSpace& space);

@@ -60,7 +60,8 @@ Status put(uintptr_t to, const T& value) {
 
 template <detail::WordSized T>
 [[gnu::always_inline]] inline Status put(uintptr_t to, const T& value) {
-    const bool worked = detail::avoids_kernel(to, sizeof value) && arch::guarded_store(to, std::bit_cast<detail::WordFor<T>>(value));
+    const bool worked = detail::avoids_kernel(to, sizeof value) &&
+                        arch::guarded_store(to, std::bit_cast<detail::WordFor<T>>(value));
     return worked ? Status::ok : Status::bad_address;
 }
 

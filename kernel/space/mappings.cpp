@@ -153,7 +153,8 @@ Result<uintptr_t> AddressSpace::map(const MapRequest& request) {
     if (!may_hold(range) || !may_become(range, backing)) return Status::no_memory;
     backing.origin = range.begin - request.offset;
     const bool replaces = request.place == Place::replacing && first_in(range) != nullptr;
-    WEFT_TRY(replaces ? replace(range, std::move(backing)) : add(range, std::move(backing), range.end));
+    WEFT_TRY(replaces ? replace(range, std::move(backing))
+                      : add(range, std::move(backing), range.end));
     return range.begin;
 }
 
@@ -174,7 +175,8 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
     for (Region* region = first_in(range); region != nullptr;
          region = first_in({region->range.end, range.end})) {
         set_access(*region, access);
-        if (region->untouched_below < region->range.end) first_used = std::min(first_used, region->range.begin);
+        if (region->untouched_below < region->range.end)
+            first_used = std::min(first_used, region->range.begin);
         pace_region();
     }
     flush(restrict_pages({first_used, range.end}, access));
@@ -182,11 +184,18 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
     return Status::ok;
 }
 
-// A change that is under way may have pages in places that its regions do not tell of.
+// A quick look, at no more than a stack and its guard. A change that is under way may have pages in
+// places that its regions do not tell of.
 bool AddressSpace::is_untouched(VirtualRange range) {
     const Guard guard(lock_);
-    const Region* region = changing_.is_held() ? nullptr : region_at(range.begin);
-    return region != nullptr && range.end <= std::min(region->range.end, region->untouched_below);
+    for (int left = changing_.is_held() ? 0 : 2; left > 0; --left) {
+        const Region* region = region_at(range.begin);
+        if (region == nullptr) return false;
+        range.begin = std::min(region->range.end, range.end);
+        if (region->untouched_below < range.begin) return false;
+        if (range.begin == range.end) return true;
+    }
+    return false;
 }
 
 Status AddressSpace::discard(VirtualRange range) {

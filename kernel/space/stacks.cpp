@@ -40,13 +40,15 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
 [[gnu::always_inline]] Result<uintptr_t> AddressSpace::take_stack(size_t size) {
     {
         const Guard guard(lock_);
-        if (!changing_.is_held() && has_spare(size)) [[likely]] return take_spare();
+        if (!changing_.is_held() && has_spare(size)) [[likely]]
+            return take_spare();
     }
     return find_or_make_stack(size);
 }
 
 [[gnu::always_inline]] bool AddressSpace::has_spare(size_t size) const {
-    return spare_stacks_ != nullptr && spare_stacks_->range.end - spare_stacks_->backing.guard_end == size;
+    return spare_stacks_ != nullptr &&
+           spare_stacks_->range.end - spare_stacks_->backing.guard_end == size;
 }
 
 [[gnu::always_inline]] uintptr_t AddressSpace::take_spare() {
@@ -81,7 +83,8 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
 }
 
 [[gnu::always_inline]] void AddressSpace::keep_spare(Region& region) {
-    if (region.backing.access != Access::read_write || region.is_spare_stack) [[unlikely]] return;
+    if (region.backing.access != Access::read_write || region.is_spare_stack) [[unlikely]]
+        return;
     region.is_spare_stack = true;
     region.next_spare = std::exchange(spare_stacks_, &region);
     ++spare_count_;
@@ -91,7 +94,8 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
     const Change change(*this);
     // The application may have unmapped or split it, and then it is the application's.
     Region* region = region_at(stack.begin);
-    if (region != nullptr && region->range.begin == stack.begin - guard_size && region->range.end == stack.end && region->backing.guard_end == stack.begin) {
+    if (region != nullptr && region->range.begin == stack.begin - guard_size &&
+        region->range.end == stack.end && region->backing.guard_end == stack.begin) {
         keep_spare(*region);
     }
     if (spare_count_ > most_spares) trim_spare_stacks(spares_after_trimming);

@@ -56,7 +56,8 @@ void prune(PageTable& root, VirtualRange range) {
             *static_cast<void**>(table) = std::exchange(unlinked, table);
             sched::pace(cost_of_a_table);
         });
-    // Invalidating any one page drops all of those (Intel SDM vol. 3, 4.10.4.1; AMD's, without EFER.TCE).
+    // Invalidating any one page drops all of those (Intel SDM vol. 3, 4.10.4.1; AMD's, without
+    // EFER.TCE).
     if (unlinked != nullptr) {
         tlb::shoot_down(root, {range.begin, range.begin + page_size}, tlb::Reach::idle_cpus_too);
     }

@@ -26,13 +26,14 @@ struct alignas(64) WaitQueue {
     Waiter* first(WaitKey key) const WEFT_REQUIRES(lock);
     static Waiter* next(Waiter& waiter);
 
-    // Puts the running thread, `waiter`, in, marked as blocked, unless it is interrupted or too late already.
-    // It goes last among its equals, unless `arrival` is that of an earlier wait. The key must have
-    // no owner meanwhile.
-    Status enter(Waiter& waiter, WaitKey key, const WaitTerms& terms, uint64_t arrival = 0) WEFT_REQUIRES(lock);
+    // Puts the running thread, `waiter`, in, marked as blocked, unless it is interrupted or too
+    // late already. It goes last among its equals, unless `arrival` is that of an earlier wait. The
+    // key must have no owner meanwhile.
+    Status enter(Waiter& waiter, WaitKey key, const WaitTerms& terms, uint64_t arrival = 0)
+        WEFT_REQUIRES(lock);
     Ref<Waiter> end_wait(Waiter& waiter, Status outcome) WEFT_REQUIRES(lock);
-    // The first half of that, for a waiter that lends to nobody. The caller owes it a sched::wake(),
-    // which nobody else will make, and so may release the lock first.
+    // The first half of that, for a waiter that lends to nobody. The caller owes it a
+    // sched::wake(), which nobody else will make, and so may release the lock first.
     void take_out(Waiter& waiter, Status outcome) WEFT_REQUIRES(lock);
 
     // The first waiter on `key`, if there is one, starts or stops lending its rank to an owner.

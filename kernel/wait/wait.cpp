@@ -30,7 +30,7 @@ namespace {
 
 [[gnu::always_inline]] Status block(Waiter& self, const WaitTerms& terms) {
     terms.deadline != never || terms.for_input ? block_with_more_ends(self) : sched::block(self);
-    return current_waiter().outcome;
+    return self.outcome;
 }
 
 [[gnu::always_inline]] Status go_on_after(Status outcome) {

@@ -19,11 +19,13 @@ Status go_on_after(Status outcome);
 
 // ok if the running thread now stands in the queue, and must block.
 template <class Check>
-[[gnu::always_inline]] inline Status enter_if(Waiter& self, WaitKey key, const WaitTerms& terms, Check check) {
+[[gnu::always_inline]] inline Status enter_if(Waiter& self, WaitKey key, const WaitTerms& terms,
+                                              Check check) {
     WaitQueue& queue = WaitQueue::of(key);
     queue.lock.lock();
     const Status status = check();
-    if (status == Status::ok) [[likely]] return enter_and_unlock(self, queue, key, terms);
+    if (status == Status::ok) [[likely]]
+        return enter_and_unlock(self, queue, key, terms);
     queue.lock.unlock();
     return status;
 }
@@ -41,13 +43,15 @@ template <class Check>
 // The same for a call that does nothing afterwards but return, and so leaves it to the way out to
 // stop the thread or let interrupts in. `refused(status)` is called if it does not block.
 template <class Check, class Refused>
-[[gnu::always_inline]] inline Status once_and_return(Waiter& self, WaitKey key, const WaitTerms& terms, Check check, Refused refused) {
+[[gnu::always_inline]] inline Status once_and_return(Waiter& self, WaitKey key,
+                                                     const WaitTerms& terms, Check check,
+                                                     Refused refused) {
     const Status status = detail::enter_if(self, key, terms, check);
     return status == Status::ok ? detail::block(self, terms) : refused(status);
 }
 
-// Blocks until `done()`, which is called with and without the queue's lock, and so reads atomics. A result that
-// is there by the time the thread runs again wins over a signal or the deadline.
+// Blocks until `done()`, which is called with and without the queue's lock, and so reads atomics. A
+// result that is there by the time the thread runs again wins over a signal or the deadline.
 template <class Done>
 [[gnu::always_inline]] inline Status until(WaitKey key, const WaitTerms& terms, Done done) {
     for (;;) {
@@ -76,6 +80,10 @@ inline constexpr int everyone = INT_MAX;
 // Wakes the first `count` waiters, and returns how many there were. Among many waiters the caller
 // may be preempted, so it holds no spinlock, unless the key never has more than one.
 int wake(WaitKey key, int count, uint32_t mask = ~0U);
+
+// For a key that has at most one waiter, and no owner. Ends its wait, and leaves it to the caller
+// to pass it to sched::wake() before it pauses. Null if there is none.
+Task* take_only(WaitKey key);
 
 // Wakes `wakes` waiters of `from` and moves up to `moves` more to `to`, provided that
 // `check(context)`, called with both queues locked, returns ok. Returns how many it woke or moved.

@@ -48,8 +48,8 @@ struct Waiter : Task {
     Atomic<WaitQueue*> queue;
     WaitKey key;
     WaitTerms terms;
-    uint64_t arrival = 0;  // Breaks ties in the next.
-    Priority wait_rank{};  // Its priority, as the queue last saw it.
+    uint64_t arrival = 0;         // Breaks ties in the next.
+    Priority wait_rank{};         // Its priority, as the queue last saw it.
     bool starving = false;        // It has lost a mutex to newcomers for too long.
     Atomic<bool> was_waited_for;  // For a mutex of its, ever. Only a hint.
     Status outcome = Status::ok;

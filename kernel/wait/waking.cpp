@@ -164,7 +164,9 @@ Result<int> run(WakePass& pass, Check check) {
 }
 
 // Mostly a queue has one key, and the first in it is the only one to wake.
-[[gnu::always_inline]] inline bool is_all_to_wake(Waiter& first, const WaitQueue& queue, WaitKey key, int count, uint32_t mask) WEFT_REQUIRES(queue.lock) {
+[[gnu::always_inline]] inline bool is_all_to_wake(Waiter& first, const WaitQueue& queue,
+                                                  WaitKey key, int count, uint32_t mask)
+    WEFT_REQUIRES(queue.lock) {
     return first.key == key && !first.owner && queue.unfinished.empty() &&
            (mask == ~0U || (first.terms.mask & mask) != 0) &&
            (count == 1 || (count > 1 && WaitQueue::List::next(first) == nullptr));
@@ -188,6 +190,14 @@ Result<int> run(WakePass& pass, Check check) {
     queue.lock.unlock();
     sched::wake(first);
     return 1;
+}
+
+[[gnu::always_inline]] Task* take_only(WaitKey key) {
+    WaitQueue& queue = WaitQueue::of(key);
+    const Guard guard(queue.lock);
+    Waiter* waiter = queue.first(key);
+    if (waiter != nullptr) queue.take_out(*waiter, Status::ok);
+    return waiter;
 }
 
 Result<int> requeue(WaitKey from, WaitKey to, int wakes, int moves, Status (*check)(void*),

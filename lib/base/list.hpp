@@ -1,13 +1,20 @@
 // An intrusive doubly linked list. It never allocates, and all-zero bytes are an empty list.
 #pragma once
 
+#include <type_traits>
+
 #include "lib/base/member.hpp"
 
 namespace base {
 
+// It means nothing outside a list, so only a constant one is given a value.
 struct ListLink {
-    ListLink* next = nullptr;
-    ListLink* previous = nullptr;
+    constexpr ListLink() {
+        if (std::is_constant_evaluated()) next = previous = nullptr;
+    }
+
+    ListLink* next;
+    ListLink* previous;
 };
 
 template <class T, ListLink T::*Link>
@@ -39,7 +46,8 @@ public:
 
 private:
     void link(ListLink& link, ListLink* previous, ListLink* next) {
-        link = {next, previous};
+        link.next = next;
+        link.previous = previous;
         (previous != nullptr ? previous->next : first_) = &link;
         (next != nullptr ? next->previous : last_) = &link;
     }

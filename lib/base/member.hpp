@@ -9,7 +9,8 @@ namespace base {
 // In the Itanium C++ ABI a pointer to a data member is its offset.
 template <class T, class Member>
 T& owner_of(Member& member, Member T::*field) {
-    return *reinterpret_cast<T*>(reinterpret_cast<char*>(&member) - std::bit_cast<ptrdiff_t>(field));
+    return *reinterpret_cast<T*>(reinterpret_cast<char*>(&member) -
+                                 std::bit_cast<ptrdiff_t>(field));
 }
 
 // Null stays null.

@@ -70,7 +70,8 @@ public:
     template <class Predicate>
     T* first_where(Predicate reached) const {
         if (first_ == nullptr || reached(item_at(*first_))) return first();
-        SortedLink* found = index_.first_where([&](SortedLink& at) { return reached(item_at(at)); });
+        SortedLink* found =
+            index_.first_where([&](SortedLink& at) { return reached(item_at(at)); });
         SortedLink* before = (found != nullptr ? found : first_)->previous;
         for (; reached(item_at(*before)); before = before->previous) found = before;
         return owner_of(found, Link);
@@ -80,7 +81,9 @@ public:
     Cursor<SortedList, T> end() const { return {nullptr}; }
 
 private:
-    static T& item_at(const SortedLink& link) { return owner_of(const_cast<SortedLink&>(link), Link); }
+    static T& item_at(const SortedLink& link) {
+        return owner_of(const_cast<SortedLink&>(link), Link);
+    }
 
     struct LinkBefore {
         bool operator()(const SortedLink& a, const SortedLink& b) const {
@@ -90,7 +93,8 @@ private:
 
     WEFT_DETOUR void insert_within(SortedLink& link) {
         const T& item = item_at(link);
-        SortedLink& after = first_where([&](const T& other) { return Before{}(item, other); })->*Link;
+        SortedLink& after =
+            first_where([&](const T& other) { return Before{}(item, other); })->*Link;
         link.next = &after;
         link.previous = after.previous;
         (first_ == &after ? first_ : after.previous->next) = &link;

@@ -57,9 +57,11 @@ bool try_to_record(Place place, Record fresh) {
 }  // namespace
 
 void await_turn(uintptr_t site, const volatile void* address, size_t size, Access access) {
-    using Gate = void (*)(uintptr_t, const volatile void*, size_t, Access, uint64_t, decltype(weft_announce)*);
+    using Gate = void (*)(uintptr_t, const volatile void*, size_t, Access, uint64_t,
+                          decltype(weft_announce)*);
     void (*volatile gate)() = weft_enter_unseen;
-    reinterpret_cast<Gate>(gate)(site, address, size, access, __builtin_ia32_readeflags_u64(), weft_announce);
+    reinterpret_cast<Gate>(gate)(site, address, size, access, __builtin_ia32_readeflags_u64(),
+                                 weft_announce);
 }
 
 void record(uintptr_t address, size_t size, uint64_t kind, uintptr_t site) {

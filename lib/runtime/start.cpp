@@ -16,7 +16,7 @@ constinit base::TlsShape tls;
     *thread_pointer = thread_pointer;
     char* const end = reinterpret_cast<char*>(thread_pointer);
     if (const size_t zeros = tls.size - tls.pattern_size) __builtin_memset(end - zeros, 0, zeros);
-    if (tls.pattern_size != 0) __builtin_memcpy(end - tls.size, tls.pattern, tls.pattern_size);
+    __builtin_memcpy(end - tls.size, tls.pattern, tls.pattern_size);
 }
 
 // Backtraces end at the function that says this.
@@ -25,7 +25,8 @@ constinit base::TlsShape tls;
 void start_thread(weft::ThreadRoutine routine, void* argument, void** thread_pointer) {
     WEFT_OUTERMOST_FRAME;
     fill_in_tls(thread_pointer);
-    weft::thread_exit(routine(argument));
+    weft::detail::enter(weft::calls::thread_exit, routine(argument));
+    __builtin_unreachable();
 }
 
 weft::Status create(weft::ThreadId* id, weft::ThreadRoutine routine, void* argument,

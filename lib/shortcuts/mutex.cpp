@@ -1,5 +1,5 @@
-// The uncontended path of a default pthread mutex, linked in front of glibc's. It leaves the mutex as
-// glibc would, and passes every other case on untouched: glibc sorts out a dozen kinds first.
+// The uncontended path of a default pthread mutex, linked in front of glibc's. It leaves the mutex
+// as glibc would, and passes every other case on untouched: glibc sorts out a dozen kinds first.
 #include <pthread.h>
 #include <sys/single_threaded.h>
 

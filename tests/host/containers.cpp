@@ -10,6 +10,7 @@
 #include "lib/base/list.hpp"
 #include "lib/base/random.hpp"
 #include "lib/base/range_map.hpp"
+#include "lib/base/sorted_list.hpp"
 #include "lib/base/tree.hpp"
 
 namespace {
@@ -19,6 +20,7 @@ struct Item {
     bool is_in = false;
     base::TreeLink tree_link;
     base::ListLink list_link;
+    base::SortedLink sorted_link;
 };
 
 struct LowerKey {
@@ -61,6 +63,43 @@ TEST(Tree, StaysOrderedStableAndBalanced) {
     }
 }
 
+// As in a queue, many join at the back and leave at the front, in tides that fill it and empty it.
+TEST(SortedList, StaysOrderedStableAndQuickToSearch) {
+    using List = base::SortedList<Item, &Item::sorted_link, LowerKey>;
+    base::Random dice(4);
+    std::vector<Item> items(300);
+    List list;
+    std::multimap<uint64_t, Item*> model;
+    uint64_t highest = 0;
+    for (int step = 0; step < 20'000; ++step) {
+        const bool is_ebb = step / 1000 % 2 != 0;
+        Item* item = &items[dice.below(items.size())];
+        if (!model.empty() && dice.below(4) < (is_ebb ? 3U : 1U)) {
+            const bool takes_first = !item->is_in || dice.below(3) == 0;
+            if (takes_first) item = &list.front();
+            takes_first ? list.remove_first(*item) : list.remove(*item);
+            std::erase_if(model, [&](const auto& entry) { return entry.second == item; });
+            item->is_in = false;
+        } else if (!std::exchange(item->is_in, true)) {
+            item->key = dice.below(20) != 0 ? highest += dice.below(2) : dice.below(highest + 1);
+            list.insert(*item);
+            model.emplace(item->key, item);
+        }
+        auto expected = model.begin();
+        uint32_t unindexed = 0;
+        for (Item& found : list) {
+            ASSERT_EQ(&found, expected++->second);
+            unindexed = found.sorted_link.is_indexed ? 0 : unindexed + 1;
+            ASSERT_LE(unindexed, 2 * List::stride);
+        }
+        ASSERT_EQ(expected, model.end());
+        const uint64_t key = highest + 1 - dice.below(std::min<uint64_t>(highest, 200) + 2);
+        expected = model.lower_bound(key);
+        ASSERT_EQ(list.first_where([&](const Item& i) { return i.key >= key; }),
+                  expected != model.end() ? expected->second : nullptr);
+    }
+}
+
 TEST(List, KeepsOrder) {
     base::Random dice(2);
     std::vector<Item> items(20);
@@ -71,6 +110,10 @@ TEST(List, KeepsOrder) {
         if (std::exchange(item.is_in, !item.is_in)) {
             list.remove(item);
             model.remove(&item);
+        } else if (!model.empty() && dice.below(8) == 0) {
+            ASSERT_EQ(list.pop_front(), model.front());
+            item.is_in = model.front()->is_in = false;
+            model.pop_front();
         } else if (dice.below(2) == 0) {
             list.push_front(item);
             model.push_front(&item);
@@ -96,6 +139,13 @@ TEST(RangeMap, FindsRoomExactlyWhenThereIsSome) {
             ASSERT_EQ(map.first_in({item.range.end - 1, item.range.end + 50}), &item);
             map.remove(item);
             used.replace(std::exchange(item.range, {}).begin, size, size, '.');
+            continue;
+        }
+        if (base::MappedRange& whole = ranges[dice.below(ranges.size())]; whole.range.size() > 20) {
+            const base::VirtualRange old = whole.range;
+            map.split(whole, old.begin + 7, item);
+            ASSERT_EQ(map.first_in({old.begin + 6, old.end}), &whole);
+            ASSERT_EQ(map.first_in({old.begin + 7, old.end}), &item);
             continue;
         }
         const size_t size = 1 + dice.below(30);

@@ -6,7 +6,7 @@ add_library(parsers OBJECT ../arch/x86/acpi.cpp ../boot/command_line.cpp ../boot
 target_compile_options(parsers PRIVATE ${sanitizers} -fsanitize=fuzzer-no-link)
 
 file(GLOB searches CONFIGURE_DEPENDS ../kernel/search/*.cpp ../kernel/races/*.cpp)
-add_executable(unit_tests host/containers.cpp host/allocators.cpp host/parsers.cpp host/calibration.cpp host/elf_layout.cpp
+add_executable(unit_tests host/containers.cpp host/strings.cpp host/allocators.cpp host/parsers.cpp host/calibration.cpp host/elf_layout.cpp
     host/search.cpp host/races.cpp ${searches} host/processor.cpp ../arch/x86/processor.cpp ../arch/x86/topology.cpp
     ../arch/x86/instruction.cpp ../lib/base/buddy.cpp ../lib/base/format.cpp ../lib/base/tree.cpp)
 target_compile_options(unit_tests PRIVATE ${sanitizers})

@@ -24,6 +24,7 @@ class Models(Case):
             ("park", "NO_SETPARK", "invalid end state"),
             ("switch", "EARLY_UNLOCK", "assertion violated"),
             ("switch", "LATE_MARK", "invalid end state"),
+            ("switch", "LATE_TAKE_OUT", "assertion violated"),
         ]:
             self.assertIn("pan:1: " + error, self.verdict(model, "-D" + define))
 

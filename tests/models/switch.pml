@@ -2,8 +2,13 @@
  * thread waits twice, a waker ends each wait, and either of two CPUs may be given the thread. It
  * must finish, and no CPU may resume it while another stands on its stack.
  *
+ * The waker may release the wait queue before it takes a run queue, as wait::wake() does for a single
+ * waiter, and may admit the thread where it was under one hold of the lock, as a quiet change does. A
+ * second ender stands for a deadline or a signal.
+ *
  * EARLY_UNLOCK releases the run queue before the switch is over. LATE_MARK marks the thread as
- * blocked only after the wait queue is released. */
+ * blocked only after the wait queue is released. LATE_TAKE_OUT leaves the thread in the wait queue
+ * until it has been made ready. */
 
 #define WAITS 2
 #define NOBODY 2
@@ -72,31 +77,57 @@ idle:
 done:
 }
 
-proctype waker() {
-    byte round, old;
-    for (round : 1 .. WAITS) {
-        events++;
-        lock(wait_lock);
+inline end_wait() {
+    lock(wait_lock);
+    holds = true;
+    if
+    :: in_wait_queue ->
+#ifndef LATE_TAKE_OUT
+        in_wait_queue = false;
+#endif
         if
-        :: in_wait_queue ->
-            in_wait_queue = false;
+        :: holds = false; wait_lock = false
+        :: skip
+        fi;
+        old = home;
+        lock(run_lock[old]);
+        assert(state == blocked && home == old);
+        if
+        :: current == old -> state = running
+        :: current != old -> state = ready; queued = true
+        :: current != old ->
+            state = ready;
+            home = 1 - old;
+            run_lock[old] = false;
             old = home;
             lock(run_lock[old]);
-            if
-            :: current == old -> state = running; run_lock[old] = false
-            :: else ->
-                state = ready;
-                select (home : 0 .. 1);
-                run_lock[old] = false;
-                old = home;
-                lock(run_lock[old]);
-                queued = true;
-                run_lock[old] = false
-            fi
-        :: else
+            queued = true
         fi;
-        wait_lock = false
+#ifdef LATE_TAKE_OUT
+        in_wait_queue = false;
+#endif
+        run_lock[old] = false
+    :: else
+    fi;
+    if
+    :: holds -> wait_lock = false
+    :: else
+    fi
+}
+
+proctype waker() {
+    byte round, old;
+    bool holds;
+    for (round : 1 .. WAITS) {
+        events++;
+        end_wait()
     }
 }
 
-init { atomic { run cpu(0); run cpu(1); run waker() } }
+proctype interrupter() {
+    byte old;
+    bool holds;
+    end_wait()
+}
+
+init { atomic { run cpu(0); run cpu(1); run waker(); run interrupter() } }

@@ -1,10 +1,13 @@
 // Mappings.
+#include <linux/futex.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include <csignal>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <random>
 
 #include "expect.hpp"
 
@@ -72,9 +75,64 @@ void generated_code() {
            reinterpret_cast<int (*)()>(code)() == 42);
 }
 
+// Weft remembers which part of a region was never touched, through splits, merges and moves.
+void random_discards() {
+    constexpr size_t count = 24;
+    char* memory = map(count * page);
+    char model[count] = {};
+    std::minstd_rand dice(1);
+    for (int step = 0; step < 3000; ++step) {
+        const size_t first = dice() % count, pages = 1 + dice() % (count - first);
+        char* start = memory + first * page;
+        switch (dice() % 6) {
+            case 0: *start = model[first] = static_cast<char>(step | 1); break;
+            case 1:
+                EXPECT(madvise(start, pages * page, MADV_DONTNEED) == 0);
+                memset(model + first, 0, pages);
+                break;
+            case 2:
+                EXPECT(map(pages * page, read_write, MAP_PRIVATE | MAP_FIXED, start) == start);
+                memset(model + first, 0, pages);
+                break;
+            case 3:
+                EXPECT(munmap(start, pages * page) == 0);
+                EXPECT(map(pages * page, read_write, MAP_PRIVATE | MAP_FIXED, start) == start);
+                memset(model + first, 0, pages);
+                break;
+            case 4:
+                EXPECT(mprotect(start, pages * page, PROT_NONE) == 0);
+                EXPECT(syscall(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, start + (pages - 1) * page,
+                               8) == -1);
+                EXPECT(mprotect(start, pages * page, read_write) == 0);
+                break;
+            default: EXPECT(*start == model[first]);
+        }
+    }
+}
+
+// The kernel reads and writes a word with one instruction, which may fault half way.
+void words_at_the_edge() {
+    char* end = map(2 * page) + page;
+    EXPECT(munmap(end, page) == 0);
+    for (const int before : {8, 4, 0}) {
+        const auto answer = [&](long result) {
+            return before == 8 ? result == 0 : errno == EFAULT;
+        };
+        EXPECT(answer(syscall(SYS_rt_sigprocmask, SIG_BLOCK, end - before, nullptr, 8)));
+        EXPECT(answer(syscall(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, end - before, 8)));
+    }
+    for (const int operation : {FUTEX_WAIT_BITSET, FUTEX_WAIT_BITSET_PRIVATE}) {
+        EXPECT(syscall(SYS_futex, end, operation, 0, nullptr, nullptr, ~0U) == -1 &&
+               errno == EFAULT);
+        EXPECT(syscall(SYS_futex, end - 4, operation, 1, nullptr, nullptr, ~0U) == -1 &&
+               errno == EAGAIN);
+    }
+}
+
 }  // namespace
 
 int main() {
     return run_cases({CASE(private_and_shared), CASE(holes_and_protection), CASE(remapping),
-                      CASE(large_reservation), CASE(generated_code)});
+                      CASE(large_reservation), CASE(generated_code), CASE(random_discards),
+                      CASE(words_at_the_edge)});
 }

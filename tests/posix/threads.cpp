@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+#include <array>
 #include <atomic>
 #include <barrier>
 #include <condition_variable>
@@ -196,11 +197,37 @@ void raw_futex() {
     waiter.join();
 }
 
+// Weft takes an uncontended default mutex itself, and glibc all the rest, so the two must agree.
+void mutex_shortcut() {
+    pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+    long count = 0;
+    const auto work = [&] {
+        for (int i = 0; i < 3000; ++i) {
+            if (i % 3 != 0 || pthread_mutex_trylock(&mutex) != 0)
+                EXPECT(pthread_mutex_lock(&mutex) == 0);
+            EXPECT(mutex.__data.__owner == gettid() && pthread_mutex_destroy(&mutex) == EBUSY);
+            const long seen = count;
+            if (i % 50 == 0) sched_yield();
+            count = seen + 1;
+            const timespec long_ago{};
+            if (i % 500 == 0)
+                EXPECT(pthread_cond_timedwait(&changed, &mutex, &long_ago) == ETIMEDOUT);
+            EXPECT(pthread_mutex_unlock(&mutex) == 0);
+        }
+    };
+    std::array threads{std::thread(work), std::thread(work), std::thread(work)};
+    for (std::thread& thread : threads) thread.join();
+    EXPECT(count == 9000 && mutex.__data.__owner == 0 && pthread_mutex_destroy(&mutex) == 0);
+    EXPECT(pthread_mutex_lock(&mutex) == EINVAL);
+}
+
 }  // namespace
 
 int main() {
     return run_cases({CASE(thread_locals), CASE(library), CASE(timed_waits),
                       CASE(robust_and_shared<PTHREAD_PRIO_NONE>),
                       CASE(robust_and_shared<PTHREAD_PRIO_INHERIT>), CASE(cancellation),
-                      CASE(attributes_and_names), CASE(named_semaphore), CASE(raw_futex)});
+                      CASE(attributes_and_names), CASE(named_semaphore), CASE(raw_futex),
+                      CASE(mutex_shortcut)});
 }

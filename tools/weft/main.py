@@ -16,7 +16,7 @@ COMMANDS = {
     "explore": ("[APP | FILES...] [-- ARGS]", "try many seeded schedules, and stop at the first failure"),
     "debug": ("[APP | FILES...] [-- ARGS]", "run under gdb, stopped at main"),
     "locks": ("[HEADERS...] [-o FILE] [-- ARGS]", "judge the library's locks and yours, in a page of charts"),
-    "bench": ("[-o FILE]", "measure thread operations beside Linux"),
+    "bench": ("[-o FILE]", "measure threads and whole programs beside Linux, Go and Boost.Fiber"),
     "test": ("[-- CTEST_ARGS]", "run Weft's own tests"),
     "lint": ("", "run the formatters' checks and the linters"),
 }

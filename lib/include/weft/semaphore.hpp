@@ -17,7 +17,8 @@ public:
         if (try_acquire()) return true;
         state_.fetch_add(one_waiter, Order::relaxed);
         for (;;) {
-            const Status status = detail::enter(calls::word_wait, &state_, 0, deadline, "semaphore");
+            const Status status =
+                detail::enter(calls::word_wait, &state_, 0, deadline, "semaphore");
             if (take(one_waiter)) return true;
             if (deadline != never && status == Status::timed_out) break;
         }

@@ -13,7 +13,8 @@
 #include <weft/types.hpp>
 
 // Moves to the kernel stack and calls its sixth argument with the others, and returns what that has
-// returned. So no argument has to change its register. It has no one type, so it is declared as bytes.
+// returned. So no argument has to change its register. It has no one type, so it is declared as
+// bytes.
 extern "C" char weft_enter_call[];
 
 // The monotonic clock in nanoseconds. It needs no kernel entry and leaves interrupts as they are.
@@ -57,7 +58,8 @@ template <class R, class... Parameters>
     return [&]<size_t... i>(std::index_sequence<i...>) {
         using Gate = R (*)(Parameters..., decltype(filler<i>())..., decltype(call));
         return reinterpret_cast<Gate>(+weft_enter_call)(arguments..., filler<i>()..., call);
-    }(std::make_index_sequence<5 - sizeof...(Parameters)>{});
+    }
+    (std::make_index_sequence<5 - sizeof...(Parameters)>{});
 }
 
 }  // namespace weft::detail
