@@ -27,7 +27,7 @@ struct Context {
 // CpuWords::alert.
 struct ThreadWords {
     Context context;
-    weft::Atomic<uint8_t> interruptions;
+    weft::Atomic<uint64_t> interruptions;
     const void* group_alert = nullptr;
     uint64_t kernel_calls = 0;  // Those that have returned.
 };

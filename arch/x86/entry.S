@@ -27,13 +27,14 @@
 #endif
 .endm
 
-/* Goes to `otherwise` unless the thread may return at once: see arch::ThreadWords. */
+/* Goes to `otherwise` unless the thread may return at once: see arch::ThreadWords. The group's word
+ * is read before the thread's, since it is cleared after that is set. */
 .macro check_alerts otherwise
-    movzbl WEFT_FRAME_SIZE + WEFT_THREAD_INTERRUPTIONS(%rsp), %ecx
     mov %gs:WEFT_CPU_ALERT, %rsi
-    or (%rsi), %cl
+    movzbl (%rsi), %ecx
     mov WEFT_FRAME_SIZE + WEFT_THREAD_GROUP_ALERT(%rsp), %rsi
     or (%rsi), %rcx
+    or WEFT_FRAME_SIZE + WEFT_THREAD_INTERRUPTIONS(%rsp), %rcx
     jnz \otherwise
     mov %ecx, %gs:WEFT_CPU_WORK
 .endm
@@ -116,7 +117,7 @@ linux_call_entry:
     mov $WEFT_LINUX_CALLS, %eax
     cmp WEFT_FRAME_DETAIL(%rsp), %rax
     cmova WEFT_FRAME_DETAIL(%rsp), %rax
-    call *on_linux_call(, %rax, 8)
+    call *linux_call_handlers(, %rax, 8)
     end_call return_to_app
     cmpq $WEFT_CAUSE_LIBC_CALL, WEFT_FRAME_CAUSE(%rsp)
     jne restore_everything

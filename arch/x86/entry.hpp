@@ -20,6 +20,10 @@ void dispatch_interrupt(arch::Frame& frame);
 // For IA32_LSTAR. IA32_FMASK must clear IF, DF, TF and AC.
 void linux_call_entry();
 
+// Where that leads, by the call's number; the last is for all higher ones. The kernel fills it in.
+// Each leaves its result in frame.rax.
+extern void (*linux_call_handlers[WEFT_LINUX_CALLS + 1])(arch::Frame& frame);
+
 // The first instruction of weft_enter_call() that runs with interrupts off.
 extern const char native_gate_closed[];
 

@@ -24,9 +24,6 @@ void on_nmi(Frame& frame);
 void on_exception(Frame& frame, uintptr_t address);
 
 extern "C" {
-// A `syscall` instruction, by its number; the last is for all higher ones. It leaves the result in
-// frame.rax.
-extern void (*on_linux_call[WEFT_LINUX_CALLS + 1])(Frame& frame);
 // The last thing before a return to an application, unless ThreadWords lets a call go without. It
 // may switch threads, or end this one.
 void on_return_to_app(Frame& frame);

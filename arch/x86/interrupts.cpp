@@ -8,6 +8,8 @@
 #include "arch/x86/vectors.hpp"
 #include "lib/base/check.hpp"
 
+constinit void (*linux_call_handlers[WEFT_LINUX_CALLS + 1])(arch::Frame&) = {};
+
 namespace {
 
 // An interrupt that waited for a call to end arrives one instruction short of the application.

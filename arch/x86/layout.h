@@ -53,7 +53,7 @@
 #define WEFT_CAUSE_LIBC_CALL 257
 #define WEFT_CAUSE_NATIVE_CALL 258
 
-/* The numbers below this have hooks of their own. */
+/* The numbers below this have handlers of their own. */
 #define WEFT_LINUX_CALLS 512
 
 /* The distance between the entry stubs of two consecutive vectors. */

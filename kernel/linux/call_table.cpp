@@ -1,6 +1,6 @@
 #include "kernel/linux/call_table.hpp"
 
-#include "arch/x86/hooks.hpp"
+#include "arch/x86/entry.hpp"
 #include "kernel/common/options.hpp"
 #include "kernel/files/console_output.hpp"
 #include "kernel/linux/hooks.hpp"
@@ -80,8 +80,7 @@ void perform_seeded(arch::Frame& frame) {
 }  // namespace
 
 void init() {
-    auto& entries = arch::hooks::on_linux_call;
-    std::ranges::fill(entries,
+    std::ranges::fill(linux_call_handlers,
                       options.seed ? perform_seeded : (options.strace ? perform_and_log : perform));
     for (const auto list :
          {copy_calls, attribute_calls, descriptor_calls, futex_calls, identity_calls, memory_calls,
@@ -89,7 +88,7 @@ void init() {
           socket_calls, system_calls, time_calls}) {
         for (const Call& call : list()) {
             table[call.number] = &call;
-            if (!options.seed && !options.strace) entries[call.number] = call.perform;
+            if (!options.seed && !options.strace) linux_call_handlers[call.number] = call.perform;
         }
     }
 }
@@ -117,5 +116,3 @@ Status unsupported(const char* what) {
 }
 
 }  // namespace kernel::linux_abi
-
-constinit void (*arch::hooks::on_linux_call[WEFT_LINUX_CALLS + 1])(Frame&) = {};

@@ -147,9 +147,9 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 }
 
 [[gnu::always_inline]] void start(Task& task) {
-    const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
     RunQueue* queue = task.run_queue.load(Order::relaxed);  // Nobody else moves it yet.
     queue->lock.lock();
+    const CpuIndex wish = task.is_pinned() ? task.only_cpu : next_placement();
     task.last_placement = wish;
     update_rank(task);
     if (admit_quietly(task, *queue)) return queue->lock.unlock();

@@ -64,13 +64,13 @@ struct Task : arch::ThreadWords {
     }
 
     bool has(Interruption why) const {
-        return (interruptions.load(Order::seq_cst) & static_cast<uint8_t>(why)) != 0;
+        return (interruptions.load(Order::seq_cst) & static_cast<uint64_t>(why)) != 0;
     }
     void raise(Interruption why) {
-        interruptions.fetch_or(static_cast<uint8_t>(why), Order::seq_cst);
+        interruptions.fetch_or(static_cast<uint64_t>(why), Order::seq_cst);
     }
     void clear(Interruption why) {
-        interruptions.fetch_and(static_cast<uint8_t>(~static_cast<unsigned>(why)), Order::seq_cst);
+        interruptions.fetch_and(~static_cast<uint64_t>(why), Order::seq_cst);
     }
 
     // Guarded by the lock of the run queue of `cpu`. The atomics may be read without it.

@@ -91,6 +91,7 @@ Status enter_handler(Frame& frame, const Action& action, const Info& info) {
 
     if (options.seed) hooks::on_handler();
     arch::reset_fpu();
+    arch::clear_frame(frame);
     arch::aim_frame(frame, action.handler, saved_at, info.signal,
                     saved_at + offsetof(HandlerFrame, info));
     frame.rdx = saved_at + offsetof(HandlerFrame, context);

@@ -126,7 +126,7 @@ class Layers(Case):
             "still held": f"{found} q->add(t);",
             "was not held": f"{found} finish_change(*q); q->lock.unlock();",
             "'add' requires holding": f"{found} admit(t, q, Occasion::woken, 0); q->add(t);",
-            "'ready' requires holding": f"{found} ++run_queues.local().ready; finish_change(*q);",
+            "'steals' requires holding": f"{found} ++run_queues.local().steals; finish_change(*q);",
         }.items():
             self.with_line(SOURCE, f"namespace kernel::sched {{ void f(Task& t) {{ {body} }} }}")
             self.assertIn(complaint, self.compile(SOURCE, "-fsyntax-only", status=1 if complaint else 0).err)

@@ -23,7 +23,7 @@ class Models(Case):
             ("peterson", "UNFENCED", "assertion violated"),
             ("park", "NO_SETPARK", "invalid end state"),
             ("switch", "EARLY_UNLOCK", "assertion violated"),
-            ("switch", "LATE_MARK", "invalid end state"),
+            ("switch", "LATE_MARK", "assertion violated"),
             ("switch", "LATE_TAKE_OUT", "assertion violated"),
         ]:
             self.assertIn("pan:1: " + error, self.verdict(model, "-D" + define))

@@ -52,7 +52,9 @@ class SameAsLinux(Case):
         self.assertEqual(run.out, "0.48 0.10 0.03 1/1\n0.18 0.08 0.03 1/1\n")
 
     def test_races(self):
-        self.compare([BUILD / "libraces.a"], [["--smp", cpus, "--checked"] for cpus in (1, 2, 3, 4)])
+        # Only the unchecked kernel has the quick return from a call.
+        machines = [["--smp", cpus, "--checked"] for cpus in (1, 2, 3, 4)] + [["--smp", 3]]
+        self.compare([BUILD / "libraces.a"], machines)
 
     def test_registers(self):
         self.compare(

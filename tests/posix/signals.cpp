@@ -1,5 +1,6 @@
 // Signals and the timers that send them.
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 
 #include <atomic>
@@ -183,9 +184,30 @@ void timer_amid_calls() {
     }
 }
 
+// The second signal interrupts the first one's handler before its first instruction.
+void handlers_start_forwards() {
+    static volatile int forwards;
+    sigset_t both;
+    sigemptyset(&both);
+    for (const int number : {SIGUSR1, SIGUSR2}) {
+        signal(number,
+               [](int) { forwards = forwards + ((__builtin_ia32_readeflags_u64() & 0x400) == 0); });
+        sigaddset(&both, number);
+        sigprocmask(SIG_BLOCK, &both, nullptr);
+        raise(number);
+    }
+    long result = SYS_rt_sigprocmask;
+    asm volatile("mov $8, %%r10d; std; syscall; cld"
+                 : "+a"(result)
+                 : "D"(SIG_UNBLOCK), "S"(&both), "d"(0)
+                 : "rcx", "r10", "r11", "memory");
+    EXPECT(result == 0 && forwards == 2);
+}
+
 }  // namespace
 
 int main() {
     return run_cases({CASE(masks_and_targets), CASE(queued_and_awaited), CASE(interrupted_calls),
-                      CASE(faults), CASE(children), CASE(posix_timers), CASE(timer_amid_calls)});
+                      CASE(faults), CASE(children), CASE(posix_timers), CASE(timer_amid_calls),
+                      CASE(handlers_start_forwards)});
 }
