@@ -174,10 +174,12 @@ uint32_t unmasked_fpu_exceptions(Cause cause) {
     uint32_t last_two;
     __builtin_memcpy(&last_two, &to.x87_control, sizeof last_two);
     if (from.mxcsr == to.mxcsr) [[likely]] {
-        if (last_two == from.x87_control) [[likely]]
+        if (last_two == from.x87_control) [[likely]] {
             return;
-        if (to.saved == FpuState::Saved::sse && to.x87_control == from.x87_control)
+        }
+        if (to.saved == FpuState::Saved::sse && to.x87_control == from.x87_control) {
             return load_sse(to);
+        }
     }
     restore(to);
 }

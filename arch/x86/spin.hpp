@@ -18,8 +18,9 @@ class BackoffLock {
 public:
     // Taking it is a full fence. It pairs with the release in unlock(), or that in switch_thread().
     void lock() {
-        if (test_and_set()) [[unlikely]]
+        if (test_and_set()) [[unlikely]] {
             contend();
+        }
     }
     bool try_lock() { return !is_held() && !test_and_set(); }
     void unlock() { held_.store(0, weft::Order::release); }

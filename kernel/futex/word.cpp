@@ -8,8 +8,9 @@ namespace kernel::futex {
 
 [[gnu::always_inline]] Status wait_while(Thread& self, WaitKey key, WaitTerms terms, uintptr_t word,
                                          uint32_t expected) {
-    if (word % sizeof expected != 0) [[unlikely]]
+    if (word % sizeof expected != 0) [[unlikely]] {
         return Status::invalid;
+    }
     terms.expected = expected;
     const auto check = [&] {
         const Result<uint32_t> value = app_memory::load_word(word);

@@ -170,8 +170,9 @@ Result<Ref<Thread>> prepare_first(Process& process) {
     states::remove_thread(process, self);
     self.member.ended.store(true, Order::release);  // Pairs with join().
     const Join join = self.member.join;
-    if (join != Join::claimed)
+    if (join != Join::claimed) {
         join == Join::open ? process.ended_threads.push_back(self.member) : forget(self);
+    }
     const size_t left = process.living.load(Order::relaxed);
     const bool is_last = left <= (process.execing != nullptr ? 1 : 0);
     process.lock.unlock();
@@ -206,8 +207,9 @@ Result<Ref<Thread>> prepare_first(Process& process) {
             [&] { return member.ended.load(Order::acquire) ? Status::exists : Status::ok; },
             std::identity{});
         process.lock.lock();
-        if (!member.ended.load(Order::relaxed)) [[unlikely]]
+        if (!member.ended.load(Order::relaxed)) [[unlikely]] {
             WEFT_TRY(await_end(process, *thread));
+        }
     }
     void* result = member.result;
     forget(*thread);

@@ -51,8 +51,9 @@ void settle_call(Thread& self, int64_t result);
     self.context.frame().rax = static_cast<uint64_t>(result);
     const bool is_plain = result != to_register(Status::interrupted) &&
                           self.signals.restart == Restart::none && !self.signals.restores_mask;
-    if (!is_plain) [[unlikely]]
+    if (!is_plain) [[unlikely]] {
         return settle_call(self, result);
+    }
     self.linux_state.resumed_deadline = {};
 }
 

@@ -138,8 +138,9 @@ Result<bool> apply_operation(Pointer word, uint32_t code) {
     const AddressSpace& space = *current_thread().space;
     const bool is_private = (operation & FUTEX_PRIVATE_FLAG) != 0;
     if (word % sizeof value == 0) {
-        if (operation == FUTEX_WAKE_PRIVATE && value == 1)
+        if (operation == FUTEX_WAKE_PRIVATE && value == 1) {
             return wait::wake(space.private_key(word), 1);
+        }
         if (operation == FUTEX_WAKE_PRIVATE) return wake(space.private_key(word), value);
         if ((operation & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && timeout == 0 && extra != 0 &&
             (is_private || !space.has_ever_shared())) {

@@ -82,10 +82,12 @@ ThreadInfo info_of(Thread& thread) {
 }
 
 const char* trusted(const char* what) {
-    if (what < weft_rodata_start) [[unlikely]]
+    if (what < weft_rodata_start) [[unlikely]] {
         return trusted_in_file(what);
-    if (what >= weft_kernel_data_start) [[unlikely]]
+    }
+    if (what >= weft_kernel_data_start) [[unlikely]] {
         return trusted_in_file(what);
+    }
     return what;
 }
 

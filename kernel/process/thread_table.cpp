@@ -67,8 +67,9 @@ Ref<Thread> find_living(ThreadId id) {
 
 Thread* find_stopped(ThreadId id) {
     const Bucket& bucket = bucket_of(id);
-    if (!bucket.threads.empty() && bucket.threads.front().id == id) [[likely]]
+    if (!bucket.threads.empty() && bucket.threads.front().id == id) [[likely]] {
         return &bucket.threads.front();
+    }
     Thread* thread = bucket.first_from(id);
     return thread != nullptr && thread->id == id ? thread : nullptr;
 }

@@ -252,8 +252,9 @@ inline void RunQueue::charge(CpuAccount* running_on, Instant now) {
     for (const Counter kind : {voluntary_switches, involuntary_switches}) {
         const uint64_t more =
             switches[kind] - std::exchange(charged_switches[kind], switches[kind]);
-        if (running_on != nullptr && more != 0)
+        if (running_on != nullptr && more != 0) {
             running_on->counts[kind].fetch_add(more, Order::relaxed);
+        }
     }
 }
 

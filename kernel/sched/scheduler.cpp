@@ -132,8 +132,9 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
     for (;;) {
         queue = task.run_queue.load(Order::relaxed);
         queue->lock.lock();
-        if (task.run_queue.load(Order::acquire) == queue)
+        if (task.run_queue.load(Order::acquire) == queue) {
             return;  // Pairs with assign() in balance.cpp.
+        }
         queue->lock.unlock();
     }
 }
@@ -179,19 +180,22 @@ void lock_queue_of(Task& task, RunQueue*& queue) {
 [[gnu::always_inline]] void block(Task& self) {
     RunQueue& queue = *self.run_queue.load(Order::relaxed);
     queue.lock.lock();
-    if (self.state.load(Order::relaxed) != ThreadState::blocked) [[unlikely]]
+    if (self.state.load(Order::relaxed) != ThreadState::blocked) [[unlikely]] {
         return queue.lock.unlock();
+    }
     leave<Leaving::blocked>(self, queue);
 }
 
 [[gnu::always_inline]] void yield() {
     Task& self = current_task();
     RunQueue& queue = *self.run_queue.load(Order::relaxed);
-    if (queue.load.load(Order::relaxed) == 1) [[unlikely]]
+    if (queue.load.load(Order::relaxed) == 1) [[unlikely]] {
         return;
+    }
     queue.lock.lock();
-    if (!queue.has_quiet_successor(self)) [[unlikely]]
+    if (!queue.has_quiet_successor(self)) [[unlikely]] {
         return reschedule(queue, true);
+    }
     Task& next = queue.pinned.front();
     self.state.store(ThreadState::ready, Order::relaxed);
     self.turn = ++queue.back_turn;

@@ -102,8 +102,9 @@ void inherit(Process& child, Process& parent, Thread& first) {
 [[gnu::always_inline]] void on_thread_start(Process& process, Thread& thread) {
     add_taker(process, thread);
     const Set shared = process.signals.pending.set.load(Order::relaxed);
-    if ((shared & thread.signals.accepted) != 0) [[unlikely]]
+    if ((shared & thread.signals.accepted) != 0) [[unlikely]] {
         thread.raise(Interruption::signal);
+    }
 }
 
 void on_exec(Process& process) {
@@ -122,8 +123,9 @@ void on_exec(Process& process) {
     thread.signals.has_left = true;
     const Set accepted = remove_taker(process, thread);
     const Set shared = process.signals.pending.set.load(Order::relaxed) & accepted;
-    if ((shared | thread.signals.pending.set.load(Order::relaxed)) != 0) [[unlikely]]
+    if ((shared | thread.signals.pending.set.load(Order::relaxed)) != 0) [[unlikely]] {
         pass_on_pending(process, thread, shared);
+    }
 }
 
 void on_process_end(Process& process) {

@@ -175,8 +175,9 @@ Status AddressSpace::protect(VirtualRange range, Access access) {
     for (Region* region = first_in(range); region != nullptr;
          region = first_in({region->range.end, range.end})) {
         set_access(*region, access);
-        if (region->untouched_below < region->range.end)
+        if (region->untouched_below < region->range.end) {
             first_used = std::min(first_used, region->range.begin);
+        }
         pace_region();
     }
     flush(restrict_pages({first_used, range.end}, access));

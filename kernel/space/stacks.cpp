@@ -40,8 +40,9 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
 [[gnu::always_inline]] Result<uintptr_t> AddressSpace::take_stack(size_t size) {
     {
         const Guard guard(lock_);
-        if (!changing_.is_held() && has_spare(size)) [[likely]]
+        if (!changing_.is_held() && has_spare(size)) [[likely]] {
             return take_spare();
+        }
     }
     return find_or_make_stack(size);
 }
@@ -83,8 +84,9 @@ bool AddressSpace::grow_main_stack(uintptr_t address) {
 }
 
 [[gnu::always_inline]] void AddressSpace::keep_spare(Region& region) {
-    if (region.backing.access != Access::read_write || region.is_spare_stack) [[unlikely]]
+    if (region.backing.access != Access::read_write || region.is_spare_stack) [[unlikely]] {
         return;
+    }
     region.is_spare_stack = true;
     region.next_spare = std::exchange(spare_stacks_, &region);
     ++spare_count_;

@@ -24,8 +24,9 @@ template <class Check>
     WaitQueue& queue = WaitQueue::of(key);
     queue.lock.lock();
     const Status status = check();
-    if (status == Status::ok) [[likely]]
+    if (status == Status::ok) [[likely]] {
         return enter_and_unlock(self, queue, key, terms);
+    }
     queue.lock.unlock();
     return status;
 }

@@ -204,15 +204,17 @@ void mutex_shortcut() {
     long count = 0;
     const auto work = [&] {
         for (int i = 0; i < 3000; ++i) {
-            if (i % 3 != 0 || pthread_mutex_trylock(&mutex) != 0)
+            if (i % 3 != 0 || pthread_mutex_trylock(&mutex) != 0) {
                 EXPECT(pthread_mutex_lock(&mutex) == 0);
+            }
             EXPECT(mutex.__data.__owner == gettid() && pthread_mutex_destroy(&mutex) == EBUSY);
             const long seen = count;
             if (i % 50 == 0) sched_yield();
             count = seen + 1;
             const timespec long_ago{};
-            if (i % 500 == 0)
+            if (i % 500 == 0) {
                 EXPECT(pthread_cond_timedwait(&changed, &mutex, &long_ago) == ETIMEDOUT);
+            }
             EXPECT(pthread_mutex_unlock(&mutex) == 0);
         }
     };
