@@ -45,10 +45,13 @@ public:
     // slice, so that the balancing at the end of one cannot stand in for the rule.
     void check(const char* cause) {
         sleep_for(pace::moment() * 3);
-        for (Actor& actor : cast()) actor.ran_on.store(0, Order::relaxed);
+        ++checks_;
+        for (Actor& actor : cast()) actor.ran_on.store(checks_ << most_cpus, Order::relaxed);
         sleep_for(pace::moment() * 3);
         Cpus ran_on[most_threads];
-        for (int i = 0; i < trial_.threads; ++i) ran_on[i] = actors_[i].ran_on.load(Order::relaxed);
+        for (int i = 0; i < trial_.threads; ++i) {
+            ran_on[i] = actors_[i].ran_on.load(Order::relaxed) & all_cpus();
+        }
 
         for (int cpu = 0; cpu < cpu_count(); ++cpu) {
             int level = idle;
@@ -74,7 +77,7 @@ private:
         Seat seat;  // The referee's.
         Atomic<bool> rests;
         api::Semaphore cue;
-        Atomic<Cpus> ran_on;
+        Atomic<Cpus> ran_on;  // Above the CPUs, the number of the check.
     };
 
     void act(Actor& self) {
@@ -82,7 +85,9 @@ private:
             if (self.rests.load(Order::relaxed)) {
                 self.cue.acquire();
             } else {
-                self.ran_on.fetch_or(only(current_cpu()), Order::relaxed);
+                // One that is preempted in between must not report its old CPU to a later check.
+                const Cpus seen = self.ran_on.load(Order::acquire);
+                self.ran_on.compare_and_set(seen, seen | only(current_cpu()), Order::release);
                 pace::step();
             }
         }
@@ -92,6 +97,7 @@ private:
     std::span<Actor> cast() { return {actors_, actors_ + trial_.threads}; }
 
     Trial& trial_;
+    uint64_t checks_ = 0;
     Actor actors_[most_threads];
     Team team_;
 };

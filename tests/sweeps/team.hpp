@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <type_traits>
 
 #include "pace.hpp"
 #include "trial.hpp"
@@ -20,16 +21,15 @@ public:
     // Without a seat, the thread inherits the caller's.
     template <class Body>
     void start(std::optional<Seat> seat, Body body) {
+        static_assert(std::is_trivially_destructible_v<Body>);
         const auto routine = [](void* copy) -> void* {
-            Body own = *static_cast<Body*>(copy);
-            delete static_cast<Body*>(copy);
-            own();
+            (*static_cast<Body*>(copy))();
             return nullptr;
         };
         WEFT_EXPECT(size_ < most_threads);
+        void* copy = bodies_[size_] = new Body(body);
         api::Thread& thread = threads_[size_++];
-        if (seat) return thread.start(routine, new Body(body), *seat);
-        thread.start(routine, new Body(body));
+        seat ? thread.start(routine, copy, *seat) : thread.start(routine, copy);
     }
 
     // A thread that only keeps a CPU busy.
@@ -49,7 +49,10 @@ public:
     void stop() { is_over_.store(true, Order::relaxed); }
     void finish() {
         stop();
-        while (size_ > 0) threads_[--size_].join();
+        while (size_ > 0) {
+            threads_[--size_].join();
+            operator delete(bodies_[size_]);
+        }
     }
 
     ThreadId id(int member) const { return threads_[member].id(); }
@@ -57,6 +60,9 @@ public:
 
 private:
     api::Thread threads_[most_threads];
+    // No member frees its own: one that is starved inside the allocator's lock would hold up the
+    // others.
+    void* bodies_[most_threads];
     int size_ = 0;
     Atomic<bool> is_over_;
 };
