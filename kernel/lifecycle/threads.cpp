@@ -130,9 +130,8 @@ Result<Ref<Thread>> prepare_first(Process& process) {
 }
 
 [[gnu::always_inline]] ThreadId launch(Ref<Thread> prepared) {
-    Thread& thread =
-        *prepared.leak();  // That reference is the table's now, and this the scheduler's.
-    retain(thread);
+    Thread& thread = *prepared.leak();  // For the table.
+    retain(thread);                     // For the scheduler.
     Process& process = *thread.process;
     const ThreadId id = thread.id;
     {
